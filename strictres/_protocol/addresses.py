@@ -1,0 +1,62 @@
+"""Server addresses, and which of them may be queried."""
+
+import socket
+from collections.abc import Iterable
+from ipaddress import ip_address, ip_network
+
+# An IP address as text. A port other than 53 follows a '#', as dig prints it.
+Address = str
+
+DNS_PORT = 53
+_MAPPED_PREFIX = bytes(10) + b"\xff\xff"
+
+
+def from_rdata(rdata: bytes) -> Address:
+    """The address in an A or AAAA record. An IPv4-mapped one becomes the IPv4 address that it reaches."""
+    if len(rdata) == 4 or rdata.startswith(_MAPPED_PREFIX):
+        return socket.inet_ntoa(rdata[-4:])
+    return socket.inet_ntop(socket.AF_INET6, rdata)
+
+
+def with_port(host: str, port: int) -> Address:
+    return host if port == DNS_PORT else f"{host}#{port}"
+
+
+def split_port(address: Address) -> tuple[str, int]:
+    host, _, port = address.partition("#")
+    return host, int(port) if port else DNS_PORT
+
+
+def family(address: Address) -> int:
+    return 6 if ":" in address else 4
+
+
+class Networks:
+    """A set of address ranges."""
+
+    def __init__(self, networks: Iterable[str]) -> None:
+        self._ranges: dict[int, list[tuple[int, int]]] = {4: [], 6: []}
+        for network in map(ip_network, networks):
+            self._ranges[network.version].append((int(network[0]), int(network[-1])))
+
+    def __contains__(self, host: str) -> bool:
+        if ":" in host:
+            packed = ip_address(host).packed  # which also takes a scope, as in fe80::1%eth0
+            packed = packed.removeprefix(_MAPPED_PREFIX)
+        else:
+            packed = socket.inet_aton(host)
+        number = int.from_bytes(packed)
+        for first, last in self._ranges[4 if len(packed) == 4 else 6]:  # noqa: SIM110 (any() is slower)
+            if first <= number <= last:
+                return True
+        return False
+
+
+LOOPBACK = ("127.0.0.0/8", "::1/128")
+_THIS_LINK = ("0.0.0.0/8", "::/128", "169.254.0.0/16", "fe80::/10")
+
+# A zone must not be able to aim the resolver at its own host or link, or at a whole group of hosts.
+NEVER_QUERIED = Networks((*LOOPBACK, *_THIS_LINK, "224.0.0.0/4", "ff00::/8", "255.255.255.255/32"))
+PRIVATE = Networks(
+    (*LOOPBACK, *_THIS_LINK, "10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "100.64.0.0/10", "fc00::/7")
+)

@@ -1,0 +1,36 @@
+"""Every bound on the work and the time that one question may take."""
+
+# One question, with all its retries, aliases, server look-ups and validation.
+QUERIES = 128
+ALIASES = 16
+NESTED_LOOKUPS = 7
+FAILED_LOOKUPS = 5  # NXNSAttack: a referral full of invented servers must stay cheap
+LOOKUPS = 512  # those served from the cache cost no query, so they need a bound of their own
+QUESTION_SECONDS = 10.0
+
+# One delegation.
+SERVERS = 20
+ADDRESSES_PER_SERVER = 8
+PARENTS_ASKED = 3  # for a referral with all its glue
+ZONE_SECONDS = 3.2  # a stub gives up at 5 s, and should hear why before that
+
+# Validation, for one question. KeyTrap (CVE-2023-50387) and CVE-2023-50868 are what these stop.
+SERVERS_TRIED_WHEN_BOGUS = 4
+SIGNATURE_CHECKS = 128
+FAILED_SIGNATURE_CHECKS = 16
+KEYS_PER_TAG = 4
+NSEC3_HASHES = 512
+NSEC3_ITERATIONS = 50  # above this a zone counts as insecure (RFC 9276 section 3.2)
+
+# Lifetimes, in seconds.
+TTL = 86400
+NEGATIVE_TTL = 3600
+FIRST_FAILURE_HOLD = 5  # RFC 9520 section 3.2
+LONGEST_FAILURE_HOLD = 300
+STALE_SECONDS = 86400  # RFC 8767 section 5 suggests one to three days
+STALE_TTL = 30  # RFC 8767 section 4
+
+# Message sizes, in bytes.
+PLAIN_UDP_SIZE = 512
+EDNS_SIZE = 1232  # fits the smallest IPv6 MTU, so nothing is fragmented
+TCP_SIZE = 65535

@@ -1,0 +1,142 @@
+"""Decide what a reply says, and keep only the records that say it."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+from .codes import AA, AAAA, ANY, CNAME, DNAME, DS, NOERROR, NS, NSEC, NSEC3, NXDOMAIN, RA, RRSIG, SOA, YXDOMAIN, A
+from .glue import Referral, read_referral
+from .names import LONGEST_NAME, Name, is_below, is_within, steps_down
+from .records import RRset
+from .scanner import ADDITIONAL, Message
+
+
+class Kind(StrEnum):
+    ANSWER = "answer"
+    ALIAS = "alias"  # a CNAME, or a DNAME with the CNAME made from it
+    NODATA = "nodata"
+    NXDOMAIN = "nxdomain"
+    YXDOMAIN = "yxdomain"  # a DNAME whose result would be too long (RFC 6672 section 2.2)
+    REFERRAL = "referral"
+    # The rest say nothing about the name, only about the server.
+    ERROR = "error"
+    LAME = "lame"
+    MALFORMED = "malformed"
+
+
+USELESS = frozenset({Kind.ERROR, Kind.LAME, Kind.MALFORMED})
+
+
+class Reply(NamedTuple):
+    kind: Kind
+    records: tuple[RRset, ...] = ()  # the answer; for a referral, the child's DS
+    authority: tuple[RRset, ...] = ()  # SOA, NSEC and NSEC3
+    referral: Referral | None = None
+
+
+def classify(message: Message, zone: Name, name: Name, rdtype: int) -> Reply:
+    """Read a reply from a server of `zone`, which speaks for nothing outside that zone."""
+    if message.rcode not in (NOERROR, NXDOMAIN, YXDOMAIN):
+        return Reply(Kind.ERROR)
+    if message.damaged and _lacks_a_needed_record(message, name, rdtype):
+        return Reply(Kind.MALFORMED)
+    if message.answer and (reply := _positive(message, zone, name, rdtype)):
+        return reply
+    if message.rcode == YXDOMAIN:
+        return Reply(Kind.ERROR)
+
+    cut = soa = None
+    names_servers = names_other_zone = False
+    for rrset in message.authority.values():
+        if rrset.type not in (NS, SOA):
+            continue
+        if not (is_within(name, rrset.name) and is_within(rrset.name, zone)):
+            names_other_zone |= rrset.type == NS
+        elif rrset.type == SOA:
+            soa = soa or rrset._replace(rdatas=rrset.rdatas[:1])
+        elif rrset.name == zone:
+            names_servers = True
+        elif cut is None or len(rrset.name) < len(cut.name):
+            cut = rrset  # a parent knows only the topmost cut
+
+    if message.rcode == NXDOMAIN or soa:  # RFC 2308 section 2
+        kind = Kind.NXDOMAIN if message.rcode == NXDOMAIN else Kind.NODATA
+        return Reply(kind, (), ((soa,) if soa else ()) + _denials(message, zone))
+    if cut:
+        reply = _referral(message, zone, cut)
+        if rdtype == DS and cut.name == name:  # the parent is the one to ask (RFC 4035 section 4.2)
+            return Reply(Kind.ANSWER if reply.records else Kind.NODATA, reply.records, reply.authority)
+        return reply
+    if (names_servers or names_other_zone) and not message.flags & AA:
+        return Reply(Kind.LAME)  # a referral upward, sideways or to itself
+    return Reply(Kind.NODATA, (), _denials(message, zone))
+
+
+def is_second_hand(message: Message, reply: Reply) -> bool:
+    """Whether the server shows no sign of serving the zone, so that any other server is a better source."""
+    if message.flags & AA:
+        return False
+    return bool(message.flags & RA) or (reply.kind is Kind.NODATA and not reply.authority)
+
+
+def _lacks_a_needed_record(message: Message, name: Name, rdtype: int) -> bool:
+    return any(
+        damage.section != ADDITIONAL and damage.type in (rdtype, CNAME, DNAME, NS) and is_within(name, damage.name)
+        for damage in message.damaged
+    )
+
+
+def _positive(message: Message, zone: Name, name: Name, rdtype: int) -> Reply | None:
+    """Only the first link of an alias chain is kept: its target may lie in another zone, even one below this one."""
+    answer = message.answer
+    for owner, found_type in answer:
+        if found_type == DNAME and is_below(name, owner) and is_within(owner, zone):
+            return _substitute(answer[owner, DNAME], name, rdtype)
+
+    records: tuple[RRset, ...]
+    kind = Kind.ANSWER
+    if rdtype == ANY:
+        records = tuple(rrset for rrset in answer.values() if rrset.name == name and rrset.type != RRSIG)
+    elif (name, rdtype) in answer:
+        records = (answer[name, rdtype],)
+    else:
+        records, kind = ((answer[name, CNAME],) if (name, CNAME) in answer else ()), Kind.ALIAS
+    if not records:
+        return None
+    if records[0].type == CNAME:
+        records = (records[0]._replace(rdatas=records[0].rdatas[:1]),)  # RFC 2181 section 10.1
+    if not message.flags & (AA | RA) and (cut := _cut_posing_as_answer(message, zone, records[0])):
+        return _referral(message._replace(additional=message.additional | answer), zone, cut)
+    return Reply(kind, records, _denials(message, zone) if records[0].signatures else ())
+
+
+def _cut_posing_as_answer(message: Message, zone: Name, rrset: RRset) -> RRset | None:
+    """Some parents put the NS records or the glue of a referral in the answer section."""
+    if rrset.type == NS:
+        return rrset if rrset.name != zone else None
+    if rrset.type in (A, AAAA):
+        for owner in steps_down(zone, rrset.name):
+            if (cut := message.authority.get((owner, NS))) and rrset.name in map(bytes.lower, cut.rdatas):
+                return cut
+    return None
+
+
+def _substitute(dname: RRset, name: Name, rdtype: int) -> Reply:
+    """Make the CNAME here: the server's own is not signed (RFC 6672 section 5.3.1)."""
+    dname = dname._replace(rdatas=dname.rdatas[:1])
+    target = name[: -len(dname.name)] + dname.rdatas[0]
+    if len(target) > LONGEST_NAME:
+        return Reply(Kind.YXDOMAIN, (dname,))
+    return Reply(Kind.ANSWER if rdtype == CNAME else Kind.ALIAS, (dname, RRset(name, CNAME, dname.ttl, (target,))))
+
+
+def _referral(message: Message, zone: Name, cut: RRset) -> Reply:
+    referral = read_referral(zone, cut, message.additional)
+    if ds := message.authority.get((cut.name, DS)):
+        return Reply(Kind.REFERRAL, (ds,), (), referral)
+    return Reply(Kind.REFERRAL, (), _denials(message, zone), referral)
+
+
+def _denials(message: Message, zone: Name) -> tuple[RRset, ...]:
+    return tuple(
+        [rrset for rrset in message.authority.values() if rrset.type in (NSEC, NSEC3) and is_within(rrset.name, zone)]
+    )

@@ -1,0 +1,181 @@
+"""Split a message into record sets, in time proportional to its size.
+
+One bad record does not spoil the message: it is left out, and listed in `Message.damaged`.
+"""
+
+import struct
+from typing import NamedTuple
+
+from .codes import AAAA, IN, OPT, RCODE, RRSIG, A
+from .names import LONGEST_NAME, ROOT, Name
+from .records import LAYOUTS, NAME, REST, STRING, RRset
+
+HEADER = struct.Struct("!6H")
+QUESTION_TAIL = struct.Struct("!2H")
+RECORD_HEAD = struct.Struct("!2HIH")
+
+ANSWER, AUTHORITY, ADDITIONAL = range(3)
+_MOST_POINTERS = 127  # one for each label of the longest name
+_MOST_DAMAGED = 16  # each can cost a scan of the whole message
+
+Section = dict[tuple[Name, int], RRset]
+
+
+class WireError(Exception):
+    """The bytes are not a DNS message."""
+
+
+class Edns(NamedTuple):
+    size: int
+    version: int
+    flags: int
+    options: bytes
+
+
+class Damage(NamedTuple):
+    section: int
+    name: Name
+    type: int  # 0 where the section could not be read to its end
+
+
+class Message(NamedTuple):
+    id: int
+    flags: int
+    rcode: int
+    question: tuple[Name, int, int] | None  # name, type, class
+    answer: Section
+    authority: Section
+    additional: Section
+    edns: Edns | None
+    damaged: list[Damage]
+
+
+def scan(wire: bytes) -> Message:
+    """Read a message. Records of other classes than IN and trailing bytes are ignored."""
+    try:
+        return _scan(wire)
+    except (IndexError, struct.error):
+        raise WireError("the message ends too early") from None
+
+
+def _scan(wire: bytes) -> Message:
+    ident, flags, questions, *counts = HEADER.unpack_from(wire)
+    if questions > 1:
+        raise WireError("it has more than one question")  # RFC 9619
+    seen: dict[int, bytes] = {}
+    at, question = HEADER.size, None
+    if questions:
+        name, at = _read_name(wire, at, seen)
+        seen[HEADER.size] = name
+        rdtype, rdclass = QUESTION_TAIL.unpack_from(wire, at)
+        question = (name.lower(), rdtype, rdclass)
+        at += QUESTION_TAIL.size
+
+    rcode, edns = flags & RCODE, None
+    damaged: list[Damage] = []
+    sections: list[Section] = []
+    for section, count in enumerate(counts):
+        ttls: dict[tuple[Name, int], int] = {}
+        rdatas: dict[tuple[Name, int], dict[bytes, None]] = {}
+        for _ in range(count):
+            try:
+                name, at = _read_name(wire, at, seen)
+                rdtype, rdclass, ttl, length = RECORD_HEAD.unpack_from(wire, at)
+                start = at + RECORD_HEAD.size
+                at = start + length
+                if at > len(wire):
+                    raise WireError("a record runs past the end of the message")
+            except (WireError, IndexError, struct.error):
+                if section != ADDITIONAL:
+                    raise
+                damaged.append(Damage(section, ROOT, 0))
+                break
+            if rdtype == OPT:
+                if edns or section != ADDITIONAL or name != ROOT:
+                    raise WireError("it has a stray OPT record")  # RFC 6891 section 6.1.1
+                edns = Edns(rdclass, ttl >> 16 & 0xFF, ttl & 0xFFFF, wire[start:at])
+                rcode |= ttl >> 24 << 4
+            elif rdclass == IN:
+                rdata = _read_rdata(wire, start, at, rdtype, seen)
+                key = (name.lower(), rdtype)
+                ttl = 0 if ttl >> 31 else ttl  # RFC 2181 section 8
+                if rdata is None:
+                    damaged.append(Damage(section, *key))
+                    if len(damaged) > _MOST_DAMAGED:
+                        raise WireError("too many of its records are malformed")
+                elif key in rdatas:
+                    rdatas[key][rdata] = None
+                    ttls[key] = min(ttl, ttls[key])  # RFC 2181 section 5.2
+                else:
+                    rdatas[key], ttls[key] = {rdata: None}, ttl
+        sections.append(_group(ttls, rdatas) if rdatas else {})
+    return Message(ident, flags, rcode, question, sections[0], sections[1], sections[2], edns, damaged)
+
+
+def _group(ttls: dict[tuple[Name, int], int], rdatas: dict[tuple[Name, int], dict[bytes, None]]) -> Section:
+    section: Section = {}
+    signatures: dict[tuple[Name, int], list[bytes]] = {}
+    for key, members in rdatas.items():
+        name, rdtype = key
+        section[key] = RRset(name, rdtype, ttls[key], tuple(members))
+        if rdtype == RRSIG:
+            for signature in members:
+                signatures.setdefault((name, int.from_bytes(signature[:2])), []).append(signature)
+    for key, covering in signatures.items():
+        if key in section and key[1] != RRSIG:
+            section[key] = RRset(*section[key][:4], tuple(covering))
+    return section
+
+
+def _read_name(wire: bytes, at: int, seen: dict[int, bytes], pointers: int = 0) -> tuple[bytes, int]:
+    """The name at an offset, and the offset after it. `seen` saves following a pointer twice."""
+    start = at
+    while 0 < (length := wire[at]) < 64:
+        at += length + 1
+    if length == 0:
+        name, end = wire[start : at + 1], at + 1
+    elif length >= 0xC0:
+        target = (length & 0x3F) << 8 | wire[at + 1]
+        if target not in seen:
+            if target >= start or pointers >= _MOST_POINTERS:
+                raise WireError("a compression pointer does not lead back to a name")
+            seen[target] = _read_name(wire, target, seen, pointers + 1)[0]
+        name, end = wire[start:at] + seen[target], at + 2
+    else:
+        raise WireError("a label has an unknown type")
+    if len(name) > LONGEST_NAME:
+        raise WireError("a name is longer than 255 bytes")
+    return name, end
+
+
+def _read_rdata(wire: bytes, at: int, end: int, rdtype: int, seen: dict[int, bytes]) -> bytes | None:
+    """The rdata with its names uncompressed, or None where it does not fit its type."""
+    layout = LAYOUTS.get(rdtype)
+    if layout is None:
+        return wire[at:end]
+    if rdtype in (A, AAAA):
+        return wire[at:end] if end - at == layout[0] else None
+    rdata = b""
+    try:
+        for field in layout:
+            if field == NAME:
+                part, at = _read_name(wire, at, seen)
+            else:
+                stop = max(at, end) if field == REST else at + (wire[at] + 1 if field == STRING else field)
+                part, at = wire[at:stop], stop
+            rdata += part
+    except (WireError, IndexError):
+        return None
+    return rdata if at == end and len(rdata) <= 0xFFFF else None
+
+
+def edns_options(edns: Edns) -> list[tuple[int, bytes]]:
+    """The code and the value of each option."""
+    options, rest = [], memoryview(edns.options)
+    while rest:
+        end = 4 + int.from_bytes(rest[2:4])
+        if len(rest) < end:
+            raise WireError("an EDNS option runs past the end of its record")
+        options.append((int.from_bytes(rest[:2]), bytes(rest[4:end])))
+        rest = rest[end:]
+    return options

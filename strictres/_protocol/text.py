@@ -1,0 +1,74 @@
+"""Presentation forms, through dnspython. Whatever comes out is printable, whatever went in."""
+
+import dns.exception
+import dns.flags
+import dns.name
+import dns.rcode
+import dns.rdata
+import dns.rdataclass
+import dns.rdatatype
+import dns.rrset
+
+from .names import Name, labels
+from .records import RRset
+
+
+def printable(text: str) -> str:
+    """The text with control and other invisible characters written as escapes."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def to_dnspython_name(name: Name) -> dns.name.Name:
+    return dns.name.Name([*labels(name), b""])
+
+
+def to_dnspython_rdata(rdtype: int, rdata: bytes) -> dns.rdata.Rdata:
+    known_type = dns.rdatatype.RdataType.make(rdtype)
+    try:
+        return dns.rdata.from_wire(dns.rdataclass.IN, known_type, rdata, 0, len(rdata))
+    except dns.exception.DNSException:
+        # What a zone holds is passed on, even where it breaks the rules of its type.
+        return dns.rdata.GenericRdata(dns.rdataclass.IN, known_type, rdata)
+
+
+def to_dnspython_rrset(rrset: RRset) -> dns.rrset.RRset:
+    rdatas = [to_dnspython_rdata(rrset.type, rdata) for rdata in rrset.rdatas]
+    return dns.rrset.from_rdata_list(to_dnspython_name(rrset.name), rrset.ttl, rdatas)
+
+
+def name_text(name: Name) -> str:
+    return to_dnspython_name(name).to_text()
+
+
+def type_text(rdtype: int) -> str:
+    return dns.rdatatype.to_text(dns.rdatatype.RdataType.make(rdtype))
+
+
+def question_text(name: Name, rdtype: int) -> str:
+    return f"{name_text(name)} {type_text(rdtype)}"
+
+
+def rcode_text(rcode: int) -> str:
+    return dns.rcode.to_text(dns.rcode.Rcode.make(rcode))
+
+
+def flags_text(flags: int) -> str:
+    return dns.flags.to_text(flags)
+
+
+def rdata_text(rdtype: int, rdata: bytes) -> str:
+    return printable(to_dnspython_rdata(rdtype, rdata).to_text())
+
+
+def record_lines(rrset: RRset) -> list[str]:
+    """One zone-file line for each record."""
+    head = f"{name_text(rrset.name)} {rrset.ttl} IN {type_text(rrset.type)}"
+    return [f"{head} {rdata_text(rrset.type, rdata)}" for rdata in rrset.rdatas]
+
+
+def listing(items: list[str], most: int = 3) -> str:
+    """The first few items, for use in a sentence."""
+    shown = ", ".join(items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
