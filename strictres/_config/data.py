@@ -1,0 +1,95 @@
+"""Read the files that the settings name: root hints, trust anchors and hosts."""
+
+import ipaddress
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from .._errors import InputError
+from .._input.questions import parse_name, quoted, reverse_name, words_of
+from .._input.records import LOCAL_TTL, parse_record
+from .._input.textfile import TextFile
+from .._input.zonefile import ZoneReader, wire_name
+from .._protocol.codes import AAAA, DNSKEY, DS, NS, PTR, RRSIG, A
+from .._protocol.names import ROOT
+from .._protocol.records import RRset
+from .._protocol.text import type_text
+from .builtin import ROOT_ANCHORS, ROOT_HINTS
+from .settings import Settings
+
+MOST_RECORDS = 1000  # in a file of hints or anchors
+MOST_HOSTS = 250_000
+
+
+class Data(NamedTuple):
+    """One record to each RRset, in the order of the files."""
+
+    root_hints: Sequence[RRset]
+    trust_anchors: Sequence[RRset]
+    hosts: Sequence[RRset]
+
+
+def load_data(settings: Settings, hints: Sequence[str] = ROOT_HINTS, anchors: Sequence[str] = ROOT_ANCHORS) -> Data:
+    """`hints` and `anchors` stand in where the settings name no file."""
+    return Data(
+        _read_hints(settings.root_hints) if settings.root_hints else [parse_record(line) for line in hints],
+        _read_anchors(settings.trust_anchor) if settings.trust_anchor else [parse_record(line) for line in anchors],
+        list(_read_hosts(settings.hosts_file)) if settings.hosts_file else [],
+    )
+
+
+def _read_records(path: str | Path, types: Collection[int]) -> list[RRset]:
+    records: list[RRset] = []
+    with TextFile(path) as file:
+        reader = ZoneReader(file, ".")
+        for owner, rdtype, words in reader:
+            if rdtype == RRSIG:  # saved from dig along with the rest
+                continue
+            if rdtype not in types:
+                raise reader.error(f"expected {' or '.join(map(type_text, types))}, not {type_text(rdtype)}")
+            if rdtype == NS and owner != ".":
+                raise reader.error(f"root hints name servers for the root only, not for {owner}")
+            if len(records) >= MOST_RECORDS:
+                raise reader.error(f"the file holds more than {MOST_RECORDS} records")
+            records.append(RRset(wire_name(owner), rdtype, LOCAL_TTL, (reader.rdata(rdtype, words),)))
+    return records
+
+
+def _read_hints(path: str | Path) -> list[RRset]:
+    records = _read_records(path, (NS, A, AAAA))
+    servers = {record.rdatas[0].lower() for record in records if record.name == ROOT and record.type == NS}
+    if not any(record.name in servers for record in records if record.type != NS):
+        raise InputError(f"{path}: root hints need an NS record for the root, and an address for its server")
+    return records
+
+
+def _read_anchors(path: str | Path) -> list[RRset]:
+    if records := _read_records(path, (DS, DNSKEY)):
+        return records
+    raise InputError(f"{path} holds no DS or DNSKEY record; to go without validation, use --no-dnssec")
+
+
+def _read_hosts(path: str | Path) -> Iterator[RRset]:
+    named: set[bytes] = set()
+    count = 0
+    with TextFile(path) as file:
+        for number, line in file.lines():
+            if not (words := words_of(line)):
+                continue
+            try:
+                address = ipaddress.ip_address(words[0])
+            except ValueError:
+                raise file.error(number, f"{quoted(words[0])} is not an IP address") from None
+            try:
+                names = [parse_name(word) for word in words[1:]]
+            except InputError as error:
+                raise file.error(number, error) from None
+            if not names:
+                raise file.error(number, f"no name follows {quoted(words[0])}")
+            if (count := count + len(names)) > MOST_HOSTS:
+                raise file.error(number, f"the file holds more than {MOST_HOSTS:,} names")
+            for name in names:
+                yield RRset(name, A if address.version == 4 else AAAA, LOCAL_TTL, (address.packed,))
+            if address.packed not in named and not address.is_unspecified:  # the first name wins, as in hosts(5)
+                named.add(address.packed)
+                yield RRset(reverse_name(words[0]), PTR, LOCAL_TTL, (names[0],))

@@ -1,0 +1,48 @@
+"""The configuration file, and how flags override it."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from .._errors import InputError
+from .._input.textfile import read_text, require_unicode
+from .settings import ServerSettings, Settings, definitions
+from .values import nearest
+
+_LARGEST = 1 << 20
+_BY_KEY = {definition.key: definition for kind in (Settings, ServerSettings) for definition in definitions(kind)}
+
+
+def load_settings(path: str | None, flags: Mapping[str, Any]) -> tuple[Settings, ServerSettings]:
+    """`flags` holds the values that were given on the command line, by the name of their setting."""
+    given = (_read(path) if path else {}) | dict(flags)
+
+    def pick(kind: type[Any]) -> dict[str, Any]:
+        return {definition.name: given[definition.name] for definition in definitions(kind) if definition.name in given}
+
+    return Settings(**pick(Settings)), ServerSettings(**pick(ServerSettings))
+
+
+def _read(path: str) -> dict[str, Any]:
+    text = read_text(path, _LARGEST)
+    try:
+        table = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    given: dict[str, Any] = {}
+    for written, value in table.items():
+        key = written.lower().replace("_", "-")
+        if key not in _BY_KEY:
+            advice = "; the file has no sections" if isinstance(value, dict) else nearest(key, list(_BY_KEY))
+            raise InputError(f"{path}: unknown key {written!r}{advice}")
+        definition = _BY_KEY[key]
+        try:
+            if definition.name in given:
+                raise InputError("it is given twice")
+            require_unicode(str(value))
+            value = definition.check(value)
+        except InputError as error:
+            raise InputError(f"{path}: {written}: {error}") from None
+        given[definition.name] = Path(path).parent / value if isinstance(value, Path) else value
+    return given

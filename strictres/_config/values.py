@@ -1,0 +1,124 @@
+"""Checks for the values of settings. Each returns the value in its normal form, or raises InputError."""
+
+import ipaddress
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from .._errors import InputError
+
+Check = Callable[[object], object]
+
+
+def nearest(word: str, known: list[str]) -> str:
+    """A suggestion to end an error message with, where one of the known words is close."""
+    import difflib
+
+    close = difflib.get_close_matches(word.lower(), known, 1)
+    return f"; did you mean {close[0]!r}?" if close else ""
+
+
+def text(value: object) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"expected a string, not {value!r}")
+    return value.strip()
+
+
+def boolean(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"expected true or false, not {value!r}")
+    return value
+
+
+def choice(*choices: str) -> Check:
+    def check(value: object) -> str:
+        word = text(value).lower()
+        if word not in choices:
+            raise InputError(f"{value!r} is not one of {', '.join(choices)}{nearest(word, list(choices))}")
+        return word
+
+    return check
+
+
+def number(kind: type[int] | type[float], least: float, most: float) -> Check:
+    def check(value: object) -> float:
+        try:
+            parsed = kind(str(value))
+        except ValueError:
+            parsed = None
+        if parsed is None or not least <= parsed <= most:
+            noun = "whole number" if kind is int else "number"
+            raise InputError(f"expected a {noun} from {least} to {most}, not {value!r}")
+        return parsed
+
+    return check
+
+
+def optional(check: Check) -> Check:
+    return lambda value: None if value is None else check(value)
+
+
+def several(check: Check) -> Check:
+    def check_each(value: object) -> tuple[object, ...]:
+        return tuple(map(check, value if isinstance(value, list | tuple) else [value]))
+
+    return check_each
+
+
+def path(value: object) -> Path:
+    if not isinstance(value, str | os.PathLike) or not str(value) or "\0" in str(value):
+        raise InputError(f"expected the path of a file, not {value!r}")
+    return Path(os.path.expanduser(value))
+
+
+def zone(value: object) -> str:
+    # Imported here, so that --help does not wait for dnspython.
+    from .._input.questions import parse_name
+    from .._protocol.text import name_text
+
+    return name_text(parse_name(text(value)))
+
+
+def record(value: object) -> str:
+    from .._input.records import parse_record
+
+    parse_record(text(value))
+    return text(value)
+
+
+def network(value: object) -> str:
+    try:
+        return str(ipaddress.ip_network(text(value), strict=False))
+    except ValueError:
+        raise InputError(f"{value!r} is not an address range such as 192.168.0.0/16") from None
+
+
+def split_endpoint(value: str, default_port: int | None = 53) -> tuple[str, int]:
+    """The address and the port in 192.0.2.1, 192.0.2.1:5300, 2001:db8::1 or [2001:db8::1]:5300."""
+    match = re.fullmatch(r"\[(.+)\](?::(.*))?|([^:]*):([^:]*)", value)
+    host, port = (match[1] or match[3], match[2] if match[1] else match[4]) if match else (value, None)
+    try:
+        host = str(ipaddress.ip_address(host))
+    except ValueError:
+        raise InputError(f"{value!r} is not an IP address and port such as 127.0.0.1:5300 or [::1]:5300") from None
+    if port is None and default_port:
+        return host, default_port
+    if not port or not re.fullmatch("[0-9]{1,5}", port) or not 0 < int(port) < 65536:
+        raise InputError(f"{value!r} needs a port from 1 to 65535")
+    return host, int(port)
+
+
+def join_endpoint(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def endpoint(default_port: int | None) -> Check:
+    return lambda value: join_endpoint(*split_endpoint(text(value), default_port))
+
+
+def route(value: object) -> str:
+    name, equals, server = text(value).rpartition("=")
+    if not equals:
+        raise InputError(f"expected ZONE=ADDRESS[:PORT], not {value!r}")
+    return f"{zone(name)}={join_endpoint(*split_endpoint(server.strip()))}"

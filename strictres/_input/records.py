@@ -1,0 +1,35 @@
+"""Single records, written as in a zone file."""
+
+import re
+from collections.abc import Iterable
+
+from .._errors import InputError
+from .._protocol.codes import ANY
+from .._protocol.names import Name
+from .._protocol.records import RRset
+from .._protocol.scanner import Section
+from .questions import parse_name, parse_type, quoted
+from .zonefile import parse_rdata
+
+LOCAL_TTL = 300  # short, so that clients soon see a changed configuration
+
+_RECORD = re.compile(r"(\S+)\s+(?:IN\s+)?(?:([0-9]{1,9})\s+)?(?:IN\s+)?([A-Z]\S*)\s+(.+)", re.IGNORECASE)
+
+
+def parse_record(line: str, default_ttl: int = LOCAL_TTL) -> RRset:
+    """NAME [TTL] [IN] TYPE DATA, where every name counts as absolute."""
+    match = _RECORD.fullmatch(line.strip())
+    if not match or (rdtype := parse_type(match[3])) == ANY:
+        raise InputError(f"expected NAME [TTL] TYPE DATA, not {quoted(line)}")
+    ttl = int(match[2]) if match[2] else default_ttl
+    return RRset(parse_name(match[1]), rdtype, ttl, (parse_rdata(rdtype, match[4]),))
+
+
+def merge_records(records: Iterable[RRset]) -> Section:
+    """Join the records of each name and type into one set, which has the TTL of the first."""
+    ttls: dict[tuple[Name, int], int] = {}
+    rdatas: dict[tuple[Name, int], dict[bytes, None]] = {}
+    for record in records:
+        ttls.setdefault((record.name, record.type), record.ttl)
+        rdatas.setdefault((record.name, record.type), {}).update(dict.fromkeys(record.rdatas))
+    return {key: RRset(*key, ttl, tuple(rdatas[key])) for key, ttl in ttls.items()}

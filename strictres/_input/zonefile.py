@@ -1,0 +1,232 @@
+"""Stream the records of a zone file (RFC 1035 section 5), as BIND reads it.
+
+Registry zones have hundreds of millions of lines, nearly all plain. Those are split on white space, and only the
+unusual ones (quotes, escapes, parentheses) go through dnspython's tokenizer. Rdata is left as words, since most
+of it is never looked at.
+"""
+
+import functools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import dns.exception
+import dns.name
+import dns.rdata
+import dns.rdataclass
+import dns.rdatatype
+import dns.tokenizer
+import dns.ttl
+
+from .._errors import InputError
+from .._protocol.codes import SOA
+from .._protocol.names import Name
+from .generate import expand_generate
+from .questions import name_fault, quoted
+from .textfile import LONGEST_LINE, TextFile, require_unicode
+
+DEEPEST_INCLUDE = 8
+MOST_INCLUDES = 1000
+MOST_GENERATED = 1 << 20  # records, over all $GENERATE lines
+
+# The owner (absolute, lower-case text), the type and the words of the rdata.
+Record = tuple[str, int, list[str]]
+
+_is_unusual = re.compile(r'[;()"\\$]').search
+_is_plain_name = re.compile(r"[-_*/a-z0-9]{1,63}(?:\.[-_*/a-z0-9]{1,63})*\.?").fullmatch
+_QUOTED_OR_COMMENT = re.compile(r'\\.|"(?:\\.|[^"\\])*"?|;.*')
+_NOT_A_TYPE = 0  # a TTL or the class
+
+
+class ZoneReader:
+    """Iterate for the records. `error` and `absolute` refer to the record that was yielded last."""
+
+    def __init__(self, file: TextFile, origin: str | None = None) -> None:
+        self.origin = origin
+        self._file = file
+        self._line = 0
+        self._includes = self._generated = 0
+        self._types: dict[str, int] = {}
+
+    def __iter__(self) -> Iterator[Record]:
+        return self._read(self._file, depth=0)
+
+    def error(self, problem: object) -> InputError:
+        return self._file.error(self._line, problem)
+
+    def absolute(self, word: str) -> str:
+        """A name as absolute, lower-case text, with one spelling for each name."""
+        name = word.lower()
+        if _is_plain_name(name):
+            if name[-1] != ".":
+                name = f"{name}.{self._origin_for(word)}" if self.origin != "." else name + "."
+            if len(name) < 255:
+                return name
+        try:
+            parsed = dns.name.from_text(require_unicode(word).encode(), None)
+            if not parsed.is_absolute():
+                parsed = parsed.concatenate(dns.name.from_text(self._origin_for(word)))
+        except (dns.exception.DNSException, ValueError) as error:
+            raise self._located(error, f"{quoted(word)} is not a domain name: {name_fault(error)}") from None
+        # With no escaped dot left, every dot in a name ends a label.
+        return re.sub(r"\\(.)", lambda m: "\\046" if m[1] == "." else m[0], parsed.canonicalize().to_text())
+
+    def rdata(self, rdtype: int, words: list[str]) -> bytes:
+        try:
+            return parse_rdata(rdtype, " ".join(words), self.origin or ".")
+        except InputError as error:
+            raise self.error(error) from None
+
+    def _origin_for(self, word: str) -> str:
+        if self.origin is None:
+            raise self.error(f"{quoted(word)} is a relative name, and no origin is known; give --origin")
+        return self.origin
+
+    def _located(self, error: Exception, problem: str) -> Exception:
+        already_located = isinstance(error, InputError) and str(error).startswith(self._file.label)
+        return error if already_located else self.error(problem)
+
+    def _read(self, file: TextFile, depth: int, owner: str = "") -> Iterator[Record]:
+        lines, types, written_owner = file.lines(), self._types, ""
+        for self._line, line in lines:
+            if _is_unusual(line):
+                words = self._tokenize(line, lines)
+                if words and words[0][0] == "$":
+                    yield from self._directive(words, depth, owner)
+                    written_owner = ""
+                    continue
+            else:
+                words = line.split()
+            if not words:
+                continue
+            at = 0
+            if not line[0].isspace():
+                at = 1
+                if words[0] != written_owner:
+                    written_owner, owner = words[0], self.absolute(words[0])
+            elif not owner or (words[0][-1] == "." and len(words) > 1):
+                # No TTL, class or type ends in a dot, and a first record has no owner to inherit: a stray indent.
+                at, written_owner, owner = 1, "", self.absolute(words[0])
+            try:
+                while not (rdtype := types[words[at]]):
+                    at += 1
+            except (KeyError, IndexError):
+                at, rdtype = self._find_type(words, at)
+            if rdtype == SOA and self.origin is None:
+                self.origin = owner
+            yield owner, rdtype, words[at + 1 :]
+
+    def _find_type(self, words: list[str], start: int) -> tuple[int, int]:
+        for at in range(start, len(words)):
+            word = words[at]
+            try:
+                rdtype = _classify_word(word)
+            except (dns.exception.DNSException, ValueError):
+                raise self.error(f"{quoted(word)} is not a TTL, the class IN or a record type") from None
+            if len(self._types) < 4096:
+                self._types[word] = rdtype
+            if rdtype:
+                return at, rdtype
+        raise self.error("the record has no type")
+
+    def _tokenize(self, line: str, lines: Iterator[tuple[int, str]]) -> list[str]:
+        """The words of one entry, which parentheses may spread over several lines."""
+        parts, size, depth = [line], len(line), _parentheses(line)
+        while depth > 0:
+            more = next(lines, None)
+            if more is None or size > LONGEST_LINE:
+                raise self.error("a parenthesis opened here is not closed")
+            parts.append(more[1])
+            size += len(more[1])
+            depth += _parentheses(more[1])
+        entry = "".join(parts)
+        if depth == 0 and '"' not in entry and "\\" not in entry:
+            return re.sub(r";.*|[()]", " ", entry).split()
+        tokenizer, words = dns.tokenizer.Tokenizer(entry), []
+        try:
+            while not (token := tokenizer.get()).is_eol_or_eof():
+                words.append(f'"{token.value}"' if token.is_quoted_string() else token.value)
+        except dns.exception.DNSException as error:
+            raise self.error(error) from None
+        return words
+
+    def _directive(self, words: list[str], depth: int, owner: str) -> Iterator[Record]:
+        match [words[0].upper(), *words[1:]]:
+            case ["$ORIGIN", origin]:
+                self.origin = self.absolute(origin if self.origin or origin.endswith(".") else origin + ".")
+            case ["$TTL", ttl] if re.fullmatch(r"([0-9]+[smhdw]?)+", ttl, re.IGNORECASE):
+                pass
+            case ["$DATE", _]:  # BIND writes it in dumps
+                pass
+            case ["$INCLUDE", path, *origin_words] if len(origin_words) <= 1:
+                yield from self._include(path.strip('"'), origin_words, depth, owner)
+            case ["$GENERATE", span, *template] if len(template) >= 3:
+                yield from self._generate(span, template)
+            case _:
+                raise self.error(f"{quoted(' '.join(words))} is not a valid $ORIGIN, $TTL, $INCLUDE or $GENERATE")
+
+    def _include(self, path: str, origin_words: list[str], depth: int, owner: str) -> Iterator[Record]:
+        self._includes += 1
+        if depth >= DEEPEST_INCLUDE or self._includes > MOST_INCLUDES:
+            raise self.error(f"$INCLUDE is limited to {DEEPEST_INCLUDE} levels and {MOST_INCLUDES} files")
+        outer_file, outer_origin = self._file, self.origin
+        if origin_words:
+            self.origin = self.absolute(origin_words[0])
+        try:
+            beside = Path(outer_file.label).parent / path
+            included = TextFile(beside if beside.exists() else Path(path).absolute())
+        except (InputError, OSError) as error:
+            raise self.error(error) from None
+        with included:
+            if included.size is None:
+                raise self.error(f"{quoted(path)} is not a regular file")
+            self._file = included
+            yield from self._read(included, depth + 1, owner)
+        self._file, self.origin = outer_file, outer_origin or self.origin
+
+    def _generate(self, span: str, template: list[str]) -> Iterator[Record]:
+        at, rdtype = self._find_type(template, 1)
+        try:
+            count, rows = expand_generate(span, template[0], " ".join(template[at + 1 :]).strip('"'))
+        except InputError as error:
+            raise self.error(error) from None
+        self._generated += count
+        if self._generated > MOST_GENERATED:
+            raise self.error(f"$GENERATE is limited to {MOST_GENERATED:,} records in all")
+        for owner, rdata in rows:
+            yield self.absolute(owner), rdtype, rdata.split()
+
+
+def _parentheses(line: str) -> int:
+    if "(" not in line and ")" not in line:
+        return 0
+    bare = _QUOTED_OR_COMMENT.sub("", line)
+    return bare.count("(") - bare.count(")")
+
+
+def _classify_word(word: str) -> int:
+    if word.upper() in ("IN", "CLASS1"):
+        return _NOT_A_TYPE
+    if word[0].isdigit():
+        dns.ttl.from_text(word)
+        return _NOT_A_TYPE
+    if not (rdtype := int(dns.rdatatype.from_text(word))):
+        raise ValueError(word)
+    return rdtype
+
+
+def parse_rdata(rdtype: int, text: str, origin: str = ".") -> bytes:
+    known_type = dns.rdatatype.RdataType.make(rdtype)
+    try:
+        rdata = dns.rdata.from_text(dns.rdataclass.IN, known_type, text, dns.name.from_text(origin), relativize=False)
+        return rdata.to_wire() or b""
+    except (dns.exception.DNSException, ValueError) as error:
+        raise InputError(f"{quoted(text)} is not valid {dns.rdatatype.to_text(known_type)} data: {error}") from None
+
+
+@functools.lru_cache(maxsize=4096)
+def wire_name(name: str) -> Name:
+    """The wire form of a name that `ZoneReader.absolute` returned."""
+    if "\\" in name or name == ".":
+        return dns.name.from_text(name).to_digestable()
+    return b"".join([len(label).to_bytes() + label for label in name.encode().split(b".")])
