@@ -1,0 +1,17 @@
+"""Time, injected so that tests and replays can set it."""
+
+import functools
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Clock(NamedTuple):
+    now: Callable[[], float]  # steady, for TTLs
+    wall: Callable[[], float]  # Unix time, for signatures
+
+
+def system_clock() -> Clock:
+    # TTLs must run out while a laptop sleeps, and on Linux the monotonic clock stops then.
+    boot_time = getattr(time, "CLOCK_BOOTTIME", None)
+    return Clock(time.monotonic if boot_time is None else functools.partial(time.clock_gettime, boot_time), time.time)

@@ -1,0 +1,29 @@
+"""How a query reaches a server: over sockets, or in memory."""
+
+import errno
+import os
+from typing import Protocol
+
+from .._protocol.addresses import Address
+
+# This host cannot send there, for lack of a route or because of its own firewall. That is no fault of the server.
+NO_ROUTE = frozenset({errno.ENETUNREACH, errno.ENETDOWN, errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT, errno.EPERM})
+OUT_OF_SOCKETS = frozenset({errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM, errno.EAGAIN, errno.EADDRINUSE})
+
+
+class Exchange(Protocol):
+    """One query that has been sent."""
+
+    async def receive(self) -> bytes:
+        """The next message, which may not be the reply. Raises OSError. It can be cancelled, then called again."""
+
+    def close(self) -> None: ...
+
+
+class Transport(Protocol):
+    def send(self, address: Address, query: bytes, tcp: bool) -> Exchange:
+        """Start an exchange without waiting. Raises OSError where this host cannot send."""
+
+
+def os_error(number: int) -> OSError:
+    return OSError(number, os.strerror(number))
