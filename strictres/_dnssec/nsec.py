@@ -1,0 +1,64 @@
+"""Denial of existence with NSEC (RFC 4035 section 5.4)."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from .._protocol.codes import NSEC
+from .._protocol.names import WILDCARD, Name, canonical_order, common_ancestor, is_below
+from .._protocol.records import RRset, split_rdata
+from .bitmaps import denies_type, hides_names_below
+from .verdicts import Proof
+
+
+class _Span(NamedTuple):
+    owner: Name
+    next: Name
+    bitmap: bytes
+
+    def covers(self, name: Name) -> bool:
+        """Whether the name falls strictly between the two ends, so that it has no records."""
+        if is_below(name, self.owner) and hides_names_below(self.bitmap):
+            return False
+        start, end, position = map(canonical_order, (self.owner, self.next, name))
+        if start < end:
+            return start < position < end
+        return start < position and is_below(name, self.next)  # the last span leads back to the apex
+
+
+class NsecProofs:
+    """The validated NSEC records of one reply."""
+
+    def __init__(self, rrsets: Iterable[RRset]) -> None:
+        self._spans = []
+        for rrset in rrsets:
+            (next_name, _), (bitmap, _) = split_rdata(NSEC, rrset.rdatas[0])
+            self._spans.append(_Span(rrset.name, next_name.lower(), bitmap))
+
+    def no_name(self, name: Name) -> Proof:
+        encloser = self._closest_encloser(name)
+        return Proof.SECURE if encloser and self._closest_encloser(WILDCARD + encloser) else Proof.NONE
+
+    def no_data(self, name: Name, rdtype: int) -> Proof:
+        proof = self._no_data_at(name, rdtype)
+        if proof is Proof.NONE and (encloser := self._closest_encloser(name)):
+            # RFC 4035 section 3.1.3.4: the name is matched by a wildcard, which lacks the type.
+            return Proof.SECURE if self._no_data_at(WILDCARD + encloser, rdtype) is Proof.SECURE else Proof.NONE
+        return proof
+
+    def no_closer_match(self, name: Name, wildcard_parent: Name) -> Proof:
+        """RFC 4035 section 5.3.4: a wildcard applies only where nothing closer exists."""
+        return Proof.SECURE if self._closest_encloser(name) == wildcard_parent else Proof.NONE
+
+    def _no_data_at(self, name: Name, rdtype: int) -> Proof:
+        for span in self._spans:
+            if span.owner == name:
+                return denies_type(span.bitmap, name, rdtype)
+        empty_non_terminal = any(is_below(span.next, name) and span.covers(name) for span in self._spans)
+        return Proof.SECURE if empty_non_terminal else Proof.NONE
+
+    def _closest_encloser(self, name: Name) -> Name | None:
+        """The deepest ancestor that exists, where the name itself is proved not to."""
+        for span in self._spans:
+            if span.covers(name) and not is_below(span.next, name):
+                return max(common_ancestor(name, span.owner), common_ancestor(name, span.next), key=len)
+        return None

@@ -1,0 +1,122 @@
+"""Check the RRSIGs on one record set (RFC 4035 section 5.3)."""
+
+import struct
+import time
+from typing import NamedTuple
+
+import trio
+
+from .._protocol.codes import IN, RRSIG
+from .._protocol.names import WILDCARD, Name, ancestors, is_within, labels
+from .._protocol.records import RRset, canonical_rdata, split_rdata
+from .._protocol.scanner import RECORD_HEAD
+from .._protocol.text import listing, question_text
+from .crypto import ALGORITHMS, verifies
+from .keys import KeyRing
+from .verdicts import Bogus, Work
+
+SIGNATURE_HEAD = struct.Struct("!HBBIIIH")
+_CHECKS_BETWEEN_YIELDS = 4
+
+# Of several bad signatures, the one that came closest to being right says most.
+_CAUSES = ("bad-signature", "expired", "not-yet-valid", "key-missing")
+
+
+class Signature(NamedTuple):
+    covered: int
+    algorithm: int
+    labels: int
+    original_ttl: int
+    expiration: int
+    inception: int
+    tag: int
+    signer: Name
+    value: bytes
+
+    @classmethod
+    def from_rdata(cls, rdata: bytes) -> "Signature":
+        (head, _), (signer, _), (value, _) = split_rdata(RRSIG, rdata)
+        return cls._make((*SIGNATURE_HEAD.unpack(head), signer.lower(), value))
+
+
+class Verified(NamedTuple):
+    tag: int
+    ttl: int  # how long the signature vouches for the records
+    wildcard_parent: Name | None  # set where the records were made from a wildcard
+
+
+def signatures_of(rrset: RRset) -> list[Signature]:
+    return [Signature.from_rdata(rdata) for rdata in rrset.signatures]
+
+
+def label_count(owner: Name) -> int:
+    """RFC 4034 section 3.1.3: a leading asterisk does not count."""
+    return len(labels(owner)) - owner.startswith(WILDCARD)
+
+
+def signed_data(rrset: RRset, signature: Signature) -> bytes:
+    """RFC 4035 section 5.3.2."""
+    parent = _wildcard_parent(rrset.name, signature)
+    owner = WILDCARD + parent if parent else rrset.name
+    rdatas = sorted({canonical_rdata(rrset.type, rdata) for rdata in rrset.rdatas})
+    records = [owner + RECORD_HEAD.pack(rrset.type, IN, signature.original_ttl, len(rdata)) + rdata for rdata in rdatas]
+    return SIGNATURE_HEAD.pack(*signature[:7]) + signature.signer + b"".join(records)
+
+
+async def verify(rrset: RRset, zone: Name, keys: KeyRing, now: int, work: Work) -> Verified:
+    """One good signature by the zone is enough (RFC 6840 section 5.4). Raises Bogus."""
+    faults: dict[str, Signature] = {}
+    for signature in signatures_of(rrset):
+        if signature.signer != zone or signature.algorithm not in ALGORITHMS or not is_within(rrset.name, zone):
+            continue
+        candidates = keys.get((signature.tag, signature.algorithm), [])
+        if not candidates:
+            faults["key-missing"] = signature
+        elif _seconds_until(signature.expiration, now) < 0:
+            faults["expired"] = signature
+        elif _seconds_until(signature.inception, now) > 0:
+            faults["not-yet-valid"] = signature
+        elif await _any_key_verifies(rrset, signature, candidates, work):
+            ttl = min(signature.original_ttl, _seconds_until(signature.expiration, now))  # section 5.3.3
+            return Verified(signature.tag, ttl, _wildcard_parent(rrset.name, signature))
+        else:
+            faults["bad-signature"] = signature
+
+    records = question_text(rrset.name, rrset.type)
+    for cause in _CAUSES:
+        if fault := faults.get(cause):
+            dates = f"{_date(fault.inception, now)} to {_date(fault.expiration, now)}"
+            needed_by = f"the signature on {records}"
+            raise Bogus(cause, zone, records=records, tag=fault.tag, dates=dates, needed_by=needed_by)
+    raise Bogus("signatures-missing", zone, records=records, tag=tags_of(keys))
+
+
+def tags_of(keys: KeyRing) -> str:
+    return listing([str(tag) for tag, _ in sorted(keys)])
+
+
+async def _any_key_verifies(rrset: RRset, signature: Signature, keys: list[bytes], work: Work) -> bool:
+    for key in keys:
+        work.spend_check()
+        if work.failed_checks or work.checks % _CHECKS_BETWEEN_YIELDS == 0:
+            await trio.lowlevel.checkpoint()  # other clients get their turn
+        labels_fit = len(labels(signature.signer)) <= signature.labels <= len(labels(rrset.name))
+        if labels_fit and verifies(key, signature.value, signed_data(rrset, signature)):
+            return True
+        work.failed_checks += 1
+    return False
+
+
+def _wildcard_parent(owner: Name, signature: Signature) -> Name | None:
+    if signature.labels >= label_count(owner):
+        return None
+    return list(ancestors(owner))[-1 - signature.labels]
+
+
+def _seconds_until(moment: int, now: int) -> int:
+    """Times in signatures wrap around (RFC 4034 section 3.1.5)."""
+    return (moment - now + 2**31) % 2**32 - 2**31
+
+
+def _date(moment: int, now: int) -> str:
+    return time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(max(0, now + _seconds_until(moment, now))))

@@ -1,0 +1,212 @@
+"""The chain of trust (RFC 4035 section 5).
+
+An answer is validated with the keys of its zone. Those keys are validated with the zone's DS, which is an answer
+from the zone above, and so on up to a trust anchor. `Source` returns validated answers, so each step here is one
+link, and every recursion goes strictly upward.
+"""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple, Protocol
+
+from .._protocol.answers import Answer, Security
+from .._protocol.codes import DNAME, DNSKEY, DS, NSEC, NSEC3, RRSIG, SOA
+from .._protocol.names import WILDCARD, Name, is_below, is_within, parent, steps_down
+from .._protocol.records import RRset
+from .._protocol.replies import Kind
+from .._protocol.text import listing, question_text
+from .anchors import Anchors
+from .keys import KeyRing, ds_tag, key_ring, strongest, supported, vouched_for
+from .nsec import NsecProofs
+from .nsec3 import Nsec3Proofs
+from .signatures import signatures_of, tags_of, verify
+from .verdicts import Bogus, Proof, Work
+
+Basis = Literal["anchor", "ds", "signature", "denial", "no-ds", "opt-out", "unsigned-zone", "no-anchor", "unsupported"]
+
+
+class Source(Protocol):
+    async def ds(self, name: Name) -> Answer: ...
+
+    async def dnskey(self, zone: Name) -> Answer: ...
+
+
+class Validated(NamedTuple):
+    answer: Answer
+    basis: Basis
+    signer: Name | None = None
+    tag: int | None = None
+
+
+class _Zone(NamedTuple):
+    """A signed zone, and the DS records that vouch for its keys."""
+
+    name: Name
+    ds_set: list[bytes]
+
+
+class Validator:
+    def __init__(self, source: Source, anchors: Anchors, wall_time: Callable[[], float], work: Work) -> None:
+        self._source, self._anchors, self._wall_time, self._work = source, anchors, wall_time, work
+
+    async def validate(self, answer: Answer) -> Validated:
+        """The answer, marked secure or insecure. Raises Bogus or TooMuchWork."""
+        subject = _subject(answer)
+        signers = _signers(answer, subject)
+        anchor = self._anchors.above(subject)
+        if anchor and answer.kind is Kind.NXDOMAIN and signers and _is_from_above(anchor, answer.zone, signers[0]):
+            anchor = self._anchors.above(signers[0])  # the anchored zone is gone, so its parent's word is all there is
+        if anchor is None or (answer.type == RRSIG and answer.kind is Kind.ANSWER):  # RRSIGs are not signed
+            return _insecure(answer, "no-anchor")
+
+        # One server may hold several zones, so the data can be from a zone below the one that was asked.
+        known = answer.zone if is_within(answer.zone, anchor) and is_within(subject, answer.zone) else anchor
+        zone = await self._zone_of(known, anchor)
+        if zone and zone.name not in signers and signers and is_below(signers[0], zone.name):
+            zone = await self._zone_of(signers[0], anchor)
+        if zone and zone.name not in signers:
+            zone = await self._search_down(zone, subject)
+        if zone is None:
+            return _insecure(answer, "unsigned-zone")
+
+        if answer.type == DNSKEY and answer.name == zone.name:
+            return await self._validate_keys(answer, zone, "anchor" if zone.name == anchor else "ds")
+        keys = await self._source.dnskey(zone.name)
+        if keys.security is not Security.SECURE:
+            return _insecure(answer, "unsigned-zone")
+        ring = key_ring(keys.records[0].rdatas if keys.kind is Kind.ANSWER else ())
+        return await (self._validate_records if answer.records else self._validate_denial)(answer, zone.name, ring)
+
+    async def _zone_of(self, name: Name, anchor: Name) -> _Zone | None:
+        """The signed zone that holds the name, or None where the name is proved to be insecure."""
+        while name != anchor:
+            ds = await self._source.ds(name)
+            if _is_cut(ds):
+                return _zone_from(ds)
+            name = parent(name)
+        return _Zone(anchor, self._anchors.ds_set(anchor))
+
+    async def _search_down(self, zone: _Zone, name: Name) -> _Zone | None:
+        """Unsigned data is right only below an unsigned delegation, so look for one."""
+        for step in steps_down(zone.name, name):
+            ds = await self._source.ds(step)
+            if _is_cut(ds):
+                if (below := _zone_from(ds)) is None:
+                    return None
+                zone = below
+            elif ds.kind is Kind.NXDOMAIN:
+                break
+        return zone
+
+    async def _validate_keys(self, answer: Answer, zone: _Zone, basis: Basis) -> Validated:
+        """Section 5.2: a key that a DS vouches for must sign the whole key set."""
+        published = answer.records[0].rdatas if answer.kind is Kind.ANSWER else ()
+        ring = vouched_for(zone.name, published, zone.ds_set)
+        if not ring:
+            tags = listing(sorted({str(ds_tag(ds)) for ds in zone.ds_set}))
+            raise Bogus("key-missing", zone.name, tag=tags, needed_by="its DS" if basis == "ds" else "the trust anchor")
+        rrset = answer.records[0]
+        by_vouched_keys = tuple(
+            rdata
+            for rdata, signature in zip(rrset.signatures, signatures_of(rrset), strict=True)
+            if (signature.tag, signature.algorithm) in ring
+        )
+        good = await verify(rrset._replace(signatures=by_vouched_keys), zone.name, ring, self._now(), self._work)
+        return Validated(_secure(answer._replace(authority=()), good.ttl), basis, zone.name, good.tag)
+
+    async def _validate_records(self, answer: Answer, zone: Name, ring: KeyRing) -> Validated:
+        # The CNAME after a DNAME was made from it here.
+        rrsets = answer.records[:1] if _is_substitution(answer) else answer.records
+        verified = [await verify(rrset, zone, ring, self._now(), self._work) for rrset in rrsets]
+        ttl, tag = min(good.ttl for good in verified), verified[0].tag
+        wildcard_parents = {good.wildcard_parent for good in verified if good.wildcard_parent}
+        if not wildcard_parents:
+            answer = _secure(answer._replace(authority=()), ttl)
+            unusable_ds = answer.type == DS and answer.kind is Kind.ANSWER and not supported(answer.records[-1].rdatas)
+            return Validated(answer, "unsupported" if unusable_ds else "signature", zone, tag)
+
+        denials = tuple(rrset for rrset in answer.authority if zone in (s.signer for s in signatures_of(rrset)))
+        answer = answer._replace(authority=denials)
+        proofs, proof_ttl, _ = await self._verified_proofs(answer, zone, ring)
+        results = {proofs.no_closer_match(rrsets[0].name, above) for above in wildcard_parents}
+        if Proof.NONE in results:
+            raise _unproved(answer, zone, ring)
+        answer = _secure(answer, min(ttl, proof_ttl))
+        return _insecure(answer, "opt-out") if Proof.INSECURE in results else Validated(answer, "signature", zone, tag)
+
+    async def _validate_denial(self, answer: Answer, zone: Name, ring: KeyRing) -> Validated:
+        proofs, ttl, tag = await self._verified_proofs(answer, zone, ring)
+        proof = proofs.no_name(answer.name) if answer.kind is Kind.NXDOMAIN else Proof.NONE
+        # Some servers say NXDOMAIN for an empty non-terminal. That must not break the chains that pass through it.
+        if proof is Proof.NONE and (answer.kind is Kind.NODATA or answer.type == DS):
+            answer, proof = answer._replace(kind=Kind.NODATA), proofs.no_data(answer.name, answer.type)
+        if proof is Proof.NONE:
+            raise _unproved(answer, zone, ring)
+        answer = _secure(answer, ttl)
+        if proof is Proof.INSECURE:
+            return _insecure(answer, "opt-out")
+        if proof is Proof.UNSIGNED_CUT:
+            return Validated(answer._replace(unsigned_cut=True), "no-ds", zone, tag)
+        return Validated(answer, "denial", zone, tag)
+
+    async def _verified_proofs(
+        self, answer: Answer, zone: Name, ring: KeyRing
+    ) -> tuple[NsecProofs | Nsec3Proofs, int, int | None]:
+        """The proofs in the authority section, how long their signatures last, and the key that made them."""
+        ttl, tag = answer.ttl, None
+        by_type: dict[int, list[RRset]] = {SOA: [], NSEC: [], NSEC3: []}
+        for rrset in answer.authority:
+            good = await verify(rrset, zone, ring, self._now(), self._work)
+            ttl, tag = min(ttl, good.ttl), good.tag
+            # An NSEC that was expanded from a wildcard speaks of the wildcard, not of the name that it now bears.
+            owner = WILDCARD + good.wildcard_parent if good.wildcard_parent else rrset.name
+            by_type[rrset.type].append(rrset._replace(name=owner))
+        if by_type[NSEC] or not by_type[NSEC3]:
+            return NsecProofs(by_type[NSEC]), ttl, tag
+        return Nsec3Proofs(by_type[NSEC3], zone, self._work), ttl, tag
+
+    def _now(self) -> int:
+        return int(self._wall_time())
+
+
+def _is_substitution(answer: Answer) -> bool:
+    return bool(answer.records) and answer.records[0].type == DNAME and answer.records[0].name != answer.name
+
+
+def _subject(answer: Answer) -> Name:
+    """The deepest name that may be the apex of the answer's zone."""
+    if _is_substitution(answer):
+        return answer.records[0].name
+    return parent(answer.name) if answer.type == DS else answer.name
+
+
+def _signers(answer: Answer, subject: Name) -> list[Name]:
+    """The zones that claim to have signed the answer and could have, deepest first."""
+    signed = answer.records[:1] or answer.authority
+    claimed = {signature.signer for rrset in signed for signature in signatures_of(rrset)}
+    return sorted((signer for signer in claimed if is_within(subject, signer)), key=len, reverse=True)
+
+
+def _is_from_above(anchor: Name, zone: Name, signer: Name) -> bool:
+    return is_below(anchor, zone) and is_below(anchor, signer)
+
+
+def _is_cut(ds: Answer) -> bool:
+    return ds.kind is Kind.ANSWER or ds.unsigned_cut or ds.security is not Security.SECURE
+
+
+def _zone_from(ds: Answer) -> _Zone | None:
+    usable = supported(ds.records[0].rdatas) if ds.kind is Kind.ANSWER and ds.security is Security.SECURE else []
+    return _Zone(ds.name, strongest(usable)) if usable else None
+
+
+def _secure(answer: Answer, most_ttl: int) -> Answer:
+    ttl = min(answer.ttl, most_ttl)
+    return answer._replace(security=Security.SECURE, ttl=ttl, expires=answer.expires - (answer.ttl - ttl))
+
+
+def _insecure(answer: Answer, basis: Basis) -> Validated:
+    return Validated(answer._replace(security=Security.INSECURE), basis)
+
+
+def _unproved(answer: Answer, zone: Name, ring: KeyRing) -> Bogus:
+    return Bogus("denial-missing", zone, records=question_text(answer.name, answer.type), tag=tags_of(ring))

@@ -1,0 +1,49 @@
+"""How validation ends badly, and the bound on its work."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from .._protocol import limits
+from .._protocol.names import Name
+
+
+class Bogus(Exception):
+    """`cause` and `facts` fill in a `dnssec-bogus` finding."""
+
+    def __init__(self, cause: str, zone: Name, **facts: object) -> None:
+        self.cause, self.zone, self.facts = cause, zone, facts
+
+
+class TooMuchWork(Exception):
+    def __init__(self, work: str, limit: int) -> None:
+        self.work, self.limit = work, limit
+
+
+class Proof(Enum):
+    """What NSEC or NSEC3 records show of a claim."""
+
+    NONE = auto()
+    SECURE = auto()
+    UNSIGNED_CUT = auto()  # secure, and the name is a delegation with no DS
+    INSECURE = auto()  # an opt-out span or too many iterations: the claim may be true
+
+
+@dataclass(slots=True)
+class Work:
+    """What one question has spent. Asking another server does not reset it."""
+
+    checks: int = 0
+    failed_checks: int = 0
+    hashes: int = 0
+
+    def spend_check(self) -> None:
+        if self.failed_checks >= limits.FAILED_SIGNATURE_CHECKS:
+            raise TooMuchWork("failed signature checks", limits.FAILED_SIGNATURE_CHECKS)
+        if self.checks >= limits.SIGNATURE_CHECKS:
+            raise TooMuchWork("signature checks", limits.SIGNATURE_CHECKS)
+        self.checks += 1
+
+    def spend_hash(self) -> None:
+        if self.hashes >= limits.NSEC3_HASHES:
+            raise TooMuchWork("NSEC3 hashes", limits.NSEC3_HASHES)
+        self.hashes += 1

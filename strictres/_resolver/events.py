@@ -1,0 +1,133 @@
+"""What the resolver tells an observer. Events hold facts; `_trace` puts them into words."""
+
+import base64
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from typing import Any, ClassVar, Literal
+
+from .._protocol.findings import Finding
+
+# Why a query was sent.
+Reason = Literal["first", "retry", "truncated", "malformed", "no-edns", "full-name", "missing-glue", "cycle"]
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """One step of a resolution. `kind` tells which other attributes it has."""
+
+    kind: ClassVar[str]
+    time: float  # seconds since the question was asked
+    depth: int  # how many look-ups of name servers it lies inside
+
+    def to_dict(self) -> dict[str, Any]:
+        """The event as `trace --json` prints it."""
+        facts = {"kind": self.kind} | asdict(self)
+        return {
+            key: base64.b64encode(value).decode() if isinstance(value, bytes) else value for key, value in facts.items()
+        }
+
+
+Observer = Callable[[Event], object]
+
+
+@dataclass(frozen=True, slots=True)
+class LookupStarted(Event):
+    kind = "lookup"
+    name: str
+    type: str
+    purpose: Literal["question", "alias", "server"]
+    zone: str | None  # whose server it is
+
+
+@dataclass(frozen=True, slots=True)
+class CacheHit(Event):
+    kind = "cache-hit"
+    name: str
+    type: str
+    what: Literal["answer", "delegation", "failure", "local", "in-flight"]
+    ttl: int | None
+    records: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class QuerySent(Event):
+    kind = "query"
+    id: int
+    name: str
+    type: str
+    zone: str
+    server: str
+    address: str
+    transport: Literal["udp", "tcp"]
+    edns: bool
+    reason: Reason
+
+
+@dataclass(frozen=True, slots=True)
+class ReplyReceived(Event):
+    kind = "reply"
+    id: int
+    size: int
+    seconds: float
+    rcode: str
+    flags: str
+    verdict: str  # a `replies.Kind`, or "truncated"
+    records: tuple[str, ...]
+    wire: bytes = field(repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class NoReply(Event):
+    kind = "no-reply"
+    id: int
+    seconds: float
+    reason: Literal["late", "timeout", "abandoned", "no-route", "error", "stray"]
+    detail: str  # the system's error, or what was wrong with a stray message
+
+
+@dataclass(frozen=True, slots=True)
+class ServerOfReferral:
+    name: str
+    kind: str
+    glue: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class ReferralReceived(Event):
+    kind = "referral"
+    id: int
+    zone: str
+    parent: str
+    servers: tuple[ServerOfReferral, ...]
+    missing: tuple[str, ...]  # in-domain servers without glue; with any, the referral is rejected
+
+
+@dataclass(frozen=True, slots=True)
+class RecordsDropped(Event):
+    kind = "dropped"
+    id: int
+    rrsets: tuple[str, ...]  # the name and the type of each
+    reason: str  # a `scrub.DropReason`
+
+
+@dataclass(frozen=True, slots=True)
+class CycleDetected(Event):
+    kind = "cycle"
+    ring: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class LinkChecked(Event):
+    kind = "dnssec"
+    name: str
+    type: str
+    status: str  # secure, insecure or bogus
+    basis: str  # a `validator.Basis`, or the cause of a `dnssec-bogus` finding
+    signer: str | None
+    key_tag: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class FindingMade(Event):
+    kind = "finding"
+    finding: Finding

@@ -1,0 +1,92 @@
+"""Names that are answered here and never sent to the public DNS."""
+
+import math
+from collections.abc import Collection, Iterable
+
+from .._input.records import LOCAL_TTL, merge_records
+from .._input.zonefile import wire_name
+from .._protocol.answers import Answer, Security
+from .._protocol.codes import AAAA, ANY, CNAME, NS, PTR, SOA, A
+from .._protocol.names import Name, ancestors, closest, is_within
+from .._protocol.records import RRset
+from .._protocol.replies import Kind
+
+_LOCALHOST = wire_name("localhost.")
+_LOOPBACK = {A: bytes([127, 0, 0, 1]), AAAA: (1).to_bytes(16)}
+_LOOPBACK_REVERSE = ("1.0.0.127.in-addr.arpa.", "1" + ".0" * 31 + ".ip6.arpa.")
+
+_IPV4_PREFIXES = (
+    *("10", *(f"172.{n}" for n in range(16, 32)), "192.168"),  # RFC 6303 section 4.1
+    *("0", "127", "169.254", "192.0.2", "198.51.100", "203.0.113", "255.255.255.255"),  # section 4.2
+    *(f"100.{n}" for n in range(64, 128)),  # RFC 7793
+)
+_IPV6_PREFIXES = ("0" * 32, "0" * 31 + "1", "fd", "fe8", "fe9", "fea", "feb", "20010db8")  # sections 4.3 to 4.6
+
+# Those that must not exist even as a zone: RFC 6761 section 6.4, RFC 7686 section 2.
+_NONEXISTENT = frozenset(map(wire_name, ("invalid.", "onion.")))
+_ZONES = _NONEXISTENT | {
+    _LOCALHOST,  # RFC 6761 section 6.3
+    wire_name("home.arpa."),  # RFC 8375
+    wire_name("resolver.arpa."),  # RFC 9462 section 6.4
+    *(wire_name(".".join(reversed(prefix.split("."))) + ".in-addr.arpa.") for prefix in _IPV4_PREFIXES),
+    *(wire_name(".".join(reversed(prefix)) + ".ip6.arpa.") for prefix in _IPV6_PREFIXES),
+}
+
+
+class LocalNames:
+    """The user's records come first, then their forward and stub zones, then the built-in zones."""
+
+    def __init__(self, records: Iterable[RRset], routed_zones: Collection[Name]) -> None:
+        self._zones = _ZONES | set(routed_zones)
+        self._routed = routed_zones
+        self._records: dict[Name, dict[int, RRset]] = {}
+        for (name, rdtype), rrset in merge_records(records).items():
+            self._records.setdefault(name, {})[rdtype] = rrset
+        for name in map(wire_name, _LOOPBACK_REVERSE):
+            if self._built_in_zone(name):
+                self._records.setdefault(name, {PTR: RRset(name, PTR, LOCAL_TTL, (_LOCALHOST,))})
+        self._above_records = {
+            above for name in self._records if self._built_in_zone(name) for above in ancestors(name)
+        }
+
+    def answer(self, name: Name, rdtype: int) -> Answer | None:
+        zone = self._built_in_zone(name)
+        node = self._records.get(name)
+        if node is None:
+            if zone is None:
+                return None
+            node = self._built_in_node(name, zone)
+        zone = zone or name
+        if node is None:
+            return _answer(name, rdtype, Kind.NXDOMAIN, zone)
+        if rdtype == ANY and node:
+            return _answer(name, rdtype, Kind.ANSWER, zone, *node.values())
+        if rdtype in node:
+            return _answer(name, rdtype, Kind.ANSWER, zone, node[rdtype])
+        if CNAME in node:
+            return _answer(name, rdtype, Kind.ALIAS, zone, node[CNAME])
+        return _answer(name, rdtype, Kind.NODATA, zone)
+
+    def _built_in_zone(self, name: Name) -> Name | None:
+        zone = closest(name, self._zones)
+        return None if zone in self._routed else zone
+
+    def _built_in_node(self, name: Name, zone: Name) -> dict[int, RRset] | None:
+        node: dict[int, RRset] = {}
+        if name == zone and zone not in _NONEXISTENT:
+            node = {SOA: _soa(zone), NS: RRset(zone, NS, LOCAL_TTL, (zone,))}  # RFC 6303 section 3
+        if is_within(name, _LOCALHOST):
+            node |= {rdtype: RRset(name, rdtype, LOCAL_TTL, (rdata,)) for rdtype, rdata in _LOOPBACK.items()}
+        # RFC 9462 section 6.4 wants NODATA for every name in resolver.arpa.
+        return node if node or name in self._above_records or zone == wire_name("resolver.arpa.") else None
+
+
+def _soa(zone: Name) -> RRset:
+    timers = b"".join(number.to_bytes(4) for number in (1, 3600, 1200, 604800, LOCAL_TTL))
+    return RRset(zone, SOA, LOCAL_TTL, (zone + wire_name("nobody.invalid.") + timers,))
+
+
+def _answer(name: Name, rdtype: int, kind: Kind, zone: Name, *records: RRset) -> Answer:
+    ttl = min((rrset.ttl for rrset in records), default=LOCAL_TTL)
+    authority = () if records else (_soa(zone),)
+    return Answer(name, rdtype, kind, records, authority, zone, ttl, math.inf, (), Security.INSECURE)

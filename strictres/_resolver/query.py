@@ -1,0 +1,152 @@
+"""One query to one server."""
+
+import os
+from typing import NamedTuple
+
+import trio
+
+from .._protocol import limits
+from .._protocol.addresses import Address
+from .._protocol.answers import Delegation, Route
+from .._protocol.codes import BADVERS, CD, FORMERR, NOTIMP, RD
+from .._protocol.matching import is_truncated, mismatch
+from .._protocol.names import Name
+from .._protocol.replies import Kind, Reply, classify
+from .._protocol.scanner import Message, WireError, scan
+from .._protocol.writer import write_opt, write_query, write_question
+from .._transport import NO_ROUTE, Exchange
+from .events import Reason
+from .state import Lookup
+
+Question = tuple[Name, int]
+
+_MOST_STRAYS_TRACED = 8
+
+
+class Way(NamedTuple):
+    """How a query is sent."""
+
+    tcp: bool = False
+    edns_size: int = limits.EDNS_SIZE  # 0 for no EDNS
+    dnssec_ok: bool = False
+
+
+class Query:
+    """Sent when it is made. It ends in an `error`, in `truncated`, or in a `reply`. Always close it."""
+
+    message: Message | None = None
+    reply: Reply | None = None
+    error: OSError | None = None
+    truncated = False
+    done = False
+
+    def __init__(
+        self,
+        lookup: Lookup,
+        delegation: Delegation,
+        server: Name,
+        address: Address,
+        question: Question,
+        way: Way,
+        reason: Reason,
+    ) -> None:
+        resolution = lookup.resolution
+        shared = resolution.shared
+        resolution.spend_query(delegation.zone)
+        resolution.attempts += 1
+        self.address, self.question, self.way, self.reason = address, question, way, reason
+        self._lookup, self._delegation, self._number = lookup, delegation, resolution.attempts
+        self._id = int.from_bytes(os.urandom(2))
+        self._question = write_question(*question)
+        self._exchange: Exchange | None = None
+        self._strays = 0
+        if lookup.tracer:
+            edns = bool(way.edns_size)
+            lookup.tracer.query(self._number, question, delegation.zone, server, address, way.tcp, edns, reason)
+
+        # A forwarder must hand over what it takes for bogus, since it is judged here (RFC 6840 section 5.9).
+        flags = RD | (CD if way.dnssec_ok else 0) if delegation.route is Route.FORWARD else 0
+        opt = write_opt(way.edns_size, dnssec_ok=way.dnssec_ok) if way.edns_size else b""
+        self.started = trio.current_time()
+        try:
+            self._exchange = shared.transport.send(address, write_query(self._id, flags, self._question, opt), way.tcp)
+            shared.meter.query_sent(way.tcp)
+        except OSError as error:
+            self._fail(error)
+
+    @property
+    def problem(self) -> str:
+        return (self.error.strerror or str(self.error)).lower() if self.error else "timed out"
+
+    @property
+    def edns_rejected(self) -> bool:
+        """RFC 6891 section 7."""
+        return bool(self.way.edns_size and self.message and self.message.rcode in (FORMERR, NOTIMP, BADVERS))
+
+    @property
+    def unroutable(self) -> bool:
+        """Whether this host cannot reach the server, which says nothing about that server."""
+        return self.error is not None and self.error.errno in NO_ROUTE
+
+    async def wait(self) -> None:
+        """Wait for the end. It can be cancelled, then called again."""
+        while self._exchange and not self.done:
+            try:
+                wire = await self._exchange.receive()
+            except OSError as error:
+                self._fail(error)
+                return
+            if fault := mismatch(self._id, self._question, wire):
+                await self._ignore(fault)
+            else:
+                self._read(wire)
+
+    def note_late(self) -> None:
+        if self._lookup.tracer:
+            self._lookup.tracer.no_reply(self._number, self._elapsed(), "late")
+
+    def close(self, *, timed_out: bool = False) -> None:
+        if self._exchange:
+            self._exchange.close()
+            self._exchange = None
+            if self._lookup.tracer and not self.done:
+                self._lookup.tracer.no_reply(self._number, self._elapsed(), "timeout" if timed_out else "abandoned")
+
+    def _read(self, wire: bytes) -> None:
+        self.done = True
+        self.close()
+        seconds, tracer, (referral, route, *_) = self._elapsed(), self._lookup.tracer, self._delegation
+        public = route is Route.REFERRAL or route is Route.HINTS
+        servers = self._lookup.resolution.shared.cache.servers
+        servers.note_reply(self.address, None if self.way.tcp else seconds, public=public)
+        # RFC 2181 section 9: with TC set the reply is ignored whole, so it need not even parse.
+        self.truncated = is_truncated(wire)
+        try:
+            self.message = None if self.truncated else scan(wire)
+        except WireError:
+            self.reply = Reply(Kind.MALFORMED)
+        if self.message:
+            self.reply = classify(self.message, referral.zone, *self.question)
+            if self.reply.referral and route is Route.FORWARD:
+                self.reply = Reply(Kind.LAME)
+            if tracer:
+                tracer.reply(self._number, seconds, wire, self.message, referral.zone, self.reply)
+        elif tracer:
+            tracer.unread_reply(self._number, seconds, wire, "truncated" if self.truncated else Kind.MALFORMED.value)
+
+    async def _ignore(self, fault: str) -> None:
+        self._strays += 1
+        if self._lookup.tracer and self._strays <= _MOST_STRAYS_TRACED:
+            self._lookup.tracer.no_reply(self._number, self._elapsed(), "stray", fault)
+        await trio.lowlevel.checkpoint()  # a TCP stream can hold thousands, all ready at once
+
+    def _fail(self, error: OSError) -> None:
+        self.done, self.error = True, error.with_traceback(None)
+        if self._exchange is None:
+            self._lookup.resolution.queries -= 1  # nothing left this host
+        self.close()
+        if tracer := self._lookup.tracer:
+            tracer.no_reply(self._number, self._elapsed(), "no-route" if self.unroutable else "error", self.problem)
+
+    def _elapsed(self) -> float:
+        return trio.current_time() - self.started

@@ -1,0 +1,265 @@
+"""Put one question to the servers of one zone.
+
+The best server is asked first. When it is late the next one is asked as well, and the first good reply wins. A
+server that replies with something else gets one follow-up that fits: TCP, no EDNS, or the full name.
+"""
+
+import math
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+import trio
+
+from .._protocol import limits
+from .._protocol.addresses import Address
+from .._protocol.answers import Delegation, Route
+from .._protocol.replies import USELESS, Kind, Reply, is_second_hand
+from .._protocol.scanner import Message
+from .events import Reason
+from .faults import Faults
+from .query import Query, Question, Way
+from .roster import Roster, Search
+from .state import Failure, Lookup
+
+_ALL_ASKED_WITHIN = 2.0  # seconds, however many addresses there are
+_LEAST_WAIT = 0.7  # for an address that is first asked near the deadline
+_SEARCH_PATIENCE = 0.4
+_WAIT_FOR_BETTER = 0.5  # with a second-hand reply in hand
+_TCP_ROUND_TRIPS = 3
+
+# A silent server is asked again after these waits. The ways differ, since RFC 9520 section 3.1 allows three
+# identical queries: some servers drop minimised names, some firewalls drop UDP, and some drop EDNS.
+_RETRIES: tuple[tuple[float, Reason, bool], ...] = (
+    (0.35, "retry", False),
+    (0.55, "full-name", False),
+    (0.6, "retry", True),
+    (0.6, "no-edns", False),
+)
+_SERVERS_RETRIED = 3
+
+
+class Heard(NamedTuple):
+    """A usable reply."""
+
+    reply: Reply
+    message: Message
+    question: Question
+    address: Address
+    over_tcp: bool
+
+
+def _heard(query: Query) -> Heard | None:
+    if query.reply is None or query.message is None or query.reply.kind in USELESS:
+        return None
+    return Heard(query.reply, query.message, query.question, query.address, query.way.tcp)
+
+
+class Race:
+    """`question` is asked first. `full_question` is the one that it was minimised from."""
+
+    def __init__(
+        self,
+        lookup: Lookup,
+        delegation: Delegation,
+        question: Question,
+        full_question: Question,
+        avoid: Collection[Address] = (),
+    ) -> None:
+        shared = lookup.resolution.shared
+        self._lookup, self._delegation = lookup, delegation
+        self._question, self._full_question = question, full_question
+        self._health, self._policy = shared.cache.servers, shared.policy
+        self._roster = Roster(lookup, delegation, avoid)
+        self._avoiding = bool(avoid)
+        self._on_first_query: Callable[[], None] | None = None
+
+    async def run(self, on_first_query: Callable[[], None] | None = None) -> Heard:
+        self._on_first_query = on_first_query
+        # Mostly the first server answers in time, and that case needs no task and no bookkeeping.
+        first = None
+        if address := self._roster.next_address():
+            first = self._query(address, self._question, self._first_way(address), "first")
+            try:
+                with trio.move_on_at(first.started + self._patience(first)):
+                    await first.wait()
+            except BaseException:
+                first.close()
+                raise
+            if (heard := _heard(first)) and self._is_first_hand(heard):
+                return heard
+        return await self._run_in_full(first)
+
+    async def run_over_tcp(self, address: Address, reason: Reason) -> Heard | None:
+        """Ask just one server, over TCP."""
+        query = self._query(address, self._question, self._first_way(address)._replace(tcp=True), reason)
+        faults = Faults(self._lookup, self._delegation)
+        try:
+            with trio.move_on_after(min(max(4 * self._health.patience(address), 1.1), limits.ZONE_SECONDS)):
+                await query.wait()
+            query.close(timed_out=True)
+        finally:
+            query.close()
+        if not (heard := _heard(query)):
+            faults.note(query)
+        return heard
+
+    async def _run_in_full(self, first: Query | None) -> Heard:
+        self._faults = Faults(self._lookup, self._delegation)
+        self._open: list[Query] = [first] if first else []
+        self._retries: dict[Address, int] = {}
+        self._replied: set[Address] = set()
+        self._winner: Heard | None = None
+        self._second_hand: Heard | None = None
+        try:
+            async with trio.open_nursery() as self._nursery:
+                if first:
+                    self._watch(first)
+                else:
+                    self._advance()
+            for query in self._open:
+                query.close(timed_out=not self._winner)
+                if query.address not in self._replied or query.reason == "truncated":
+                    self._faults.note_unanswered(query, lost_race=bool(self._winner or self._second_hand))
+        finally:
+            for query in self._open:
+                query.close()
+        if heard := self._winner or self._second_hand:
+            return heard
+        raise self._faults.failure(self._roster, avoiding=self._avoiding)
+
+    def _advance(self) -> None:
+        """Bring in one more server."""
+        if self._winner:
+            return
+        if address := self._roster.next_address():
+            self._send(address, self._question, self._first_way(address), "first")
+        elif search := self._roster.next_search():
+            self._nursery.start_soon(self._search, search)
+        elif address := self._roster.last_resort():
+            self._send(address, self._question, self._first_way(address), "first")
+
+    async def _search(self, search: Search) -> None:
+        async def advance_when_late() -> None:
+            await trio.sleep(_SEARCH_PATIENCE)
+            self._advance()
+
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(advance_when_late)
+            await self._roster.search(search)
+            nursery.cancel_scope.cancel()
+        self._advance()
+
+    def _send(self, address: Address, question: Question, way: Way, reason: Reason) -> None:
+        try:
+            query = self._query(address, question, way, reason)
+        except Failure as failure:  # the budget is spent, but a query that is out may yet be answered
+            self._faults.out_of_budget = failure
+            return
+        self._open.append(query)
+        self._watch(query)
+
+    def _watch(self, query: Query) -> None:
+        scope = self._nursery.cancel_scope
+        if not query.error and not self._second_hand:
+            if scope.deadline == math.inf:
+                scope.deadline = query.started + limits.ZONE_SECONDS
+            elif query.reason in ("first", "truncated"):
+                scope.deadline = max(scope.deadline, query.started + _LEAST_WAIT)
+        self._nursery.start_soon(self._attend, query)
+
+    async def _attend(self, query: Query) -> None:
+        is_retry = query.address in self._retries and query.address not in self._replied
+        if not is_retry and not await _ends_by(query, query.started + self._patience(query)):
+            query.note_late()
+            self._advance()
+        if not query.done and (is_retry or not query.way.tcp):
+            await self._retry_when_silent(query)
+        await query.wait()
+        self._open.remove(query)
+        self._judge(query, is_retry)
+
+    async def _retry_when_silent(self, query: Query) -> None:
+        address = query.address
+        if address not in self._retries and len(self._retries) >= _SERVERS_RETRIED:
+            return
+        step = self._retries.setdefault(address, 0)
+        if step < len(_RETRIES):
+            wait = max(_RETRIES[step][0], 1.5 * self._health.patience(address))
+            if not await _ends_by(query, query.started + wait):
+                self._retry(query)
+
+    def _retry(self, query: Query) -> None:
+        step = self._retries[query.address]
+        if step == len(_RETRIES):
+            return
+        self._retries[query.address] += 1
+        _, reason, tcp = _RETRIES[step]
+        question, way = query.question, query.way._replace(tcp=tcp)
+        if reason == "full-name":
+            question, reason = self._full_question, "retry" if question == self._full_question else reason
+        if reason == "no-edns":
+            if not way.edns_size or self._policy.expects_signatures(self._delegation):
+                return
+            way = Way(edns_size=0)
+        self._send(query.address, question, way, reason)
+
+    def _judge(self, query: Query, is_retry: bool) -> None:
+        address, question, way = query.address, query.question, query.way
+        if not query.error:
+            self._replied.add(address)
+        elif is_retry and way.tcp:
+            return self._retry(query)  # a server that is silent on UDP is not blamed for TCP as well
+        kind = query.reply.kind if query.reply else None
+
+        if heard := _heard(query):
+            self._accept(heard, query)
+        elif (query.truncated or kind is Kind.MALFORMED) and not way.tcp:
+            self._send(address, question, way._replace(tcp=True), "truncated" if query.truncated else "malformed")
+        elif query.edns_rejected:  # RFC 6891 section 6.2.2
+            self._send(address, question, Way(way.tcp, edns_size=0), "no-edns")
+        elif kind and question != self._full_question:  # RFC 9156 section 3
+            first_way = self._first_way(address)
+            self._send(address, self._full_question, way if query.reason != "no-edns" else first_way, "full-name")
+        else:
+            self._faults.note(query)
+            self._advance()
+        return None
+
+    def _accept(self, heard: Heard, query: Query) -> None:
+        if query.reason == "no-edns":
+            self._faults.note_lack_of_edns(query.address)
+        scope = self._nursery.cancel_scope
+        if self._is_first_hand(heard):
+            self._winner = self._winner or heard
+            scope.cancel()
+        else:
+            self._faults.note(query)
+            self._second_hand = self._second_hand or heard
+            scope.deadline = min(scope.deadline, trio.current_time() + _WAIT_FOR_BETTER)
+            self._advance()
+
+    def _is_first_hand(self, heard: Heard) -> bool:
+        return self._delegation.route is Route.FORWARD or not is_second_hand(heard.message, heard.reply)
+
+    def _first_way(self, address: Address) -> Way:
+        if self._health.lacks_edns(address) and not self._policy.expects_signatures(self._delegation):
+            return Way(edns_size=0)
+        return Way(False, limits.EDNS_SIZE, self._policy.settings.dnssec)
+
+    def _patience(self, query: Query) -> float:
+        patience = min(self._health.patience(query.address), _ALL_ASKED_WITHIN / len(self._roster.names))
+        return patience * _TCP_ROUND_TRIPS if query.way.tcp else patience
+
+    def _query(self, address: Address, question: Question, way: Way, reason: Reason) -> Query:
+        if self._on_first_query:
+            self._on_first_query()
+            self._on_first_query = None
+        server = self._roster.names.get(address, b"")
+        return Query(self._lookup, self._delegation, server, address, question, way, reason)
+
+
+async def _ends_by(query: Query, deadline: float) -> bool:
+    if not query.done:
+        with trio.move_on_at(deadline):
+            await query.wait()
+    return query.done

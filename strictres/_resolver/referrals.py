@@ -1,0 +1,180 @@
+"""Accept a referral, or reject it and recover the glue that it lacks. The rules themselves are in `protocol.glue`."""
+
+from collections.abc import Callable
+
+import trio
+
+from .._protocol import glue, limits
+from .._protocol.addresses import Address
+from .._protocol.answers import Answer, Delegation, Route, lifetime
+from .._protocol.codes import DS, NS, A
+from .._protocol.findings import Finding, finding
+from .._protocol.glue import GlueKind, Referral
+from .._protocol.names import Name, is_within
+from .._protocol.replies import Kind, Reply
+from .._protocol.text import listing, name_text
+from .events import Reason
+from .faults import ring_text
+from .query import Question
+from .race import Heard, Race
+from .state import Failure, Lookup
+
+_RECOVERY_SECONDS = 3.5  # a stub must still be waiting when the verdict comes
+_RELAX = "; to resolve it anyway, use --lenient-zone {zone} or --glue lenient"
+
+
+async def accept(lookup: Lookup, parent: Delegation, heard: Heard, referral: Referral) -> Delegation | Heard:
+    """The delegation to follow; or another server's answer, where that one serves the child as well."""
+    if not glue.missing_glue(referral):
+        return _store(lookup, parent, heard, referral)
+
+    # RFC 9471 section 3.1: TC was clear, so this is a protocol error. It is neither followed nor cached.
+    shared, zone = lookup.resolution.shared, referral.zone
+    shared.recovering.append(zone)
+    try:
+        _, _, question, address, over_tcp = heard
+        opinions = [heard, *await _ask_again(lookup, parent, question, address, over_tcp, "missing-glue", _is_complete)]
+    finally:
+        shared.recovering.remove(zone)
+
+    recovered = _is_complete(opinions[-1].reply)
+    lenient = shared.policy.is_lenient(zone)
+    findings = _diagnose(zone, opinions, "" if recovered or lenient else _RELAX.format(zone=name_text(zone)))
+    for found in findings:
+        lookup.report(found)
+    if recovered:
+        last = opinions[-1]
+        return _store(lookup, parent, last, last.reply.referral, findings) if last.reply.referral else last
+    heard, referral = min(_referrals_to(zone, opinions), key=lambda pair: len(glue.missing_glue(pair[1])))
+    if lenient and len(glue.missing_glue(referral)) < len(referral.servers):
+        return _store(lookup, parent, heard, referral, findings)
+    shared.cache.store_failure((zone, NS, "referral"), findings[-1])
+    raise Failure(findings[-1], lasting=True, scope=zone)
+
+
+async def seek_sibling_glue(lookup: Lookup, delegation: Delegation, ring: tuple[Name, ...]) -> Delegation | None:
+    """RFC 9471 section 3.2: the glue that breaks a cycle may have been left out, so ask once more over TCP."""
+    resolution, zone = lookup.resolution, delegation.zone
+    glueless = set(glue.glueless_siblings(delegation.referral))
+    if not glueless or delegation.over_tcp or not resolution.first_time("sibling glue", zone):
+        return None
+
+    def has_more_glue(reply: Reply) -> bool:
+        if not (referral := reply.referral) or referral.zone != zone or glue.missing_glue(referral):
+            return False
+        return any(server.glue for server in referral.servers if server.name in glueless)
+
+    parent = _parent_of(lookup, delegation)
+    opinions = await _ask_again(lookup, parent, (zone, A), delegation.source, False, "cycle", has_more_glue)
+    if not opinions or not has_more_glue(opinions[-1].reply) or not (referral := opinions[-1].reply.referral):
+        return None
+    resolution.dead_ends.clear()
+    if zone in ring and _is_closed(lookup, ring):
+        lookup.report(finding("sibling-cycle", "sibling-glue", zone, delegation.source, ring=ring_text(ring)))
+    return _store(lookup, parent._replace(findings=delegation.findings), opinions[-1], referral)
+
+
+async def _ask_again(
+    lookup: Lookup,
+    parent: Delegation,
+    question: Question,
+    address: Address,
+    over_tcp: bool,
+    reason: Reason,
+    is_enough: Callable[[Reply], bool],
+) -> list[Heard]:
+    """Ask the same server over TCP, then other servers of the parent, until a reply is enough."""
+    opinions: list[Heard] = []
+    asked = [address]
+    with trio.move_on_after(_RECOVERY_SECONDS):
+        while True:
+            if not over_tcp:
+                race = Race(lookup, parent, question, question)
+                if again := await race.run_over_tcp(asked[-1], reason):
+                    opinions.append(again)
+                    if is_enough(again.reply):
+                        break
+            if len(asked) >= limits.PARENTS_ASKED:
+                break
+            try:
+                current = await Race(lookup, parent, question, question, avoid=asked).run()
+            except Failure:
+                break
+            asked.append(current.address)
+            over_tcp = current.over_tcp
+            opinions.append(current)
+            if is_enough(current.reply):
+                break
+    return opinions
+
+
+def _is_complete(reply: Reply) -> bool:
+    return not glue.missing_glue(reply.referral) if reply.referral else reply.kind is not Kind.NXDOMAIN
+
+
+def _referrals_to(zone: Name, opinions: list[Heard]) -> list[tuple[Heard, Referral]]:
+    return [(heard, referral) for heard in opinions if (referral := heard.reply.referral) and referral.zone == zone]
+
+
+def _diagnose(zone: Name, opinions: list[Heard], hint: str) -> tuple[Finding, ...]:
+    """Whose fault each gap is. The hint goes on the last finding, which is the one that ends a resolution."""
+    referrals = _referrals_to(zone, opinions)
+    available = {server.name for _, referral in referrals for server in referral.servers if server.glue}
+    absent = {name for heard, referral in referrals if heard.over_tcp for name in glue.missing_glue(referral)}
+    gaps: dict[tuple[str, str], dict[Name, None]] = {}
+    blamed: dict[str, str] = {}  # the parent zone's data is one fault, whichever of its servers showed it
+    for heard, referral in referrals:
+        for name in glue.missing_glue(referral):
+            cause = "omitted" if name in available else "absent" if name in absent else "unknown"
+            server = blamed.setdefault(cause, heard.address) if cause == "absent" else heard.address
+            gaps.setdefault((cause, server), {})[name] = None
+    ordered = sorted(gaps, key=lambda gap: ("omitted", "unknown", "absent").index(gap[0]))
+    return tuple(
+        finding(
+            "missing-glue",
+            cause,
+            zone,
+            server,
+            names=listing([name_text(name) for name in gaps[cause, server]]),
+            hint=hint if (cause, server) == ordered[-1] else "",
+        )
+        for cause, server in ordered
+    )
+
+
+def _store(
+    lookup: Lookup, parent: Delegation, heard: Heard, referral: Referral, findings: tuple[Finding, ...] = ()
+) -> Delegation:
+    shared, reply = lookup.resolution.shared, heard.reply
+    now, ds = shared.clock.now(), None
+    if shared.policy.settings.dnssec:
+        kind, ttl = Kind.ANSWER if reply.records else Kind.NODATA, lifetime(reply)
+        ds = Answer(referral.zone, DS, kind, reply.records, reply.authority, parent.zone, ttl, now + ttl)
+    # A delegation does not outlive the one above it, so a revoked domain cannot keep itself alive.
+    expires = min(now + min(referral.ttl, limits.TTL), parent.expires)
+    findings = parent.findings + findings
+    delegation = Delegation(referral, Route.REFERRAL, expires, heard.address, heard.over_tcp, findings, ds)
+    lookup.resolution.delegations[referral.zone] = delegation
+    shared.cache.store_delegation(delegation)
+    shared.cache.forget_failure((referral.zone, NS, "referral"))
+    return delegation
+
+
+def _parent_of(lookup: Lookup, delegation: Delegation) -> Delegation:
+    shared, name = lookup.resolution.shared, delegation.referral.parent
+    known = shared.policy.routes.get(name) or lookup.resolution.delegation(name)
+    if known or name == shared.root.zone:
+        return known or shared.root
+    # The cache has dropped it, but the server that sent the referral is still known.
+    source = glue.NameServer(b"", GlueKind.IN_DOMAIN, (delegation.source,))
+    return Delegation(Referral(name, name, (source,), 0), expires=delegation.expires)
+
+
+def _is_closed(lookup: Lookup, ring: tuple[Name, ...]) -> bool:
+    """Whether every server of every zone in the ring lies in another zone of the ring."""
+    delegations = [delegation for zone in ring if (delegation := lookup.resolution.delegation(zone))]
+    return all(
+        server.kind is not GlueKind.IN_DOMAIN and any(is_within(server.name, zone) for zone in ring)
+        for delegation in delegations
+        for server in delegation.referral.servers
+    )

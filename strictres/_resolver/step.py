@@ -1,0 +1,127 @@
+"""One step of the walk: ask a zone, and accept its referral. Identical steps in flight are merged."""
+
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+from .._protocol import limits
+from .._protocol.addresses import Address
+from .._protocol.answers import Delegation, Route
+from .._protocol.findings import Finding
+from .._protocol.names import is_within
+from . import referrals
+from .faults import ring_through
+from .flights import Flight
+from .query import Question
+from .race import Heard, Race
+from .roster import Roster
+from .state import Failure, Lookup
+
+_RECENTLY = limits.ZONE_SECONDS + 2  # seconds
+
+
+class Step(NamedTuple):
+    delegation: Delegation
+    question: Question
+    full_question: Question  # what `question` was minimised from
+    avoid: Collection[Address]
+    on_first_query: Callable[[], None] | None
+
+
+class _Landing(NamedTuple):
+    result: Heard | Delegation | Failure
+    findings: tuple[Finding, ...]
+
+
+async def take_step(lookup: Lookup, step: Step) -> Heard | Delegation:
+    """The zone's answer, or the delegation that it refers to."""
+    resolution, zone = lookup.resolution, step.delegation.zone
+    flights, key = resolution.shared.flights, (zone, *step.question)
+    if held := resolution.shared.cache.failure((zone, step.full_question[1], "zone")):
+        if lookup.tracer:
+            lookup.tracer.cache_hit(zone, step.full_question[1], "failure")
+        raise Failure(held, scope=zone)
+    if lookup.needing and zone in resolution.dead_ends:
+        raise resolution.dead_ends[zone].unlasting()
+
+    leader = flights.get(key)
+    if leader and not step.avoid and not leader.leads_to(lookup.flight):
+        if lookup.tracer and leader.owner is not resolution:
+            lookup.tracer.cache_hit(*step.question, "in-flight")
+        await leader.wait(lookup.flight)
+        if result := _share(leader, step):
+            lookup.inherit(leader.outcome.findings)
+            if isinstance(result, Failure):
+                raise result
+            return result
+
+    flight = Flight(resolution, step.full_question)
+    if not step.avoid:
+        flights.setdefault(key, flight)
+    if lookup.flight:
+        lookup.flight.waits_on.append(flight)
+    known_findings = len(resolution.findings)
+    try:
+        result = await _ask(Lookup(resolution, lookup.tracer, lookup.validate, lookup.needing, flight), step)
+        flight.outcome = _Landing(result, tuple(resolution.findings)[known_findings:])
+        return result
+    except Failure as failure:
+        if failure.lasting:
+            flight.outcome = _Landing(failure.unlasting(), tuple(resolution.findings)[known_findings:])
+        raise
+    finally:
+        if flights.get(key) is flight:
+            del flights[key]
+        if lookup.flight:
+            lookup.flight.waits_on.remove(flight)
+        flight.land()
+
+
+def _share(leader: Flight, step: Step) -> Heard | Delegation | Failure | None:
+    """The leader's result, where it holds for this step too: a race may have fallen back on its own full name."""
+    if leader.outcome is None:
+        return None
+    result: Heard | Delegation | Failure = leader.outcome.result
+    if isinstance(result, Heard):
+        return result if result.question in (step.question, step.full_question) else None
+    if isinstance(result, Delegation):
+        return result if is_within(step.question[0], result.zone) or leader.question == step.full_question else None
+    holds = leader.question == step.full_question or (result.scope and is_within(step.question[0], result.scope))
+    return result.unlasting() if holds else None
+
+
+async def _ask(lookup: Lookup, step: Step) -> Heard | Delegation:
+    delegation = step.delegation
+    if ring := ring_through(delegation.zone, lookup):
+        if lookup.tracer and lookup.resolution.first_time("cycle", delegation.zone):
+            lookup.tracer.cycle(ring)
+        delegation = await referrals.seek_sibling_glue(lookup, delegation, ring) or delegation
+    while True:
+        try:
+            race = Race(lookup, delegation, step.question, step.full_question, step.avoid)
+            heard = await race.run(step.on_first_query)
+            break
+        except Failure as failure:
+            fuller = await referrals.seek_sibling_glue(lookup, delegation, failure.ring) if failure.ring else None
+            if fuller is None:
+                _remember(lookup, delegation, step.full_question[1], failure)
+                raise
+            delegation = fuller
+    lookup.resolution.shared.cache.forget_failure((delegation.zone, step.full_question[1], "zone"))
+    referral = heard.reply.referral
+    return await referrals.accept(lookup, delegation, heard, referral) if referral else heard
+
+
+def _remember(lookup: Lookup, delegation: Delegation, rdtype: int, failure: Failure) -> None:
+    """Spare other names the wait for a zone that cannot be reached (RFC 9520 section 3.3).
+
+    It is held for one type only, and not while a server still answers, since some drop just certain questions.
+    """
+    zone, shared = delegation.zone, lookup.resolution.shared
+    if failure.scope != zone:
+        return
+    lookup.resolution.dead_ends[zone] = failure.unlasting()
+    since = shared.clock.now() - _RECENTLY
+    alive = any(shared.cache.servers.replied_since(address, since) for address in Roster(lookup, delegation).names)
+    if failure.lasting and not alive:
+        may_double = delegation.route is Route.REFERRAL
+        shared.cache.store_failure((zone, rdtype, "zone"), failure.finding, may_double=may_double)
