@@ -1,0 +1,1 @@
+"""A small DNS tree in memory, for --demo and for the tests."""

@@ -1,0 +1,15 @@
+"""The names worth trying. The help shows them, so this module imports nothing."""
+
+EXAMPLES = {
+    "www.in-domain.test": "in-domain glue (RFC 9471 section 2.1)",
+    "www.sibling.test": "sibling glue (section 2.2)",
+    "www.bar.test": "a cycle that sibling glue breaks (section 2.3)",
+    "www.foo.example": "a signed referral with no glue and TC=0 (section 2.4)",
+    "www.omitted.test": "glue omitted over UDP, found over TCP",
+    "www.absent.test": "glue absent everywhere; try --glue lenient",
+    "www.truncated.test": "a referral too large for UDP",
+    "www.cycle.test": "a cycle that nothing breaks",
+    "www.glueless.test": "servers that must be looked up",
+    "www.signed.example": "a signed zone",
+    "www.bogus.example": "expired signatures",
+}

@@ -1,0 +1,107 @@
+"""The demo's zones. Every address is from a range that is reserved for documentation."""
+
+from .._input.zonefile import wire_name
+from .._protocol.addresses import from_rdata
+from .._protocol.codes import DS, NS
+from .._protocol.names import ROOT, Name, is_within, parent
+from .._protocol.records import RRset
+from .._protocol.text import name_text, rdata_text
+from .network import Network, omits_glue
+from .signer import Signer
+from .zone import TTL, Zone, parse_records
+
+_WIDE = [f"ns{n}.one-of-many-servers-with-a-rather-long-name-{n}.truncated.test." for n in range(1, 14)]
+_SECTION_2_4 = ["rh120ns1.368", "rh120ns2.368", "rh202ns1.355", "rh202ns2.355"]
+
+# Each zone and its name servers.
+_DELEGATIONS = {
+    ".": ["a.root."],
+    "test.": ["a.nic.test.", "b.nic.test."],
+    "example.": ["a.nic.example."],
+    "in-domain.test.": ["ns1.in-domain.test.", "ns2.in-domain.test."],
+    "sibling.test.": ["ns1.in-domain.test.", "ns2.in-domain.test."],
+    "bar.test.": ["ns1.foo.test.", "ns2.foo.test."],
+    "foo.test.": ["ns1.bar.test.", "ns2.bar.test."],
+    "foo.example.": [f"{host}.foo.example." for host in _SECTION_2_4],
+    "omitted.test.": ["ns1.omitted.test."],
+    "absent.test.": ["ns1.absent.test.", "ns2.absent.test."],
+    "truncated.test.": _WIDE,
+    "cycle.test.": ["ns.cycle.example."],
+    "cycle.example.": ["ns.cycle.test."],
+    "glueless.test.": ["ns.signed.example."],
+    "signed.example.": ["ns.signed.example."],
+    "bogus.example.": ["ns.bogus.example."],
+}
+
+_ADDRESSES = {
+    "a.root.": ["198.51.100.1"],
+    "a.nic.test.": ["198.51.100.11"],
+    "b.nic.test.": ["198.51.100.12"],
+    "a.nic.example.": ["198.51.100.21"],
+    "ns1.bar.test.": ["192.0.2.1"],
+    "ns2.bar.test.": ["2001:db8::2:2"],
+    "ns1.foo.test.": ["192.0.2.3"],
+    "ns2.foo.test.": ["2001:db8::2:4"],
+    "ns1.in-domain.test.": ["192.0.2.11"],
+    "ns2.in-domain.test.": ["2001:db8::2:12"],
+    "ns1.omitted.test.": ["192.0.2.21"],
+    "ns1.absent.test.": ["192.0.2.31"],
+    "ns2.absent.test.": ["192.0.2.32"],
+    "ns.cycle.test.": ["192.0.2.41"],
+    "ns.cycle.example.": ["192.0.2.42"],
+    "ns.signed.example.": ["192.0.2.51"],
+    "ns.bogus.example.": ["192.0.2.52"],
+    **{f"{host}.foo.example.": [f"192.0.2.{61 + n}"] for n, host in enumerate(_SECTION_2_4)},
+    **{host: [f"192.0.2.{101 + n}", f"2001:db8::2:{101 + n}"] for n, host in enumerate(_WIDE)},
+}
+_NOT_GLUED = {"ns2.absent.test.", "ns.cycle.test.", "ns.cycle.example."}
+_OMITTED_OVER_UDP = ("omitted.test.", "foo.example.")
+
+# The signed zones, and how many seconds ago they were last signed.
+_SIGNED = {".": 0, "example.": 0, "foo.example.": 0, "signed.example.": 0, "bogus.example.": 30 * 86400}
+
+_CONTENT = """
+    www.{0} A 203.0.113.80
+    www.{0} AAAA 2001:db8::80
+    {0} MX 10 www.{0}
+    {0} TXT "a zone of the strictres demo"
+    alias.{0} CNAME www.{0}
+"""
+
+ROOT_HINTS = (". NS a.root.", "a.root. A 198.51.100.1")
+
+
+def trust_anchors() -> list[str]:
+    return [f". DS {rdata_text(DS, Signer(ROOT).ds)}"]
+
+
+def network() -> Network:
+    hosts = parse_records(
+        "\n".join(
+            f"{host} {'AAAA' if ':' in address else 'A'} {address}"
+            for host, addresses in _ADDRESSES.items()
+            for address in addresses
+        )
+    )
+    signers = {wire_name(zone): Signer(wire_name(zone), age) for zone, age in _SIGNED.items()}
+    servers = {
+        wire_name(zone): RRset(wire_name(zone), NS, TTL, tuple(map(wire_name, names)))
+        for zone, names in _DELEGATIONS.items()
+    }
+
+    def records_of(zone: Name) -> list[RRset]:
+        children = [child for child in servers if parent(child) == zone and child != ROOT]
+        records = [servers[name] for name in (zone, *children)]
+        records += [RRset(child, DS, TTL, (signers[child].ds,)) for child in children if child in signers]
+        inside = [host for host in hosts if is_within(host.name, zone)]
+        if children:
+            return records + [host for host in inside if name_text(host.name) not in _NOT_GLUED]
+        return records + inside + parse_records(_CONTENT.format(name_text(zone)))
+
+    demo = Network()
+    for zone, ns in servers.items():
+        addresses = [from_rdata(host.rdatas[0]) for host in hosts if host.name in ns.rdatas]
+        demo.serve(Zone(zone, records_of(zone), signers.get(zone)), addresses)
+    for host in demo.hosts.values():
+        host.quirk = omits_glue(*map(wire_name, _OMITTED_OVER_UDP))
+    return demo

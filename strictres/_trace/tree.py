@@ -1,0 +1,94 @@
+"""Draw events as a tree, as they happen."""
+
+import re
+import textwrap
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from .._protocol.findings import Finding, worst_first
+from .._protocol.text import printable
+from .._resolver import events
+from .narrator import Line, Narrator, Tone, duration
+from .report import Report
+
+# Gets the branches at the left of a line, then its text and tone.
+Write = Callable[[str, str, Tone], None]
+
+
+class Branches(NamedTuple):
+    fork: str
+    stem: str
+    end: str
+
+
+UNICODE = Branches("├─ ", "│  ", "└─ ")
+ASCII = Branches("+- ", "|  ", "`- ")
+_SEVERITY_TONES: dict[str, Tone] = {"error": "error", "warning": "warning", "info": "faint"}
+
+
+def wrap(text: str, width: int, hanging: int) -> list[str]:
+    text = printable(text)
+    if len(text) <= width:
+        return [text]
+    text = re.sub("`.*?`", lambda command: command[0].replace(" ", "\0"), text)  # keep commands whole, to be copied
+    rows = textwrap.wrap(
+        text, max(width, 24), subsequent_indent=" " * hanging, break_on_hyphens=False, break_long_words="`" not in text
+    )
+    return [row.replace("\0", " ") for row in rows]
+
+
+def write_findings(findings: Iterable[Finding], write: Write, width: int) -> None:
+    groups: dict[tuple[str, str], list[Finding]] = {}
+    for found in worst_first(findings):
+        groups.setdefault((found.code, found.cause), []).append(found)
+    for group in groups.values():
+        write_group(group, write, width)
+
+
+def write_group(findings: list[Finding], write: Write, width: int, count: str = "") -> None:
+    """Findings of one code and cause, under one heading."""
+    first = findings[0]
+    write("", f"{first.severity}: {first.code} ({first.cause}), {first.rfc}{count}", _SEVERITY_TONES[first.severity])
+    for found in findings:
+        for number, row in enumerate(wrap(found.message, width - 4, 0)):
+            write("    " if number else "  - ", row, "plain")
+
+
+class Tree:
+    def __init__(self, write: Write, width: int = 80, branches: Branches = UNICODE) -> None:
+        self._write, self._width, self._branches = write, width, branches
+        self._narrator = Narrator()
+        self._queries = 0
+        self._seconds = 0.0
+
+    def observe(self, event: events.Event) -> None:
+        self._seconds, depth = event.time, event.depth
+        match event:
+            case events.LookupStarted(purpose="question"):
+                self._rows("", "", Line(f"{event.name} {event.type}", "strong"))
+            case events.LookupStarted(purpose="server"):
+                depth -= 1  # it heads what follows
+            case events.QuerySent():
+                self._queries += 1
+            case events.NoReply(reason="no-route"):
+                self._queries -= 1
+        fork, stem, _ = self._branches
+        for line in self._narrator.tell(event):
+            self._rows(stem * depth + (fork if line.starts_entry else stem), stem * (depth + 1), line)
+
+    def finish(self, report: Report) -> None:
+        """Close the tree, and end with the answer and the findings."""
+        cost = f"{self._queries} {'query' if self._queries == 1 else 'queries'}, {duration(self._seconds)}"
+        tone: Tone = "error" if report.error else "good" if report.has_records else "warning"
+        self._rows(self._branches.end, "   ", Line(f"{report.summary}; {cost}", tone))
+        if report.answers:
+            self._write("", "", "plain")
+        for record in report.answers:
+            self._rows("", "", Line(record.line, hanging=4))
+        if report.findings:
+            self._write("", "", "plain")
+        write_findings(report.findings, self._write, self._width)
+
+    def _rows(self, first: str, rest: str, line: Line) -> None:
+        for number, row in enumerate(wrap(line.text, self._width - len(first), line.hanging)):
+            self._write(rest if number else first, row, line.tone)
