@@ -1,0 +1,91 @@
+"""Serve the counters to Prometheus. This is imported only with --metrics."""
+
+import itertools
+import socket
+import threading
+from collections.abc import Iterator
+from typing import Any
+from wsgiref.simple_server import WSGIRequestHandler
+
+from prometheus_client import CollectorRegistry, make_wsgi_app
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.exposition import ThreadingWSGIServer
+from prometheus_client.registry import Collector
+
+from .._protocol.catalogue import CODES
+from .._protocol.codes import BADVERS, YXDOMAIN
+from .._protocol.text import rcode_text
+from . import counters
+
+_RCODES = (*range(YXDOMAIN + 1), BADVERS)
+_MOST_SCRAPES_AT_ONCE = 16
+
+
+class _Collector(Collector):
+    def __init__(self, table: counters.Counters) -> None:
+        self._total = table.total
+
+    def collect(self) -> Iterator[Metric]:
+        total = self._total
+        hits = sum(total(counters.HITS + rcode) for rcode in _RCODES)
+        replies = {rcode_text(n): total(counters.HITS + n) + total(counters.OTHER_REPLIES + n) for n in _RCODES}
+        upstream = {"udp": total(counters.UPSTREAM), "tcp": total(counters.UPSTREAM + 1)}
+        findings = {code: total(counters.FINDINGS + at) for at, code in enumerate(CODES)}
+        yield _by_label("queries", "Client queries, by the rcode of the reply.", "rcode", replies)
+        yield _by_label("upstream_queries", "Queries sent to other servers.", "transport", upstream)
+        yield _by_label("findings", "Defects seen while resolving.", "code", findings)
+        for name, text, value in (
+            ("cache_hits", "Queries answered from the cache or from local names.", hits),
+            ("cache_misses", "Queries that needed a resolution.", total(counters.MISSES)),
+            ("tcp_retries", "Upstream queries that were sent again over TCP.", upstream["tcp"]),
+            ("stale_answers", "Replies made of expired records.", total(counters.STALE)),
+            ("prefetches", "Refreshes of popular records.", total(counters.PREFETCHES)),
+            ("overloads", "Queries that met a cap on resolutions in flight.", total(counters.OVERLOADS)),
+        ):
+            yield CounterMetricFamily(f"strictres_{name}", text, value)
+        yield GaugeMetricFamily("strictres_cache_size_bytes", "Memory in all caches.", total(counters.CACHE_BYTES))
+        yield GaugeMetricFamily("strictres_resolutions_in_flight", "Resolutions now.", total(counters.IN_FLIGHT))
+
+        bounds = [*map(str, counters.LATENCY_BOUNDS), "+Inf"]
+        counts = itertools.accumulate(total(counters.LATENCIES + at) for at in range(len(bounds)))
+        yield HistogramMetricFamily(
+            "strictres_query_duration_seconds",
+            "Time to the reply. Cache hits are not timed, and count as zero.",
+            buckets=[(bound, hits + count) for bound, count in zip(bounds, counts, strict=True)],
+            sum_value=total(counters.LATENCY_SUM),
+        )
+
+
+def _by_label(name: str, text: str, label: str, values: dict[str, float]) -> Metric:
+    family = CounterMetricFamily(f"strictres_{name}", text, labels=[label])
+    for key, value in values.items():
+        family.add_metric([key], value)
+    return family
+
+
+class _Handler(WSGIRequestHandler):
+    timeout = 5
+
+    def log_message(self, *arguments: Any) -> None:
+        pass
+
+
+class _Server(ThreadingWSGIServer):
+    def verify_request(self, request: object, client_address: object) -> bool:
+        return threading.active_count() <= _MOST_SCRAPES_AT_ONCE + 2
+
+    def handle_error(self, request: object, client_address: object) -> None:
+        pass  # a scraper that hangs up is no news
+
+
+def serve_metrics(listener: socket.socket, table: counters.Counters) -> None:
+    """Answer on the socket from a background thread."""
+    registry = CollectorRegistry()
+    registry.register(_Collector(table))
+    server = _Server(listener.getsockname()[:2], _Handler, bind_and_activate=False)
+    server.socket.close()
+    server.socket = listener
+    server.server_name, server.server_port = listener.getsockname()[:2]  # binding would look this up in the DNS
+    server.setup_environ()
+    server.set_app(make_wsgi_app(registry))
+    threading.Thread(target=server.serve_forever, daemon=True).start()

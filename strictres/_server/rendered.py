@@ -1,0 +1,92 @@
+"""Replies kept as bytes, so that a repeated UDP query costs one look-up and one concatenation.
+
+The key is the query without its ID. Flags, type, DO and the size limit are thus part of it, and only a query that
+has passed every check gets an entry. Letter case and EDNS options change nothing but the echoed question, so a query
+that has either is first reduced to its plain form.
+"""
+
+import math
+import struct
+from dataclasses import dataclass
+
+from .._cache.store import Store
+from .._protocol.scanner import HEADER
+from .._resolver.outcome import Outcome
+from .requests import LARGEST_QUERY
+
+_ID = 2
+_QUESTION = HEADER.size - _ID  # where it starts in a key or a body
+_TTL = struct.Struct("!I")
+_TYPE_AND_CLASS, _OPT_HEAD = 4, 9  # bytes; the OPT record's head ends before the length of its options
+
+
+@dataclass(slots=True)
+class Rendered:
+    body: bytes  # the reply without its ID
+    good_until: float  # when the TTLs in it next change
+    ends: float
+    ttl_offsets: tuple[int, ...]
+
+
+def _size(entry: Rendered) -> int:
+    return 560 + len(entry.body) + entry.body.find(0, _QUESTION) + 40 * len(entry.ttl_offsets)
+
+
+class RenderedReplies:
+    def __init__(self, size: float) -> None:
+        self._store: Store[bytes, Rendered] = Store(size, _size)
+
+    @property
+    def bytes_used(self) -> float:
+        return self._store.currsize
+
+    def find(self, query: bytes, now: float) -> bytes | None:
+        key, name = query[_ID:], b""
+        entry = self._store.get(key)
+        if entry is None:
+            plain, name = _plain_form(key)
+            if plain == key or (entry := self._store.get(plain)) is None:
+                return None
+        if now >= entry.good_until and not _count_down(entry, now):
+            return None
+        if name:
+            return query[:_ID] + entry.body[:_QUESTION] + name + entry.body[_QUESTION + len(name) :]
+        return query[:_ID] + entry.body
+
+    def keep(self, query: bytes, reply: bytes, ttl_offsets: list[int], outcome: Outcome, now: float) -> None:
+        key, name = _plain_form(query[_ID:])
+        if name.lower() != outcome.name or any(link.expires == math.inf for link in outcome.chain):
+            return  # a name with a zero byte in it has no plain form, and local records do not count down
+        body = reply[_ID : HEADER.size] + outcome.name + reply[HEADER.size + len(name) :]
+        good_until = min(link.expires - link.ttl_left(now) + 1 for link in outcome.chain)
+        # The entry ends early, so that the last queries of a record's life are seen, and have it refreshed.
+        ends = min(link.refresh_at for link in outcome.chain)
+        if ends > now:
+            offsets = tuple(offset - _ID for offset in ttl_offsets)
+            self._store.put(key, Rendered(body, min(good_until, ends), ends, offsets))
+
+
+def _plain_form(key: bytes) -> tuple[bytes, bytes]:
+    """The key with its name in lower case and no EDNS options, and the name as it was."""
+    name_end = key.find(0, _QUESTION) + 1
+    if not name_end or len(key) > LARGEST_QUERY - _ID:
+        return key, b""
+    name, tail = key[_QUESTION:name_end], key[name_end:]
+    length_at = _TYPE_AND_CLASS + _OPT_HEAD
+    at = length_at + 2
+    if len(tail) > at and tail[_TYPE_AND_CLASS:].startswith(b"\0\0\x29"):
+        while at + 4 <= len(tail):
+            at += 4 + (tail[at + 2] << 8 | tail[at + 3])
+        if at == len(tail) == length_at + 2 + (tail[length_at] << 8 | tail[length_at + 1]):
+            tail = tail[:length_at] + b"\0\0"
+    return key[:_QUESTION] + name.lower() + tail, name
+
+
+def _count_down(entry: Rendered, now: float) -> bool:
+    if now >= entry.ends:
+        return False
+    seconds, body = int(now - entry.good_until) + 1, bytearray(entry.body)
+    for offset in entry.ttl_offsets:
+        _TTL.pack_into(body, offset, max(0, _TTL.unpack_from(body, offset)[0] - seconds))
+    entry.body, entry.good_until = bytes(body), min(entry.good_until + seconds, entry.ends)
+    return True

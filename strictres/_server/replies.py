@@ -1,0 +1,61 @@
+"""Write the reply to a client."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from .._protocol.codes import AD, ANY, CD, HINFO, NOERROR, NSEC, NSEC3, OPCODE, QR, RA, RCODE, RD, TC
+from .._protocol.findings import extended_error
+from .._protocol.records import RRset
+from .._protocol.scanner import ANSWER, AUTHORITY
+from .._protocol.writer import OPT_SIZE, Writer, write_extended_error, write_opt
+from .._resolver.outcome import Outcome
+from .requests import Request
+
+_EXTENDED_ERROR_HEAD = 6
+
+
+class Content(NamedTuple):
+    """What a reply says."""
+
+    rcode: int
+    answer: Sequence[RRset] = ()
+    authority: Sequence[RRset] = ()
+    secure: bool = False
+    error: tuple[int, str] | None = None  # an Extended DNS Error
+
+
+def content_of(outcome: Outcome, request: Request, now: float) -> Content:
+    if outcome.failure:
+        return Content(outcome.rcode, error=extended_error(outcome.failure))
+    error = next((extended_error(found) for found in outcome.findings if found.code == "missing-glue"), None)
+    answer = outcome.records(now)
+    if request.type == ANY and outcome.rcode == NOERROR and not answer:
+        # ANY was looked up as A. Without an address to show, make a record up (RFC 8482 sections 4.1 and 4.2).
+        return Content(NOERROR, [RRset(request.name, HINFO, outcome.chain[0].ttl_left(now), (b"\7RFC8482\0",))])
+    authority = outcome.authority(now)
+    if authority and not request.dnssec_ok:  # RFC 4035 section 3.2.1
+        authority = [rrset for rrset in authority if rrset.type not in (NSEC, NSEC3)]
+    return Content(outcome.rcode, answer, authority, outcome.is_secure, error)
+
+
+def write_reply(request: Request, content: Content) -> tuple[bytes, list[int]]:
+    """The reply, and where its TTLs lie."""
+    flags = QR | RA | request.flags & (OPCODE | RD | CD) | content.rcode & RCODE
+    if content.secure and (request.dnssec_ok or request.flags & AD):  # RFC 6840 section 5.8
+        flags |= AD
+    room = request.limit - OPT_SIZE * request.edns
+    writer = Writer(request.question, room)
+    # RFC 2181 section 9: every record here is required, so one that does not fit means TC.
+    if not (
+        writer.add(ANSWER, content.answer, signed=request.dnssec_ok)
+        and writer.add(AUTHORITY, content.authority, signed=request.dnssec_ok)
+    ):
+        writer, flags = Writer(request.question, room), flags | TC
+
+    opt = options = b""
+    if request.edns:
+        # An Extended DNS Error is optional, so it is cut to fit and never causes TC (RFC 8914 section 3).
+        if content.error and (text_room := room - len(writer) - _EXTENDED_ERROR_HEAD) >= 0:
+            options = write_extended_error(content.error[0], content.error[1].encode("ascii", "replace")[:text_room])
+        opt = write_opt(dnssec_ok=request.dnssec_ok, rcode=content.rcode, options=options)
+    return writer.finish(request.id, flags, opt), writer.ttl_offsets

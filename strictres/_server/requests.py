@@ -1,0 +1,68 @@
+"""Read a client's query, and find what is wrong with the odd ones (RFC 8906)."""
+
+from typing import NamedTuple
+
+from .._protocol import limits
+from .._protocol.codes import AXFR, BADVERS, DO, FORMERR, IN, IXFR, NOTIMP, OPCODE, OPT, QR, REFUSED, is_resolvable
+from .._protocol.names import Name
+from .._protocol.scanner import HEADER, QUESTION_TAIL, Message, WireError, edns_options, scan
+
+LARGEST_QUERY = 4096  # an honest one is a tenth of that, and scanning costs by the byte
+
+
+class Request(NamedTuple):
+    id: int
+    flags: int
+    question: bytes = b""  # as it was sent, letter case and all
+    name: Name = b""
+    type: int = 0
+    edns: bool = False
+    dnssec_ok: bool = False
+    limit: int = limits.PLAIN_UDP_SIZE  # on the size of the reply
+    fault: int = 0  # the rcode, for a query that will not be answered
+
+
+def read_request(wire: bytes, tcp: bool) -> Request | None:
+    """None where no reply is due: replying to a reply could start an endless exchange."""
+    if len(wire) < HEADER.size:
+        return None
+    ident, flags = HEADER.unpack_from(wire)[:2]
+    if flags & QR:
+        return None
+    try:
+        if len(wire) > LARGEST_QUERY:
+            raise WireError("it is too large for a query")
+        message = scan(wire)
+    except WireError:
+        return Request(ident, flags, fault=NOTIMP if flags & OPCODE else FORMERR)
+
+    name, rdtype, question = b"", 0, b""
+    if message.question:
+        name, rdtype, _ = message.question
+        if wire[HEADER.size : HEADER.size + len(name)].lower() == name:  # or else it is compressed, into the header
+            question = wire[HEADER.size : HEADER.size + len(name) + QUESTION_TAIL.size]
+    edns = message.edns
+    # RFC 6891 section 6.2.3: a size below 512 means 512.
+    limit = limits.TCP_SIZE if tcp else min(max(edns.size if edns else 0, limits.PLAIN_UDP_SIZE), limits.EDNS_SIZE)
+    dnssec_ok = bool(edns and edns.flags & DO)
+    return Request(ident, flags, question, name, rdtype, bool(edns), dnssec_ok, limit, _fault(message, question))
+
+
+def _fault(message: Message, question: bytes) -> int:
+    if message.edns and message.edns.version:
+        return BADVERS
+    if message.flags & OPCODE:
+        return NOTIMP
+    if not question or not message.question or message.damaged or message.answer:
+        return FORMERR
+    if message.edns and message.edns.options:
+        try:
+            edns_options(message.edns)
+        except WireError:
+            return FORMERR
+    _, rdtype, rdclass = message.question
+    if rdclass != IN or rdtype in (AXFR, IXFR):
+        return REFUSED
+    if not is_resolvable(rdtype):
+        return FORMERR if rdtype == OPT else NOTIMP
+    return 0

@@ -1,0 +1,44 @@
+"""Everything that a reload replaces: the settings, the engine with its cache, and the rendered replies."""
+
+from typing import NamedTuple
+
+from .._config.settings import ServerSettings
+from .._input.questions import parse_name
+from .._protocol.addresses import LOOPBACK, Networks
+from .._protocol.names import Name, closest
+from .._resolver.engine import Engine
+from .._resolver.policy import Policy
+from .rendered import RenderedReplies
+
+_CLIENTS_REMEMBERED = 4096
+
+
+class Config(NamedTuple):
+    policy: Policy
+    server: ServerSettings
+
+
+class Site:
+    def __init__(self, settings: ServerSettings, engine: Engine) -> None:
+        self.settings, self.engine = settings, engine
+        self.rendered = RenderedReplies(engine.cache.room_for_replies)
+        self.admitted: set[str] = set()  # clients that `admits` has already let in
+        self._clients = Networks((*LOOPBACK, *settings.allow))
+        self._traced = set(map(parse_name, settings.trace_zone))
+        self._private = set(map(parse_name, settings.private_zone))
+
+    def admits(self, client: str) -> bool:
+        if client not in self.admitted:
+            if client not in self._clients:
+                return False
+            if len(self.admitted) >= _CLIENTS_REMEMBERED:
+                self.admitted.clear()
+            self.admitted.add(client)
+        return True
+
+    def traces(self, name: Name) -> bool:
+        return bool(self._traced and closest(name, self._traced))
+
+    def strips(self, name: Name) -> bool:
+        """Judged by the name that was asked, since a public alias may lead to a local name."""
+        return self.settings.strip_private and not (closest(name, self._private) or self.engine.policy.is_private(name))

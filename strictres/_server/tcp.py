@@ -1,0 +1,118 @@
+"""The TCP listener (RFC 7766): queries are pipelined, and each reply goes out when it is ready."""
+
+import contextlib
+import math
+import socket
+
+import trio
+
+from .responder import Responder
+
+_PIPELINE = 32  # queries of one connection that may be unanswered or unsent; more wait in the socket
+_CHUNK = 16384
+_ACCEPT_PAUSE = 0.05  # seconds, when descriptors have run out
+
+_STREAM_ERRORS = (trio.BrokenResourceError, trio.ClosedResourceError, OSError)
+
+
+class _Connection:
+    def __init__(self, stream: trio.SocketStream, client: str, responder: Responder) -> None:
+        self._stream, self.client, self._responder = stream, client, responder
+        self._room = trio.Semaphore(_PIPELINE)
+        self._outbox, self._replies = trio.open_memory_channel[bytes | None](math.inf)
+        self._reading = trio.CancelScope()
+        self.scope = trio.CancelScope()
+        self.resolving = 0
+        self._note_activity()
+
+    async def run(self) -> None:
+        with self.scope:
+            async with trio.open_nursery() as nursery:
+                nursery.start_soon(self._write)
+                with self._reading, contextlib.suppress(*_STREAM_ERRORS):
+                    await self._read()
+                for _ in range(_PIPELINE):  # a client that has stopped sending still gets its replies
+                    await self._room.acquire()
+                nursery.cancel_scope.cancel()
+
+    def stop_reading(self) -> None:
+        self._reading.cancel()
+
+    async def _read(self) -> None:
+        received = bytearray()
+        while chunk := await self._stream.receive_some(_CHUNK):
+            received += chunk
+            while len(received) >= (end := 2 + int.from_bytes(received[:2])):
+                await self._room.acquire()
+                query = bytes(received[2:end])
+                del received[:end]
+                self.resolving += 1
+                self._note_activity()
+                self._responder.handle(query, self.client, True, self._queue)
+
+    def _queue(self, reply: bytes | None) -> None:
+        self.resolving -= 1
+        self._note_activity()
+        self._outbox.send_nowait(reply)
+
+    async def _write(self) -> None:
+        with contextlib.suppress(*_STREAM_ERRORS):
+            async for reply in self._replies:
+                if reply is None:  # what was sent is no query, so the stream cannot be trusted
+                    self.stop_reading()
+                else:
+                    await self._stream.send_all(len(reply).to_bytes(2) + reply)
+                self._room.release()
+        self.scope.cancel()
+
+    def _note_activity(self) -> None:
+        """Only whole messages count, so a client that trickles bytes or does not read times out too (section 6.2.3)."""
+        self.active_at = trio.current_time()
+        timeout = self._responder.site.settings.tcp_idle_timeout
+        self.scope.deadline = math.inf if self.resolving else self.active_at + timeout
+
+
+class TcpServer:
+    def __init__(self, responder: Responder, nursery: trio.Nursery, spare_descriptors: int) -> None:
+        self._responder, self._nursery, self._spare_descriptors = responder, nursery, spare_descriptors
+        self.connections: set[_Connection] = set()
+
+    async def listen(self, sock: socket.socket) -> None:
+        listener = trio.socket.from_stdlib_socket(sock)
+        while True:
+            try:
+                accepted, (client, *_) = await listener.accept()
+            except OSError:
+                self._close_idlest()
+                await trio.sleep(_ACCEPT_PAUSE)
+                continue
+            site = self._responder.site
+            has_room = len(self.connections) < min(site.settings.max_tcp_connections, self._spare_descriptors)
+            # A stranger is told REFUSED, but never displaces a client.
+            if has_room or (site.admits(client) and self._close_idlest()):
+                self.connections.add(connection := _Connection(trio.SocketStream(accepted), client, self._responder))
+                self._nursery.start_soon(self._serve, connection, accepted)
+            else:
+                accepted.close()
+
+    def stop_reading(self) -> None:
+        for connection in self.connections:
+            connection.stop_reading()
+
+    async def _serve(self, connection: _Connection, sock: trio.socket.SocketType) -> None:
+        with sock:
+            try:
+                await connection.run()
+            except Exception:
+                self._responder.journal.bug("a TCP connection")
+            finally:
+                self.connections.discard(connection)
+
+    def _close_idlest(self) -> bool:
+        """Section 6.2.3: idle connections give way, so that they cannot use up the cap. Strangers' go first."""
+        admits = self._responder.site.admits
+        idle = [connection for connection in self.connections if not connection.resolving]
+        if idlest := min(idle, key=lambda c: (admits(c.client), c.active_at), default=None):
+            self.connections.discard(idlest)
+            idlest.scope.cancel()
+        return idlest is not None
