@@ -1,0 +1,85 @@
+"""Which delegations depend on a cycle (RFC 9471 section 2.3).
+
+A zone can be reached if any one of its servers can. A server can be reached if it has glue, or if every zone on the
+way to its name can. Solving that twice, with and without sibling glue, shows who needs that glue and whom even that
+does not help.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from .._protocol.findings import Finding, finding
+from .._protocol.names import Name
+from .._protocol.text import name_text
+
+_LONGEST_RING_SHOWN = 8
+
+
+class Need(NamedTuple):
+    """What it takes to reach one server. A server that can never be reached has no Need at all."""
+
+    zones: tuple[Name, ...] = ()  # whose servers must be asked for its address
+    has_sibling_glue: bool = False
+
+
+class Cycles:
+    """`graph` must hold every zone that a Need names. Other delegations can be judged against it one at a time."""
+
+    def __init__(self, graph: Mapping[Name, Sequence[Need]]) -> None:
+        self._graph = graph
+        self._free = _solve(graph, lambda need: need.zones)
+        self._with_glue = _solve(graph, lambda need: () if need.has_sibling_glue else need.zones)
+        self._cyclic = self._leading_to_a_cycle()
+
+    def leads_to_a_cycle(self, zone: Name) -> bool:
+        return zone in self._cyclic
+
+    def judge(self, zone: Name, needs: Sequence[Need]) -> Finding | None:
+        if any(self._free.issuperset(need.zones) for need in needs) or not self._next_in_cycle(needs):
+            return None
+        ring = self._ring(zone, needs)
+        if any(need.has_sibling_glue or self._with_glue.issuperset(need.zones) for need in needs):
+            return finding("sibling-cycle", "sibling-glue", zone, ring=ring)
+        return finding("delegation-cycle", "no-glue", zone, ring=ring)
+
+    def _leading_to_a_cycle(self) -> set[Name]:
+        """Of the zones that are not free, those that are left when all that lead only to dead ends are gone."""
+        stuck = self._graph.keys() - self._free
+        dead_ends = _solve(
+            {zone: [Need(tuple({z for need in self._graph[zone] for z in need.zones} & stuck))] for zone in stuck},
+            lambda need: need.zones,
+        )
+        return stuck - dead_ends
+
+    def _next_in_cycle(self, needs: Sequence[Need]) -> Name | None:
+        return next((zone for need in needs for zone in need.zones if zone in self._cyclic), None)
+
+    def _ring(self, zone: Name, needs: Sequence[Need]) -> str:
+        path = [zone]
+        while len(path) < _LONGEST_RING_SHOWN and (step := self._next_in_cycle(needs)):
+            path.append(step)
+            if step in path[:-1]:
+                return " -> ".join(map(name_text, path))
+            needs = self._graph[step]
+        return " -> ".join([*map(name_text, path), "..."])
+
+
+def _solve(graph: Mapping[Name, Sequence[Need]], required: Callable[[Need], tuple[Name, ...]]) -> set[Name]:
+    """The zones with a Need whose requirements can all be met, found in linear time."""
+    waiting: defaultdict[Name, list[tuple[Name, set[Name]]]] = defaultdict(list)
+    pending = []
+    for zone, needs in graph.items():
+        for need in needs:
+            if not (unmet := set(required(need))):
+                pending.append(zone)
+            for other in unmet:
+                waiting[other].append((zone, unmet))
+    solved: set[Name] = set()
+    while pending:
+        solved.add(zone := pending.pop())
+        for dependent, unmet in waiting.pop(zone, ()):
+            unmet.discard(zone)
+            if not unmet:
+                pending.append(dependent)
+    return solved

@@ -1,0 +1,99 @@
+"""Read a zone file once, and keep what its audit needs: hosts in memory, delegations on disk.
+
+Names here are the reader's text, in which every dot ends a label.
+"""
+
+import socket
+from collections.abc import Callable
+
+from .._errors import InputError
+from .._input.questions import quoted
+from .._input.zonefile import ZoneReader
+from .._protocol.codes import AAAA, NS, SOA, A
+from .._protocol.text import rdata_text
+from .spool import Spool
+
+_RECORDS_BETWEEN_REPORTS = 50_000
+_MOST_ADDRESS_BYTES = 65536  # of one host; no message can carry more
+_MOST_SERVERS_A_LINE = 64
+
+
+def is_within(name: str, zone: str) -> bool:
+    return name.endswith(zone) and (len(name) == len(zone) or name[-len(zone) - 1] == "." or zone == ".")
+
+
+def parent(name: str) -> str:
+    return name.partition(".")[2] or "."
+
+
+class ZoneIndex:
+    def __init__(self, reader: ZoneReader, spool: Spool, origin: str | None, on_progress: Callable[[], None]) -> None:
+        self.spool = spool
+        self.addresses: dict[int, dict[str, bytes]] = {A: {}, AAAA: {}}  # each host's rdata, end to end
+        self.outside_hosts: set[str] = set()  # servers that are not in-domain
+        self.parents: set[str] = set()  # the names just above NS records
+        self._reader = reader
+        apex = self._read(on_progress)
+        spool.seal()
+        if origin and apex and origin != apex:
+            raise InputError(f"the file's SOA record is for {apex}, not for {origin}; check --origin")
+        if not (found := origin or apex or self._first_origin):
+            raise InputError("the file has no SOA record and no $ORIGIN, so name its zone with --origin")
+        self.origin: str = found
+
+    def has_address(self, host: str) -> bool:
+        return host in self.addresses[A] or host in self.addresses[AAAA]
+
+    def rdatas(self, host: str, rdtype: int) -> tuple[bytes, ...]:
+        joined, size = self.addresses[rdtype].get(host, b""), 4 if rdtype == A else 16
+        return tuple({joined[at : at + size]: None for at in range(0, len(joined), size)})
+
+    def _read(self, on_progress: Callable[[], None]) -> str | None:
+        reader, apex, count = self._reader, None, 0
+        self._first_origin: str | None = None
+        delegated, servers = "", list[str]()
+        for count, (owner, rdtype, words) in enumerate(reader, 1):
+            if rdtype == NS:
+                if owner != delegated or len(servers) >= _MOST_SERVERS_A_LINE:
+                    self._add_delegation(delegated, servers)
+                    delegated, servers = owner, []
+                servers.append(reader.absolute(words[0] if len(words) == 1 else self._generic_name(words)))
+            elif rdtype in (A, AAAA):
+                self._add_address(owner, rdtype, words)
+            elif rdtype == SOA:
+                if apex not in (None, owner):
+                    raise reader.error(f"this SOA record is for {owner}, but an earlier one was for {apex}")
+                apex = owner
+            if count % _RECORDS_BETWEEN_REPORTS == 1:
+                self._first_origin = self._first_origin or reader.origin
+                on_progress()
+        if not count:
+            raise InputError("the file holds no records")
+        self._add_delegation(delegated, servers)
+        return apex
+
+    def _add_delegation(self, owner: str, servers: list[str]) -> None:
+        if servers:
+            self.spool.add(owner, f"{owner} {' '.join(servers)}\n")
+            self.parents.add(owner.partition(".")[2])
+            suffix = "." + owner
+            for host in servers:
+                if not host.endswith(suffix):
+                    self.outside_hosts.add(host)
+
+    def _add_address(self, owner: str, rdtype: int, words: list[str]) -> None:
+        try:
+            (text,) = words
+            rdata = socket.inet_pton(socket.AF_INET if rdtype == A else socket.AF_INET6, text)
+        except (OSError, ValueError):
+            rdata = self._reader.rdata(rdtype, words)  # the form of RFC 3597, or else the error
+        hosts = self.addresses[rdtype]
+        if owner not in hosts:
+            hosts[owner] = rdata
+        elif len(hosts[owner]) < _MOST_ADDRESS_BYTES:
+            hosts[owner] += rdata
+
+    def _generic_name(self, words: list[str]) -> str:
+        if words[:1] != ["\\#"]:
+            raise self._reader.error(f"an NS record holds one name, not {quoted(' '.join(words))}")
+        return rdata_text(NS, self._reader.rdata(NS, words))
