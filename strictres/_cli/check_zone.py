@@ -1,0 +1,59 @@
+"""`strictres check-zone`."""
+
+import itertools
+
+import click
+
+from .._audit.zone_check import ZoneReport, check_zone_file
+from .._config import values
+from .._errors import InputError
+from .._input.textfile import TextFile
+from .._trace.tree import write_group
+from . import Status
+from .help import epilog
+from .options import FILE, json_option
+from .terminal import Terminal, print_json, progress_bar
+
+_SHOWN = 3  # of each kind
+
+
+@click.command(
+    "check-zone",
+    epilog=epilog("check-zone com.zone.gz", "check-zone --origin example.com --json db.example", demo=False),
+)
+@click.argument("path", type=FILE, metavar="FILE")
+@click.option("--origin", metavar="NAME", help="The zone's name, where the file does not give it.")
+@json_option
+def command(path: str, origin: str | None, as_json: bool) -> Status:
+    """Find missing glue and cycles in a parent zone's file, plain or gzip, with no network.
+
+    The exit status is 0 for no errors, 1 for errors, 2 for bad input and 3 where the check could not be made.
+    """
+    try:
+        origin = None if origin is None else values.zone(origin)
+    except InputError as error:
+        raise InputError(f"--origin: {error}") from None
+    with TextFile(path) as file, progress_bar("Reading", file.size) as advance:
+        report = check_zone_file(file, origin, lambda: advance(file.position))
+    if as_json:
+        print_json(report._asdict() | {"findings": [found.to_dict() for found in report.findings]})
+    else:
+        _show(report, Terminal())
+    return Status.of_audit(report.findings)
+
+
+def _show(report: ZoneReport, terminal: Terminal) -> None:
+    counts = f"{_counted(report.delegations, 'delegation')}, {_counted(len(report.findings), 'finding')}"
+    terminal.write("", f"{report.origin} has {counts}", "strong")
+    if report.ignored:
+        terminal.write("", f"Ignored {_counted(report.ignored, 'NS set')} outside the zone or below a cut.", "warning")
+    for _, group in itertools.groupby(report.findings, lambda found: (found.code, found.cause)):
+        findings = list(group)
+        terminal.write("", "", "plain")
+        write_group(findings[:_SHOWN], terminal.write, terminal.width, f": {len(findings):,}")
+        if len(findings) > _SHOWN:
+            terminal.write("  ", f"and {len(findings) - _SHOWN:,} more; --json has them all", "faint")
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,112 @@
+"""The `strictres` command: finds the subcommand, and turns every error into one line and a status."""
+
+import contextlib
+import importlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+import click
+
+from .._errors import InputError
+from . import Status
+from .help import epilog
+
+_COMMANDS = {
+    "resolve": "Look up a name (the default command).",
+    "trace": "Show each step of a look-up.",
+    "serve": "Answer local clients over UDP and TCP.",
+    "check": "Audit a delegation at every parent server.",
+    "check-zone": "Audit the delegations in a zone file.",
+}
+_INTERRUPTED, _CLOSED_PIPE = 130, 141  # what a shell reports for SIGINT and SIGPIPE
+
+
+class _Commands(click.Group):
+    """Imports a command only when it is used, so that --help is quick."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f".{cmd_name.replace('-', '_')}", __package__).command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> object:
+        # Caught here, since click would print an empty line for the one and exit with 1 for the other.
+        status = None
+        try:
+            status = super().invoke(ctx)
+            sys.stdout.flush()
+        except* KeyboardInterrupt:
+            status = _INTERRUPTED
+        except* BrokenPipeError:
+            _silence_stdout()
+            status = _CLOSED_PIPE
+        return status
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog=epilog("example.com MX", "trace --demo www.bar.test", "serve --listen 127.0.0.1:5300", "check example.com"),
+)
+@click.version_option(package_name="strictres", message="%(package)s %(version)s")
+def cli() -> None:
+    """An iterative, validating DNS resolver that is strict about glue (RFC 9471)."""
+
+
+def _with_command_first(arguments: Sequence[str]) -> list[str]:
+    if not arguments or arguments[0] in ("-h", "--help", "--version"):
+        return list(arguments) or ["--help"]
+    position = next((at for at, word in enumerate(arguments) if not word.startswith("-")), 0)
+    if arguments[position] in _COMMANDS and "-f" not in arguments[:position]:
+        return [arguments[position], *arguments[:position], *arguments[position + 1 :]]
+    return ["resolve", *arguments]
+
+
+def run(arguments: Sequence[str]) -> int:
+    try:
+        return int(cli.main(_with_command_first(arguments), "strictres", standalone_mode=False) or 0)
+    except click.Abort:
+        return _INTERRUPTED
+    except Exception as caught:
+        error: Exception = caught
+    while isinstance(error, ExceptionGroup):
+        error = error.exceptions[0]
+    if isinstance(error, click.ClickException):
+        return _complain(" ".join(error.format_message().split()), Status.BAD_INPUT)
+    if isinstance(error, InputError):
+        return _complain(str(error), Status.BAD_INPUT)
+    if isinstance(error, OSError):
+        _silence_stdout()
+        return _complain(error.strerror or str(error), Status.FAILED)
+    if os.environ.get("STRICTRES_TRACEBACK"):
+        raise error
+    return _complain(f"internal error: {error!r}; set STRICTRES_TRACEBACK=1 and report it", Status.FAILED)
+
+
+def _complain(message: str, status: Status) -> int:
+    from .terminal import warn
+
+    warn(message)
+    return status
+
+
+def _silence_stdout() -> None:
+    """Keep Python from failing again when it flushes at exit."""
+    with contextlib.suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,72 @@
+"""Flags, made from the definitions of the settings."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+from click.shell_completion import CompletionItem
+
+from .._config.settings import Definition, definitions
+from .._errors import InputError
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+FILE = click.Path(allow_dash=True, readable=False)  # for completion; the one reader reports what is wrong with it
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object a line.")
+
+
+def setting_options(*kinds: type[Any]) -> Decorator:
+    """Add a flag for each setting. Pass the command's remaining arguments to `given_settings`."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        options: list[Decorator] = [
+            click.option("--config", type=FILE, metavar="FILE", help="Read settings from this TOML file.")
+        ]
+        options += [_option(setting) for kind in kinds for setting in definitions(kind)]
+        options += [click.option(f"-{n}", f"only_{n}", is_flag=True, help=f"Query over IPv{n} only.") for n in (4, 6)]
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def given_settings(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The settings that were given on the command line."""
+    given = {name: value for name, value in arguments.items() if value not in (None, ())}
+    families = [f"ipv{n}" for n in (4, 6) if given.pop(f"only_{n}")]
+    if len(families) > 1:
+        raise InputError("give -4 or -6, not both")
+    return given | ({"family": families[0]} if families else {})
+
+
+def _option(setting: Definition) -> Decorator:
+    flag = f"--{setting.key}"
+
+    def check(context: click.Context, parameter: click.Parameter, value: object) -> object:
+        try:
+            return value if value in (None, ()) else setting.check(value)
+        except InputError as error:
+            raise InputError(f"{flag}: {error}") from None
+
+    def complete(context: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
+        if setting.metavar == "FILE":
+            return [CompletionItem(typed, type="file")]
+        choices = setting.metavar.split("|") if "|" in setting.metavar else []
+        return [CompletionItem(choice) for choice in choices if choice.startswith(typed)]
+
+    if isinstance(setting.default, bool):
+        text = setting.help + (" [default: on]" if setting.default else "")
+        return click.option(f"{flag}/--no-{setting.key}", setting.name, default=None, help=text)
+    repeatable = isinstance(setting.default, tuple)
+    default = " and ".join(setting.default) if isinstance(setting.default, tuple) else setting.default
+    return click.option(
+        flag,
+        setting.name,
+        metavar=setting.metavar,
+        multiple=repeatable,
+        callback=check,
+        shell_complete=complete,
+        help=setting.help + " Repeatable." * repeatable + (f" [default: {default}]" if default else ""),
+    )

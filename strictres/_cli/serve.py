@@ -1,0 +1,48 @@
+"""`strictres serve`."""
+
+import os
+from typing import Any
+
+import click
+
+from .._assemble import build_engine, load_policy
+from .._config.file import load_settings
+from .._config.settings import ServerSettings, Settings
+from .._errors import InputError
+from .._server.site import Config
+from . import Status
+from .help import epilog
+from .options import given_settings, setting_options
+
+
+@click.command(
+    "serve",
+    epilog=epilog(
+        "serve --demo --listen 127.0.0.1:5300",
+        "serve --listen 0.0.0.0:53 --allow 192.168.0.0/16 --forward lan=192.168.0.1",
+        "serve --config /etc/strictres.toml --check-config",
+    ),
+)
+@click.option("--check-config", is_flag=True, help="Read the settings and their files, then stop.")
+@setting_options(ServerSettings, Settings)
+def command(check_config: bool, config: str | None, **flags: Any) -> Status:
+    """Answer stub clients over UDP and TCP. It needs Linux or another Unix.
+
+    SIGHUP reloads the settings and flushes the cache. SIGTERM finishes what is in flight, then stops.
+    """
+    given = given_settings(flags)
+
+    def load() -> Config:
+        settings, server_settings = load_settings(config, given)
+        return Config(load_policy(settings), server_settings)
+
+    if check_config:
+        load()
+        print("The configuration is valid.")
+        return Status.OK
+    if os.name != "posix":
+        raise InputError("serve needs Linux or another Unix")
+    from .._server.service import serve
+
+    serve(load, build_engine)
+    return Status.OK

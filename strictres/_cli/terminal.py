@@ -1,0 +1,63 @@
+"""Writing to a terminal, or plainly to anything else. rich is imported only for a terminal."""
+
+import contextlib
+import json
+import os
+import shutil
+import sys
+from collections.abc import Callable, Iterator, Sequence
+
+from .._protocol.text import printable
+
+_STYLES = {"plain": "", "strong": "bold", "faint": "dim", "good": "green", "warning": "yellow", "error": "bold red"}
+_PIPED_WIDTH, _WIDEST = 80, 120
+
+
+def warn(message: str) -> None:
+    print(f"strictres: {printable(message)}", file=sys.stderr)
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value), flush=True)
+
+
+class Terminal:
+    """Standard output."""
+
+    def __init__(self) -> None:
+        interactive = sys.stdout.isatty()
+        self.width = min(shutil.get_terminal_size().columns, _WIDEST) if interactive else _PIPED_WIDTH
+        self.has_unicode = (sys.stdout.encoding or "").lower().startswith("utf")
+        self._console = None
+        if interactive and not os.environ.get("NO_COLOR"):
+            from rich.console import Console
+
+            self._console = Console(soft_wrap=True)
+
+    def write(self, branches: str, text: str, tone: str) -> None:
+        self.write_cells([(branches, "faint"), (text, tone)])
+
+    def write_cells(self, cells: Sequence[tuple[str, str]]) -> None:
+        """One line, from pieces of text that each have a tone."""
+        if self._console:
+            from rich.text import Text
+
+            self._console.print(Text.assemble(*((printable(text), _STYLES[tone]) for text, tone in cells)))
+        else:
+            print(printable("".join(text for text, _ in cells)).rstrip(), flush=True)
+
+
+@contextlib.contextmanager
+def progress_bar(description: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    """Yields a function that takes how much is done. The bar shows on standard error, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda done: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True, soft_wrap=True, highlight=False)
+    # Results must reach standard output where that is a file, and must not run into the bar where it is not.
+    with Progress(console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as progress:
+        task = progress.add_task(description, total=total)
+        yield lambda done: progress.update(task, completed=done)

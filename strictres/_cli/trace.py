@@ -1,0 +1,115 @@
+"""`strictres trace`."""
+
+import os
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+import trio
+
+from .._assemble import build_engine, load_policy, transport_for
+from .._config.file import load_settings
+from .._config.settings import Settings
+from .._dnssec import crypto
+from .._errors import InputError
+from .._protocol.names import Name
+from .._resolver.engine import Engine
+from .._resolver.events import Event
+from .._trace import tree
+from .._trace.graph import to_dot
+from .._trace.page import to_html
+from .._trace.recording import NOT_RECORDED, Recorder, load_recording
+from .._trace.report import Report
+from . import Status
+from .help import epilog
+from .options import FILE, given_settings, json_option, setting_options
+from .resolve import question_from, reverse_option, status_of, words_argument
+from .terminal import Terminal, print_json
+
+
+@click.command(
+    "trace",
+    epilog=epilog(
+        "trace --demo www.bar.test",
+        "trace --record bug.json example.com MX",
+        "trace --replay bug.json --format html > trace.html",
+    ),
+)
+@words_argument
+@reverse_option
+@click.option("--format", "form", type=click.Choice(["text", "dot", "html"]), help="A tree, a graph or a page.")
+@json_option
+@click.option("--record", type=FILE, metavar="FILE", help="Save every exchange, for --replay.")
+@click.option("--replay", type=FILE, metavar="FILE", help="Run a recording again, with no network.")
+@setting_options(Settings)
+def command(
+    words: Sequence[str],
+    reverse: str | None,
+    form: str | None,
+    as_json: bool,
+    record: str | None,
+    replay: str | None,
+    config: str | None,
+    **flags: Any,
+) -> Status:
+    """Show each query, referral and check of a look-up, then what is wrong.
+
+    The exit status is that of `resolve`.
+    """
+    if as_json and form:
+        raise InputError("give --json or --format, not both")
+    form = "json" if as_json else form or "text"
+    given = given_settings(flags)
+    if replay is not None:
+        if words or reverse or record or config or given.keys() & NOT_RECORDED:
+            raise InputError("a recording holds its own question and files, so --replay takes neither")
+        return _replay(replay, given, form)
+
+    question = question_from(words, reverse)
+    policy = load_policy(load_settings(config, given)[0])
+    if record is not None:
+        _require_writable(record)
+    if policy.settings.dnssec:
+        crypto.load()  # now, or the import would count as some server's round trip
+    recorder, started = Recorder(transport_for(policy.settings)), time.time()
+    engine = build_engine(policy, transport=recorder)
+    status = trio.run(_trace, engine, *question, form)
+    if record is not None:
+        Path(record).write_text(recorder.to_json(engine, *question, started), "utf-8")
+    return status
+
+
+def _require_writable(path: str) -> None:
+    """Found out before the trace, and without touching a file that is already there."""
+    target = Path(path)
+    if path == "-" or target.is_dir() or not os.access(target if target.exists() else target.parent, os.W_OK):
+        raise InputError(f"--record: cannot write {path}; give a file in a folder that exists and is writable")
+
+
+def _replay(path: str, given: dict[str, Any], form: str) -> Status:
+    from trio.testing import MockClock
+
+    recording = load_recording(path, given)
+    return trio.run(
+        lambda: _trace(recording.engine(), recording.name, recording.type, form), clock=MockClock(autojump_threshold=0)
+    )
+
+
+async def _trace(engine: Engine, name: Name, rdtype: int, form: str) -> Status:
+    events: list[Event] = []
+    terminal = Terminal()
+    drawing = tree.Tree(terminal.write, terminal.width, tree.UNICODE if terminal.has_unicode else tree.ASCII)
+    # Priming serves later questions and there are none, so the trace shows every query that is sent.
+    outcome = await engine.resolve(name, rdtype, drawing.observe if form == "text" else events.append, prime=False)
+    report = Report.of(outcome, engine)
+    if form == "text":
+        drawing.finish(report)
+    elif form == "json":
+        print_json(report.to_dict() | {"events": [event.to_dict() for event in events]})
+    elif form == "dot":
+        print(to_dot(events, report), end="")
+    else:
+        print(to_html(events, report).encode("ascii", "xmlcharrefreplace").decode(), end="")
+    return status_of(report)
