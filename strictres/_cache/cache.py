@@ -43,37 +43,40 @@ class Cache:
 
     @property
     def bytes_used(self) -> float:
-        return self._answers.currsize + self._delegations.currsize + self._failures.currsize + self.servers.bytes_used
+        return (
+            self._answers.bytes_used
+            + self._delegations.bytes_used
+            + self._failures.bytes_used
+            + self.servers.bytes_used
+        )
 
     def answer(self, name: Name, rdtype: int, *, stale: bool = False) -> Answer | None:
         """The records, the denial or the alias that answers the question."""
-        cutoff = self._now() - (limits.STALE_SECONDS if stale else 0)
+        grace = limits.STALE_SECONDS if stale else 0
         answer = self._answers.get((name, rdtype))
-        if answer and answer.expires > cutoff:
-            return answer
-        if rdtype < 0 or rdtype in _BESIDE_ALIAS:
-            return None
-        answer = self._answers.get((name, CNAME))
-        if answer and answer.expires > cutoff and answer.kind in (Kind.ALIAS, Kind.ANSWER):
-            return answer._replace(type=rdtype, kind=Kind.ALIAS)
+        if answer and answer.expires + grace > self._now():
+            return self._answers.touch((name, rdtype))
+        alias = self._answers.get((name, CNAME))
+        if alias and alias.kind is Kind.ANSWER and _follows_aliases(rdtype) and alias.expires + grace > self._now():
+            return self._answers.touch((name, CNAME))._replace(type=rdtype, kind=Kind.ALIAS)
         return None
 
     def store_answer(self, answer: Answer, rdtype: int) -> None:
         key = (answer.name, rdtype)
-        if answer.kind is Kind.ALIAS and rdtype >= 0 and rdtype not in _BESIDE_ALIAS:
-            self._answers.pop(key, None)
+        if answer.kind is Kind.ALIAS and _follows_aliases(rdtype):
+            self._answers.remove(key)
             key, answer = (answer.name, CNAME), answer._replace(type=CNAME, kind=Kind.ANSWER)
         known = self._answers.get(key)
         if known and answer.security is Security.UNCHECKED is not known.security and known.expires > self._now():
             return  # unvalidated data never displaces validated data
         if answer.ttl:
             self._answers.put(key, answer)
-        elif known:
-            del self._answers[key]  # outdated now, so it must not be served stale
+        else:
+            self._answers.remove(key)  # outdated now, so it must not be served stale
 
     def delegation(self, zone: Name) -> Delegation | None:
         delegation = self._delegations.get(zone)
-        return delegation if delegation and delegation.expires > self._now() else None
+        return self._delegations.touch(zone) if delegation and delegation.expires > self._now() else None
 
     def store_delegation(self, delegation: Delegation) -> None:
         self._delegations.put(delegation.zone, delegation)
@@ -95,8 +98,11 @@ class Cache:
         self._failures.put(key, _Hold(finding, now, seconds))
 
     def forget_failure(self, key: FailureKey) -> None:
-        if key in self._failures:
-            del self._failures[key]
+        self._failures.remove(key)
+
+
+def _follows_aliases(rdtype: int) -> bool:
+    return rdtype >= 0 and rdtype not in _BESIDE_ALIAS
 
 
 # Sizes include CPython's overhead for each object and for the store's own tables; a test holds them to tracemalloc.

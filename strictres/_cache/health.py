@@ -42,7 +42,7 @@ class ServerHealth:
 
     @property
     def bytes_used(self) -> float:
-        return self._servers.currsize
+        return self._servers.bytes_used
 
     def rank(self, address: Address, zone: Name) -> float:
         """Lower is better."""

@@ -1,6 +1,7 @@
 """A least-recently-used store that counts bytes."""
 
-from typing import TypeVar
+from collections.abc import Callable
+from typing import Generic, TypeVar
 
 from cachetools import LRUCache
 
@@ -8,12 +9,41 @@ Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 
-class Store(LRUCache[Key, Value]):
-    """Entries carry their own expiry, since expired ones are still of use (RFC 8767, RFC 9520)."""
+class _Order(LRUCache[Key, Value]):
+    """Keeps an index in step with what it evicts."""
+
+    index: dict[Key, Value]
+
+    def popitem(self) -> tuple[Key, Value]:
+        key, value = super().popitem()
+        self.index.pop(key, None)
+        return key, value
+
+
+class Store(Generic[Key, Value]):
+    """Entries carry their own expiry, since expired ones are still of use (RFC 8767, RFC 9520).
+
+    cachetools does the accounting and the eviction. Reading goes to a plain dictionary, twenty times as fast, so
+    call `touch` where a read should count as a use.
+    """
+
+    def __init__(self, size: float, size_of: Callable[[Value], int]) -> None:
+        self._order: _Order[Key, Value] = _Order(size, size_of)
+        self._index = self._order.index = {}
+        self.get: Callable[[Key], Value | None] = self._index.get
+        self.touch: Callable[[Key], Value] = self._order.__getitem__
+        self.bytes_used = 0.0
 
     def put(self, key: Key, value: Value) -> None:
-        """Store the value, unless it is larger than the whole store."""
         try:
-            self[key] = value
-        except ValueError:
-            self.pop(key, None)
+            self._order[key] = value
+        except ValueError:  # it is larger than the whole store
+            self.remove(key)
+        else:
+            self._index[key] = value
+            self.bytes_used = self._order.currsize
+
+    def remove(self, key: Key) -> None:
+        if key in self._index:
+            del self._order[key], self._index[key]
+            self.bytes_used = self._order.currsize

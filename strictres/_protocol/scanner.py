@@ -15,6 +15,8 @@ QUESTION_TAIL = struct.Struct("!2H")
 RECORD_HEAD = struct.Struct("!2HIH")
 
 ANSWER, AUTHORITY, ADDITIONAL = range(3)
+_RECORD_HEAD_SIZE = RECORD_HEAD.size
+_ADDRESS_SIZES = {A: 4, AAAA: 16}
 _MOST_POINTERS = 127  # one for each label of the longest name
 _MOST_DAMAGED = 16  # each can cost a scan of the whole message
 
@@ -73,15 +75,16 @@ def _scan(wire: bytes) -> Message:
 
     rcode, edns = flags & RCODE, None
     damaged: list[Damage] = []
-    sections: list[Section] = []
+    sections: tuple[Section, ...] = ({}, {}, {})
     for section, count in enumerate(counts):
-        ttls: dict[tuple[Name, int], int] = {}
-        rdatas: dict[tuple[Name, int], dict[bytes, None]] = {}
+        rrsets = sections[section]
+        larger: dict[tuple[Name, int], list[tuple[int, bytes]]] = {}  # the second and later records of a set
+        signed = False
         for _ in range(count):
             try:
                 name, at = _read_name(wire, at, seen)
                 rdtype, rdclass, ttl, length = RECORD_HEAD.unpack_from(wire, at)
-                start = at + RECORD_HEAD.size
+                start = at + _RECORD_HEAD_SIZE
                 at = start + length
                 if at > len(wire):
                     raise WireError("a record runs past the end of the message")
@@ -96,35 +99,44 @@ def _scan(wire: bytes) -> Message:
                 edns = Edns(rdclass, ttl >> 16 & 0xFF, ttl & 0xFFFF, wire[start:at])
                 rcode |= ttl >> 24 << 4
             elif rdclass == IN:
-                rdata = _read_rdata(wire, start, at, rdtype, seen)
-                key = (name.lower(), rdtype)
+                is_address = _ADDRESS_SIZES.get(rdtype) == length
+                rdata = wire[start:at] if is_address else _read_rdata(wire, start, at, rdtype, seen)
+                name = name.lower()
+                key = (name, rdtype)
                 ttl = 0 if ttl >> 31 else ttl  # RFC 2181 section 8
                 if rdata is None:
-                    damaged.append(Damage(section, *key))
+                    damaged.append(Damage(section, name, rdtype))
                     if len(damaged) > _MOST_DAMAGED:
                         raise WireError("too many of its records are malformed")
-                elif key in rdatas:
-                    rdatas[key][rdata] = None
-                    ttls[key] = min(ttl, ttls[key])  # RFC 2181 section 5.2
+                elif key in rrsets:
+                    larger.setdefault(key, []).append((ttl, rdata))
                 else:
-                    rdatas[key], ttls[key] = {rdata: None}, ttl
-        sections.append(_group(ttls, rdatas) if rdatas else {})
+                    rrsets[key] = RRset(name, rdtype, ttl, (rdata,))
+                    signed = signed or rdtype == RRSIG
+        if larger:
+            _complete_sets(rrsets, larger)
+        if signed:
+            _attach_signatures(rrsets)
     return Message(ident, flags, rcode, question, sections[0], sections[1], sections[2], edns, damaged)
 
 
-def _group(ttls: dict[tuple[Name, int], int], rdatas: dict[tuple[Name, int], dict[bytes, None]]) -> Section:
-    section: Section = {}
-    signatures: dict[tuple[Name, int], list[bytes]] = {}
-    for key, members in rdatas.items():
-        name, rdtype = key
-        section[key] = RRset(name, rdtype, ttls[key], tuple(members))
-        if rdtype == RRSIG:
-            for signature in members:
-                signatures.setdefault((name, int.from_bytes(signature[:2])), []).append(signature)
-    for key, covering in signatures.items():
-        if key in section and key[1] != RRSIG:
-            section[key] = RRset(*section[key][:4], tuple(covering))
-    return section
+def _complete_sets(rrsets: Section, larger: dict[tuple[Name, int], list[tuple[int, bytes]]]) -> None:
+    """RFC 2181 section 5: a set has no duplicates, and the lowest of its TTLs."""
+    for key, records in larger.items():
+        name, rdtype, ttl, first, _ = rrsets[key]
+        ttls, rdatas = zip(*records, strict=True)
+        rrsets[key] = RRset(name, rdtype, min(ttl, *ttls), tuple(dict.fromkeys(first + rdatas)))
+
+
+def _attach_signatures(rrsets: Section) -> None:
+    covering: dict[tuple[Name, int], list[bytes]] = {}
+    for rrset in rrsets.values():
+        if rrset.type == RRSIG:
+            for signature in rrset.rdatas:
+                covering.setdefault((rrset.name, int.from_bytes(signature[:2])), []).append(signature)
+    for key, signatures in covering.items():
+        if key in rrsets and key[1] != RRSIG:
+            rrsets[key] = RRset(*rrsets[key][:4], tuple(signatures))
 
 
 def _read_name(wire: bytes, at: int, seen: dict[int, bytes], pointers: int = 0) -> tuple[bytes, int]:
@@ -153,8 +165,6 @@ def _read_rdata(wire: bytes, at: int, end: int, rdtype: int, seen: dict[int, byt
     layout = LAYOUTS.get(rdtype)
     if layout is None:
         return wire[at:end]
-    if rdtype in (A, AAAA):
-        return wire[at:end] if end - at == layout[0] else None
     rdata = b""
     try:
         for field in layout:

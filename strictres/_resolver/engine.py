@@ -69,8 +69,6 @@ class Engine:
             link = self.policy.local.answer(link_name, rdtype) or self.cache.answer(link_name, rdtype, stale=stale)
             if link is None or (validate and link.security is Security.UNCHECKED):
                 return None
-            if stale and self._has_glue_trouble(link_name):
-                return None
             chain.append(link)
             if link.kind is not Kind.ALIAS:
                 return Outcome(name, rdtype, chain, tuple({found: None for link in chain for found in link.findings}))
@@ -80,6 +78,11 @@ class Engine:
     def answers_locally(self, name: Name, rdtype: int) -> bool:
         answer = self.policy.local.answer(name, rdtype)
         return answer is not None and answer.kind is not Kind.ALIAS
+
+    def has_glue_trouble(self, outcome: Outcome) -> bool:
+        """Whether a referral on the way to it is being rejected for missing glue."""
+        zones = (zone for link in outcome.chain for zone in ancestors(link.name))
+        return any(zone in self._shared.recovering or self.cache.failure((zone, NS, "referral")) for zone in zones)
 
     async def _run(self, lookup: Lookup, name: Name, rdtype: int) -> Outcome:
         timeout, findings = self.policy.settings.timeout, lookup.resolution.findings
@@ -101,7 +104,3 @@ class Engine:
             self._primer.hasten()
         lookup.report(cause)
         return Outcome(name, rdtype, (), tuple(findings), cause)
-
-    def _has_glue_trouble(self, name: Name) -> bool:
-        recovering = self._shared.recovering
-        return any(zone in recovering or self.cache.failure((zone, NS, "referral")) for zone in ancestors(name))

@@ -1,5 +1,7 @@
 """The settings and their files, in the form that the walk consults."""
 
+import functools
+
 from .._config.data import Data
 from .._config.settings import Settings
 from .._config.values import split_endpoint
@@ -28,7 +30,8 @@ class Policy:
         self.local = LocalNames([*map(parse_record, settings.local_record), *data.hosts], self.routes)
         self.anchors = Anchors(data.trust_anchors, self.routes.keys() - {ROOT}, map(parse_name, settings.insecure_zone))
         self._lenient_zones = {ROOT} if settings.glue == "lenient" else set(map(parse_name, settings.lenient_zone))
-        self._allowed = Networks(settings.allow_upstream)
+        allowed = Networks(settings.allow_upstream)
+        self._is_safe = functools.lru_cache(1024)(lambda address: address not in NEVER_QUERIED or address in allowed)
 
     def is_lenient(self, zone: Name) -> bool:
         return closest(zone, self._lenient_zones) is not None
@@ -41,7 +44,7 @@ class Policy:
         """Addresses from the DNS are screened. The user's own are not, in the zone that they were given for."""
         if route is not Route.REFERRAL and (route is not Route.HINTS or address in self.hinted):
             return True
-        return address not in NEVER_QUERIED or address in self._allowed
+        return self._is_safe(address)
 
     def expects_signatures(self, delegation: Delegation) -> bool:
         has_ds = delegation.ds is not None and bool(delegation.ds.records)

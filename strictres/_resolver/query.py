@@ -1,5 +1,6 @@
 """One query to one server."""
 
+import functools
 import os
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from .._protocol.scanner import Message, WireError, scan
 from .._protocol.writer import write_opt, write_query, write_question
 from .._transport import NO_ROUTE, Exchange
 from .events import Reason
-from .state import Lookup
+from .state import Lookup, over_limit
 
 Question = tuple[Name, int]
 
@@ -29,6 +30,11 @@ class Way(NamedTuple):
     tcp: bool = False
     edns_size: int = limits.EDNS_SIZE  # 0 for no EDNS
     dnssec_ok: bool = False
+
+
+@functools.cache
+def _opt(way: Way) -> bytes:
+    return write_opt(way.edns_size, dnssec_ok=way.dnssec_ok) if way.edns_size else b""
 
 
 class Query:
@@ -52,7 +58,9 @@ class Query:
     ) -> None:
         resolution = lookup.resolution
         shared = resolution.shared
-        resolution.spend_query(delegation.zone)
+        if resolution.queries >= limits.QUERIES:
+            raise over_limit("queries", delegation.zone, limits.QUERIES)
+        resolution.queries += 1
         resolution.attempts += 1
         self.address, self.question, self.way, self.reason = address, question, way, reason
         self._lookup, self._delegation, self._number = lookup, delegation, resolution.attempts
@@ -66,10 +74,11 @@ class Query:
 
         # A forwarder must hand over what it takes for bogus, since it is judged here (RFC 6840 section 5.9).
         flags = RD | (CD if way.dnssec_ok else 0) if delegation.route is Route.FORWARD else 0
-        opt = write_opt(way.edns_size, dnssec_ok=way.dnssec_ok) if way.edns_size else b""
         self.started = trio.current_time()
         try:
-            self._exchange = shared.transport.send(address, write_query(self._id, flags, self._question, opt), way.tcp)
+            self._exchange = shared.transport.send(
+                address, write_query(self._id, flags, self._question, _opt(way)), way.tcp
+            )
             shared.meter.query_sent(way.tcp)
         except OSError as error:
             self._fail(error)
@@ -88,18 +97,27 @@ class Query:
         """Whether this host cannot reach the server, which says nothing about that server."""
         return self.error is not None and self.error.errno in NO_ROUTE
 
+    def poll(self) -> None:
+        """Read one message, if one has come."""
+        try:
+            wire = self._exchange.take() if self._exchange else None
+        except OSError as error:
+            return self._fail(error)
+        if wire is not None:
+            fault = mismatch(self._id, self._question, wire)
+            return self._ignore(fault) if fault else self._read(wire)
+        return None
+
     async def wait(self) -> None:
         """Wait for the end. It can be cancelled, then called again."""
-        while self._exchange and not self.done:
+        while self._exchange:
+            if self._strays:  # a TCP stream can hold thousands, all ready at once
+                await trio.lowlevel.checkpoint()
             try:
-                wire = await self._exchange.receive()
+                await self._exchange.wait()
             except OSError as error:
                 self._fail(error)
-                return
-            if fault := mismatch(self._id, self._question, wire):
-                await self._ignore(fault)
-            else:
-                self._read(wire)
+            self.poll()
 
     def note_late(self) -> None:
         if self._lookup.tracer:
@@ -115,7 +133,8 @@ class Query:
     def _read(self, wire: bytes) -> None:
         self.done = True
         self.close()
-        seconds, tracer, (referral, route, *_) = self._elapsed(), self._lookup.tracer, self._delegation
+        seconds, tracer = trio.current_time() - self.started, self._lookup.tracer
+        referral, route = self._delegation.referral, self._delegation.route
         public = route is Route.REFERRAL or route is Route.HINTS
         servers = self._lookup.resolution.shared.cache.servers
         servers.note_reply(self.address, None if self.way.tcp else seconds, public=public)
@@ -134,11 +153,10 @@ class Query:
         elif tracer:
             tracer.unread_reply(self._number, seconds, wire, "truncated" if self.truncated else Kind.MALFORMED.value)
 
-    async def _ignore(self, fault: str) -> None:
+    def _ignore(self, fault: str) -> None:
         self._strays += 1
         if self._lookup.tracer and self._strays <= _MOST_STRAYS_TRACED:
             self._lookup.tracer.no_reply(self._number, self._elapsed(), "stray", fault)
-        await trio.lowlevel.checkpoint()  # a TCP stream can hold thousands, all ready at once
 
     def _fail(self, error: OSError) -> None:
         self.done, self.error = True, error.with_traceback(None)

@@ -37,6 +37,8 @@ _RETRIES: tuple[tuple[float, Reason, bool], ...] = (
 )
 _SERVERS_RETRIED = 3
 
+_SIGNED_WAY, _UNSIGNED_WAY = Way(dnssec_ok=True), Way()
+
 
 class Heard(NamedTuple):
     """A usable reply."""
@@ -80,8 +82,11 @@ class Race:
         if address := self._roster.next_address():
             first = self._query(address, self._question, self._first_way(address), "first")
             try:
-                with trio.move_on_at(first.started + self._patience(first)):
-                    await first.wait()
+                # On a busy server the other tasks' turn outlasts a round trip, which saves setting a timer.
+                await trio.lowlevel.checkpoint()
+                first.poll()
+                if not first.done:
+                    await _ends_by(first, first.started + self._patience(first))
             except BaseException:
                 first.close()
                 raise
@@ -244,7 +249,7 @@ class Race:
     def _first_way(self, address: Address) -> Way:
         if self._health.lacks_edns(address) and not self._policy.expects_signatures(self._delegation):
             return Way(edns_size=0)
-        return Way(False, limits.EDNS_SIZE, self._policy.settings.dnssec)
+        return _SIGNED_WAY if self._policy.settings.dnssec else _UNSIGNED_WAY
 
     def _patience(self, query: Query) -> float:
         patience = min(self._health.patience(query.address), _ALL_ASKED_WITHIN / len(self._roster.names))

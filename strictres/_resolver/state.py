@@ -9,7 +9,6 @@ import trio
 from .._cache.cache import Cache
 from .._clock import Clock
 from .._dnssec.verdicts import Work
-from .._protocol import limits
 from .._protocol.answers import Answer, Delegation
 from .._protocol.findings import Finding, finding
 from .._protocol.names import Name
@@ -79,11 +78,6 @@ class Resolution:
     # Zones that cannot be reached with the addresses known so far. It keeps the search for cycles linear.
     dead_ends: dict[Name, Failure] = field(default_factory=dict)
     done_once: set[tuple[str, Name]] = field(default_factory=set)
-
-    def spend_query(self, zone: Name) -> None:
-        if self.queries >= limits.QUERIES:
-            raise over_limit("queries", zone, limits.QUERIES)
-        self.queries += 1
 
     def first_time(self, task: str, zone: Name) -> bool:
         first = (task, zone) not in self.done_once

@@ -38,16 +38,16 @@ class RenderedReplies:
 
     @property
     def bytes_used(self) -> float:
-        return self._store.currsize
+        return self._store.bytes_used
 
     def find(self, query: bytes, now: float) -> bytes | None:
         key, name = query[_ID:], b""
         entry = self._store.get(key)
         if entry is None:
-            plain, name = _plain_form(key)
-            if plain == key or (entry := self._store.get(plain)) is None:
+            key, name = _plain_form(key)
+            if (entry := self._store.get(key)) is None:
                 return None
-        if now >= entry.good_until and not _count_down(entry, now):
+        if now >= entry.good_until and not _count_down(self._store.touch(key), now):
             return None
         if name:
             return query[:_ID] + entry.body[:_QUESTION] + name + entry.body[_QUESTION + len(name) :]

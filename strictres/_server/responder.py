@@ -81,8 +81,9 @@ class Responder(Meter):
         if refusal := _refusal(site, request, client):
             return self._write(request, refusal)
         question, validate = _question(request)
-        if outcome := site.engine.recall(*question, validate=validate):
-            now = site.engine.clock.now()
+        outcome = site.engine.recall(*question, validate=validate, stale=True)
+        now = site.engine.clock.now()
+        if outcome and all(link.expires > now for link in outcome.chain):
             reply, ttl_offsets = write_reply(request, _content(site, request, outcome, now))
             self._counts[counters.HITS + outcome.rcode] += 1
             if any(link.refresh_at <= now for link in outcome.chain):
@@ -94,13 +95,13 @@ class Responder(Meter):
 
         self._counts[counters.MISSES] += 1
         if self._take_slot(site, client):
-            self._nursery.start_soon(self._resolve, site, request, client, send)
+            self._nursery.start_soon(self._resolve, site, request, client, send, outcome is not None)
             return None
         self._counts[counters.OVERLOADS] += 1
         busy = Content(REFUSED, error=(catalogue.OTHER, "too many resolutions are in flight"))
         return self._write(request, _stale_content(site, request) or busy)
 
-    async def _resolve(self, site: Site, request: Request, client: str, send: Send) -> None:
+    async def _resolve(self, site: Site, request: Request, client: str, send: Send, has_stale: bool) -> None:
         started, replied = trio.current_time(), False
 
         def reply_once(content: Content) -> None:
@@ -116,7 +117,7 @@ class Responder(Meter):
                 reply_once(content)
 
         try:
-            if _stale_outcome(site, request):
+            if has_stale:
                 async with trio.open_nursery() as nursery:
                     nursery.start_soon(reply_stale_when_slow)
                     outcome = await self._traced(site, *_question(request))
@@ -207,14 +208,11 @@ def _is_out_of_reach(outcome: Outcome) -> bool:
     return bool(outcome.failure and (outcome.failure.code in _STALE_MAY_COVER or outcome.failure.cause == "time"))
 
 
-def _stale_outcome(site: Site, request: Request) -> Outcome | None:
-    question, validate = _question(request)
-    return site.engine.recall(*question, validate=validate, stale=True) if site.settings.serve_stale else None
-
-
 def _stale_content(site: Site, request: Request) -> Content | None:
     """RFC 8767. It has no AD, since the signatures may have expired as well."""
-    if (outcome := _stale_outcome(site, request)) is None:
+    question, validate = _question(request)
+    outcome = site.engine.recall(*question, validate=validate, stale=True)
+    if not (site.settings.serve_stale and outcome) or site.engine.has_glue_trouble(outcome):
         return None
     content = _content(site, request, outcome, site.engine.clock.now())
     answer, authority = (

@@ -1,65 +1,102 @@
-"""The UDP listener. It drains a plain socket in batches, since a trio call for each datagram costs too much."""
+"""The UDP listener.
 
+It drains a plain socket in batches, since a trio call for each datagram costs too much. Replies leave in bursts too:
+waking a client on another core costs more than all the rest of a cached reply.
+"""
+
+import contextlib
 import functools
 import socket
 from typing import Any
 
+import trio
 from trio.lowlevel import wait_readable
 
 from .listeners import is_wildcard
 from .requests import LARGEST_QUERY
 from .responder import Responder
 
-_BATCH = 256  # then resolutions and TCP clients get their turn
-_SLOW_QUERY_WEIGHT = 4  # one that is not a repeat counts for several
+_BATCH = 64
+_BATCHES = 4  # in a row, if they hold only repeats; then resolutions and TCP clients get their turn
 _BUFFER = LARGEST_QUERY + 1  # so that a larger query shows as such
 _ANCILLARY_SIZE = 64
 
+_Source = list[tuple[int, int, bytes]]  # the ancillary data that sets a reply's source address
 
-async def serve_udp(sock: socket.socket, responder: Responder) -> None:
-    drain = _drain_wildcard if is_wildcard(sock) else _drain
-    while True:
-        await wait_readable(sock)
-        try:  # noqa: SIM105 (contextlib.suppress costs as much as a cached reply)
-            drain(sock, responder)
+
+class UdpServer:
+    def __init__(self, sock: socket.socket, responder: Responder) -> None:
+        self._sock, self._responder = sock, responder
+        self._outbox: list[tuple[bytes, Any, _Source | None]] = []
+        self._has_mail = trio.Event()
+
+    async def listen(self) -> None:
+        drain = self._drain_wildcard if is_wildcard(self._sock) else self._drain
+        while True:
+            await wait_readable(self._sock)
+            for _ in range(_BATCHES):
+                more = drain()
+                self._flush()
+                if not more:
+                    break
+
+    async def send_replies(self) -> None:
+        """Send what resolutions come up with. It outlives `listen`, while they are drained."""
+        try:
+            while True:
+                await self._has_mail.wait()
+                self._has_mail = trio.Event()
+                self._flush()
+        finally:
+            self._flush()
+
+    def _drain(self) -> bool:
+        """Read one batch. Returns whether it held repeats, and nothing else."""
+        receive, repeat, queue = self._sock.recvfrom, self._responder.repeat, self._outbox.append
+        now, only_repeats = self._responder.site.engine.clock.now(), True
+        try:
+            for _ in range(_BATCH):
+                query, client = receive(_BUFFER)
+                if reply := repeat(query, client[0], now):
+                    queue((reply, client, None))
+                else:
+                    only_repeats = False
+                    self._responder.handle(query, client[0], False, functools.partial(self._queue, client, None))
         except OSError:
-            pass  # the socket is empty, or a reply could not be sent and its client will ask again
+            pass  # the socket is empty
+        return only_repeats and bool(self._outbox)
 
+    def _drain_wildcard(self) -> bool:
+        """A client accepts a reply only from the address that it asked (RFC 2181 section 4.1)."""
+        now = self._responder.site.engine.clock.now()
+        with contextlib.suppress(OSError):
+            for _ in range(_BATCH):
+                query, ancillary, _, client = self._sock.recvmsg(_BUFFER, _ANCILLARY_SIZE)
+                # The packet information goes back as it came, less the interface, which is for routing to choose.
+                source = [
+                    (level, kind, bytes(4) + data[4:] if level == socket.IPPROTO_IP else data[:16] + bytes(4))
+                    for level, kind, data in ancillary
+                ]
+                if reply := self._responder.repeat(query, client[0], now):
+                    self._outbox.append((reply, client, source))
+                else:
+                    self._responder.handle(query, client[0], False, functools.partial(self._queue, client, source))
+        return False
 
-def _drain(sock: socket.socket, responder: Responder) -> None:
-    receive, send, repeat = sock.recvfrom, sock.sendto, responder.repeat
-    now, left = responder.site.engine.clock.now(), _BATCH
-    while left > 0:
-        query, client = receive(_BUFFER)
-        if reply := repeat(query, client[0], now):
-            send(reply, client)
-            left -= 1
-        else:
-            responder.handle(query, client[0], False, functools.partial(_send, sock, client, None))
-            left -= _SLOW_QUERY_WEIGHT
+    def _queue(self, client: Any, source: _Source | None, reply: bytes | None) -> None:
+        if reply:
+            if not self._has_mail.is_set():
+                self._has_mail.set()
+            self._outbox.append((reply, client, source))
 
-
-def _drain_wildcard(sock: socket.socket, responder: Responder) -> None:
-    """A client accepts a reply only from the address that it asked (RFC 2181 section 4.1)."""
-    now = responder.site.engine.clock.now()
-    for _ in range(_BATCH // _SLOW_QUERY_WEIGHT):
-        query, ancillary, _, client = sock.recvmsg(_BUFFER, _ANCILLARY_SIZE)
-        # The packet information goes back as it came, less the interface, which is for routing to choose.
-        source = [
-            (level, kind, bytes(4) + data[4:] if level == socket.IPPROTO_IP else data[:16] + bytes(4))
-            for level, kind, data in ancillary
-        ]
-        if reply := responder.repeat(query, client[0], now):
-            _send(sock, client, source, reply)
-        else:
-            responder.handle(query, client[0], False, functools.partial(_send, sock, client, source))
-
-
-def _send(sock: socket.socket, client: Any, source: list[tuple[int, int, bytes]] | None, reply: bytes | None) -> None:
-    try:
-        if reply and source:
-            sock.sendmsg([reply], source, 0, client)
-        elif reply:
-            sock.sendto(reply, client)
-    except OSError:
-        pass  # the client will ask again
+    def _flush(self) -> None:
+        send = self._sock.sendto
+        for reply, client, source in self._outbox:
+            try:
+                if source:
+                    self._sock.sendmsg([reply], source, 0, client)
+                else:
+                    send(reply, client)
+            except OSError:
+                continue  # the client will ask again
+        self._outbox.clear()

@@ -12,7 +12,7 @@ from .listeners import Bound
 from .responder import BuildEngine, Responder
 from .site import Config
 from .tcp import TcpServer
-from .udp import serve_udp
+from .udp import UdpServer
 
 SIGNALS = (signal.SIGHUP, signal.SIGTERM, signal.SIGINT)
 
@@ -54,7 +54,9 @@ async def _serve(
             tcp = TcpServer(responder, work, plan.descriptors // 4)
             async with trio.open_nursery() as listening:
                 for sock in listeners.udp:
-                    listening.start_soon(serve_udp, sock, responder)
+                    udp = UdpServer(sock, responder)
+                    listening.start_soon(udp.listen)
+                    work.start_soon(udp.send_replies)
                 for sock in listeners.tcp:
                     listening.start_soon(tcp.listen, sock)
                 if lifeline is not None:

@@ -1,12 +1,13 @@
 """Save a trace's settings and exchanges, and play them back with no network. docs/recordings.md has the format."""
 
 import base64
+import contextlib
 import dataclasses
 import errno
 import json
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
@@ -82,14 +83,23 @@ class _RecordedExchange:
     def __init__(self, exchange: Exchange, taped: _Taped) -> None:
         self._exchange, self._arrivals, self._sent = exchange, taped.arrivals, trio.current_time()
 
-    async def receive(self) -> bytes:
+    def take(self) -> bytes | None:
+        with self._noting_errors():
+            if (message := self._exchange.take()) is not None:
+                self._arrivals.append((trio.current_time() - self._sent, message))
+            return message
+
+    async def wait(self) -> None:
+        with self._noting_errors():
+            await self._exchange.wait()
+
+    @contextlib.contextmanager
+    def _noting_errors(self) -> Iterator[None]:
         try:
-            message = await self._exchange.receive()
+            yield
         except OSError as error:
             self._arrivals.append((trio.current_time() - self._sent, error))
             raise
-        self._arrivals.append((trio.current_time() - self._sent, message))
-        return message
 
     def close(self) -> None:
         self._exchange.close()

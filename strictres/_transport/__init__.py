@@ -12,10 +12,13 @@ OUT_OF_SOCKETS = frozenset({errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENO
 
 
 class Exchange(Protocol):
-    """One query that has been sent."""
+    """One query and what comes back. It is sure to be on its way once `take` or `wait` has been called."""
 
-    async def receive(self) -> bytes:
-        """The next message, which may not be the reply. Raises OSError. It can be cancelled, then called again."""
+    def take(self) -> bytes | None:
+        """The next message, if one has come. It may not be the reply. Raises OSError."""
+
+    async def wait(self) -> None:
+        """Wait until `take` is worth calling. It can be cancelled, then called again. Raises OSError."""
 
     def close(self) -> None: ...
 

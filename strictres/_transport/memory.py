@@ -27,12 +27,19 @@ class _Arrivals:
         self._sent = trio.current_time()
         self._arrivals = deque(arrivals)
 
-    async def receive(self) -> bytes:
-        await trio.sleep_until(self._sent + self._arrivals[0][0] if self._arrivals else math.inf)
+    def take(self) -> bytes | None:
+        if trio.current_time() < self._next_arrival():
+            return None
         _, message = self._arrivals.popleft()
         if isinstance(message, OSError):
             raise message
         return message
 
+    async def wait(self) -> None:
+        await trio.sleep_until(self._next_arrival())
+
     def close(self) -> None:
         self._arrivals.clear()
+
+    def _next_arrival(self) -> float:
+        return self._sent + self._arrivals[0][0] if self._arrivals else math.inf
