@@ -32,7 +32,10 @@ class Store(Generic[Key, Value]):
         self._index = self._order.index = {}
         self.get: Callable[[Key], Value | None] = self._index.get
         self.touch: Callable[[Key], Value] = self._order.__getitem__
-        self.bytes_used = 0.0
+
+    @property
+    def bytes_used(self) -> float:
+        return self._order.currsize
 
     def put(self, key: Key, value: Value) -> None:
         try:
@@ -41,9 +44,7 @@ class Store(Generic[Key, Value]):
             self.remove(key)
         else:
             self._index[key] = value
-            self.bytes_used = self._order.currsize
 
     def remove(self, key: Key) -> None:
         if key in self._index:
             del self._order[key], self._index[key]
-            self.bytes_used = self._order.currsize

@@ -68,7 +68,6 @@ def _scan(wire: bytes) -> Message:
     at, question = HEADER.size, None
     if questions:
         name, at = _read_name(wire, at, seen)
-        seen[HEADER.size] = name
         rdtype, rdclass = QUESTION_TAIL.unpack_from(wire, at)
         question = (name.lower(), rdtype, rdclass)
         at += QUESTION_TAIL.size
@@ -82,7 +81,11 @@ def _scan(wire: bytes) -> Message:
         signed = False
         for _ in range(count):
             try:
-                name, at = _read_name(wire, at, seen)
+                # Most owners are one short pointer to a name that has been read.
+                if wire[at] == 0xC0 and (known := seen.get(wire[at + 1])):
+                    name, at = known, at + 2
+                else:
+                    name, at = _read_name(wire, at, seen)
                 rdtype, rdclass, ttl, length = RECORD_HEAD.unpack_from(wire, at)
                 start = at + _RECORD_HEAD_SIZE
                 at = start + length
@@ -123,9 +126,12 @@ def _scan(wire: bytes) -> Message:
 def _complete_sets(rrsets: Section, larger: dict[tuple[Name, int], list[tuple[int, bytes]]]) -> None:
     """RFC 2181 section 5: a set has no duplicates, and the lowest of its TTLs."""
     for key, records in larger.items():
-        name, rdtype, ttl, first, _ = rrsets[key]
-        ttls, rdatas = zip(*records, strict=True)
-        rrsets[key] = RRset(name, rdtype, min(ttl, *ttls), tuple(dict.fromkeys(first + rdatas)))
+        name, rdtype, lowest, (first,), _ = rrsets[key]
+        rdatas = {first: None}
+        for ttl, rdata in records:
+            rdatas[rdata] = None
+            lowest = ttl if ttl < lowest else lowest
+        rrsets[key] = RRset(name, rdtype, lowest, tuple(rdatas))
 
 
 def _attach_signatures(rrsets: Section) -> None:
@@ -151,12 +157,13 @@ def _read_name(wire: bytes, at: int, seen: dict[int, bytes], pointers: int = 0) 
         if target not in seen:
             if target >= start or pointers >= _MOST_POINTERS:
                 raise WireError("a compression pointer does not lead back to a name")
-            seen[target] = _read_name(wire, target, seen, pointers + 1)[0]
+            _read_name(wire, target, seen, pointers + 1)
         name, end = wire[start:at] + seen[target], at + 2
     else:
         raise WireError("a label has an unknown type")
     if len(name) > LONGEST_NAME:
         raise WireError("a name is longer than 255 bytes")
+    seen[start] = name
     return name, end
 
 

@@ -27,6 +27,7 @@ Send = Callable[[bytes | None], None]
 BuildEngine = Callable[[Policy, Meter], Engine]
 
 _STALE_AFTER = 1.8  # seconds; the client response timer of RFC 8767 section 5
+_GAUGE_STRIDE = 8  # adding up the caches after every resolution would cost a percent or two
 _PREFETCHER = "prefetch"  # counts against the caps as a client does
 
 # Failures to reach the authorities. A broken delegation or a bogus answer is never papered over.
@@ -165,10 +166,11 @@ class Responder(Meter):
         return True
 
     def _free_slot(self, client: str) -> None:
-        self.in_flight -= 1
+        self._counts[counters.IN_FLIGHT] = self.in_flight = self.in_flight - 1
         if left := self._by_client.pop(client) - 1:
             self._by_client[client] = left
-        self._update_gauges()
+        if not self.in_flight or self._counts[counters.MISSES] % _GAUGE_STRIDE == 0:
+            self._update_gauges()
 
     def _update_gauges(self) -> None:
         self._counts[counters.IN_FLIGHT] = self.in_flight

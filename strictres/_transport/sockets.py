@@ -11,6 +11,10 @@ from .._protocol.limits import TCP_SIZE
 from . import Exchange, os_error
 
 
+_NON_BLOCKING: int = getattr(socket, "SOCK_NONBLOCK", 0)  # saves a system call, where there is such a flag
+_STREAM, _DATAGRAM = socket.SOCK_STREAM | _NON_BLOCKING, socket.SOCK_DGRAM | _NON_BLOCKING
+
+
 class SocketTransport:
     """A new connected socket for each query: a fresh random port (RFC 5452 section 9.2), and ICMP errors at once."""
 
@@ -19,9 +23,10 @@ class SocketTransport:
 
     def send(self, address: Address, query: bytes, tcp: bool) -> Exchange:
         family = socket.AF_INET6 if ":" in address else socket.AF_INET
-        sock = socket.socket(family, socket.SOCK_STREAM if tcp else socket.SOCK_DGRAM)
+        sock = socket.SocketType(family, _STREAM if tcp else _DATAGRAM)  # the C type, without its Python wrapper
         try:
-            sock.setblocking(False)
+            if not _NON_BLOCKING:
+                sock.setblocking(False)
             if tcp:
                 return _Stream(sock, split_port(address), query)
             sock.connect(split_port(address))
@@ -34,7 +39,7 @@ class SocketTransport:
 class _Datagrams:
     """The query leaves when anyone first looks for a reply, so those of many tasks go out in one cheap burst."""
 
-    def __init__(self, sock: socket.socket, query: bytes, outbox: list["_Datagrams"]) -> None:
+    def __init__(self, sock: socket.SocketType, query: bytes, outbox: list["_Datagrams"]) -> None:
         self._sock, self._query, self._outbox = sock, query, outbox
         self._send_error: OSError | None = None
         self.close = sock.close
@@ -65,7 +70,7 @@ class _Datagrams:
 
 
 class _Stream:
-    def __init__(self, sock: socket.socket, server: tuple[str, int], query: bytes) -> None:
+    def __init__(self, sock: socket.SocketType, server: tuple[str, int], query: bytes) -> None:
         self._sock = sock
         self._unsent = len(query).to_bytes(2) + query
         self._received = bytearray()
