@@ -1,5 +1,6 @@
 """The resolver as the layers above see it: a question goes in, and an outcome comes out."""
 
+import functools
 import os
 
 import trio
@@ -49,13 +50,13 @@ class Engine:
         lookup = self.new_lookup(observer, validate=validate, refresh=refresh)
         if lookup.tracer:
             lookup.tracer.lookup(name, rdtype, "question")
-        prime = prime and self._primer.is_due() and not self.policy.is_private(name)
+        prime = prime and self._primer.is_due()
         if not (prime or lookup.validate):
             return await self._run(lookup, name, rdtype)
         async with trio.open_nursery() as nursery:
             lookup.resolution.nursery = nursery
             if prime:
-                self._primer.start(nursery, self.new_lookup())
+                lookup.resolution.prime = functools.partial(self._primer.start, nursery, self.new_lookup())
             outcome = await self._run(lookup, name, rdtype)
             nursery.cancel_scope.cancel()
         return outcome

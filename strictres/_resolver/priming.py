@@ -23,9 +23,10 @@ class Primer:
         return self._shared.clock.now() >= self._due and ROOT not in self._shared.policy.routes
 
     def start(self, nursery: trio.Nursery, lookup: Lookup) -> None:
-        self._started = self._shared.clock.now()
-        self._due = self._started + _RETRY_SECONDS
-        nursery.start_soon(self._prime, lookup)
+        if self.is_due():
+            self._started = self._shared.clock.now()
+            self._due = self._started + _RETRY_SECONDS
+            nursery.start_soon(self._prime, lookup)
 
     def hasten(self) -> None:
         """After a silence, a reply from the root is what tells a dead zone from a dead network."""

@@ -71,7 +71,7 @@ class Race:
         self._lookup, self._delegation = lookup, delegation
         self._question, self._full_question = question, full_question
         self._health, self._policy = shared.cache.servers, shared.policy
-        self._roster = Roster(lookup, delegation, avoid)
+        self.roster = Roster(lookup, delegation, avoid)
         self._avoiding = bool(avoid)
         self._on_first_query: Callable[[], None] | None = None
 
@@ -79,7 +79,7 @@ class Race:
         self._on_first_query = on_first_query
         # Mostly the first server answers in time, and that case needs no task and no bookkeeping.
         first = None
-        if address := self._roster.next_address():
+        if address := self.roster.next_address():
             first = self._query(address, self._question, self._first_way(address), "first")
             try:
                 # On a busy server the other tasks' turn outlasts a round trip, which saves setting a timer.
@@ -130,17 +130,17 @@ class Race:
                 query.close()
         if heard := self._winner or self._second_hand:
             return heard
-        raise self._faults.failure(self._roster, avoiding=self._avoiding)
+        raise self._faults.failure(self.roster, avoiding=self._avoiding)
 
     def _advance(self) -> None:
         """Bring in one more server."""
         if self._winner:
             return
-        if address := self._roster.next_address():
+        if address := self.roster.next_address():
             self._send(address, self._question, self._first_way(address), "first")
-        elif search := self._roster.next_search():
+        elif search := self.roster.next_search():
             self._nursery.start_soon(self._search, search)
-        elif address := self._roster.last_resort():
+        elif address := self.roster.last_resort():
             self._send(address, self._question, self._first_way(address), "first")
 
     async def _search(self, search: Search) -> None:
@@ -150,7 +150,7 @@ class Race:
 
         async with trio.open_nursery() as nursery:
             nursery.start_soon(advance_when_late)
-            await self._roster.search(search)
+            await self.roster.search(search)
             nursery.cancel_scope.cancel()
         self._advance()
 
@@ -252,14 +252,14 @@ class Race:
         return _SIGNED_WAY if self._policy.settings.dnssec else _UNSIGNED_WAY
 
     def _patience(self, query: Query) -> float:
-        patience = min(self._health.patience(query.address), _ALL_ASKED_WITHIN / len(self._roster.names))
+        patience = min(self._health.patience(query.address), _ALL_ASKED_WITHIN / len(self.roster.names))
         return patience * _TCP_ROUND_TRIPS if query.way.tcp else patience
 
     def _query(self, address: Address, question: Question, way: Way, reason: Reason) -> Query:
         if self._on_first_query:
             self._on_first_query()
             self._on_first_query = None
-        server = self._roster.names.get(address, b"")
+        server = self.roster.names.get(address, b"")
         return Query(self._lookup, self._delegation, server, address, question, way, reason)
 
 

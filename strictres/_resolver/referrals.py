@@ -45,7 +45,7 @@ async def accept(lookup: Lookup, parent: Delegation, heard: Heard, referral: Ref
     if recovered:
         last = opinions[-1]
         return _store(lookup, parent, last, last.reply.referral, findings) if last.reply.referral else last
-    heard, referral = min(_referrals_to(zone, opinions), key=lambda pair: len(glue.missing_glue(pair[1])))
+    heard, referral = min(_referrals_to(zone, opinions), key=lambda pair: _gaps(pair[1]))
     if lenient and len(glue.missing_glue(referral)) < len(referral.servers):
         return _store(lookup, parent, heard, referral, findings)
     shared.cache.store_failure((zone, NS, "referral"), findings[-1])
@@ -53,19 +53,26 @@ async def accept(lookup: Lookup, parent: Delegation, heard: Heard, referral: Ref
 
 
 async def seek_sibling_glue(lookup: Lookup, delegation: Delegation, ring: tuple[Name, ...]) -> Delegation | None:
-    """RFC 9471 section 3.2: the glue that breaks a cycle may have been left out, so ask once more over TCP."""
+    """RFC 9471 section 3.2: sibling glue may have been left out, so ask once more over TCP.
+
+    That is worth it on meeting a cycle, which `ring` then names, and where the siblings could not be looked up.
+    """
     resolution, zone = lookup.resolution, delegation.zone
     glueless = set(glue.glueless_siblings(delegation.referral))
+    latest = resolution.delegation(zone)
+    if latest and _gaps(latest.referral) < _gaps(delegation.referral):
+        return latest  # a look-up inside this one has already found it
     if not glueless or delegation.over_tcp or not resolution.first_time("sibling glue", zone):
         return None
 
     def has_more_glue(reply: Reply) -> bool:
-        if not (referral := reply.referral) or referral.zone != zone or glue.missing_glue(referral):
+        if not (referral := reply.referral) or referral.zone != zone:
             return False
-        return any(server.glue for server in referral.servers if server.name in glueless)
+        no_new_gaps = set(glue.missing_glue(referral)) <= set(glue.missing_glue(delegation.referral))
+        return no_new_gaps and any(server.glue for server in referral.servers if server.name in glueless)
 
     parent = _parent_of(lookup, delegation)
-    opinions = await _ask_again(lookup, parent, (zone, A), delegation.source, False, "cycle", has_more_glue)
+    opinions = await _ask_again(lookup, parent, (zone, A), delegation.source, False, "sibling-glue", has_more_glue)
     if not opinions or not has_more_glue(opinions[-1].reply) or not (referral := opinions[-1].reply.referral):
         return None
     resolution.dead_ends.clear()
@@ -106,6 +113,10 @@ async def _ask_again(
             if is_enough(current.reply):
                 break
     return opinions
+
+
+def _gaps(referral: Referral) -> tuple[int, int]:
+    return len(glue.missing_glue(referral)), len(glue.glueless_siblings(referral))
 
 
 def _is_complete(reply: Reply) -> bool:

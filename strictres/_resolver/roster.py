@@ -99,6 +99,8 @@ class Roster:
                     self._searches.append(Search(server, rdtypes[position:], True))
                 return
 
+        if server.kind is GlueKind.IN_DOMAIN:
+            return  # its missing glue has been reported, and says more
         if failure:
             self.failures.append(failure)
         if not found and not (failure and (failure.ring or failure.finding.code == "limit-exceeded")):

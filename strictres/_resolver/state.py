@@ -66,6 +66,7 @@ class Resolution:
     follow: Callable[["Lookup", Name, int], Awaitable[list[Answer]]]  # the top of the walk, for nested look-ups
     refresh: bool = False  # fetch again what is about to expire
     nursery: trio.Nursery | None = None
+    prime: Callable[[], None] | None = None  # to call before the first query to the public DNS
     queries: int = 0
     attempts: int = 0  # also those that could not be sent
     lookups: int = 0

@@ -13,7 +13,6 @@ from .faults import ring_through
 from .flights import Flight
 from .query import Question
 from .race import Heard, Race
-from .roster import Roster
 from .state import Failure, Lookup
 
 _RECENTLY = limits.ZONE_SECONDS + 2  # seconds
@@ -43,6 +42,8 @@ async def take_step(lookup: Lookup, step: Step) -> Heard | Delegation:
     if lookup.needing and zone in resolution.dead_ends:
         raise resolution.dead_ends[zone].unlasting()
 
+    if resolution.prime and step.delegation.route in (Route.REFERRAL, Route.HINTS):
+        resolution.prime()
     leader = flights.get(key)
     if leader and not step.avoid and not leader.leads_to(lookup.flight):
         if lookup.tracer and leader.owner is not resolution:
@@ -96,14 +97,16 @@ async def _ask(lookup: Lookup, step: Step) -> Heard | Delegation:
             lookup.tracer.cycle(ring)
         delegation = await referrals.seek_sibling_glue(lookup, delegation, ring) or delegation
     while True:
+        race = Race(lookup, delegation, step.question, step.full_question, step.avoid)
         try:
-            race = Race(lookup, delegation, step.question, step.full_question, step.avoid)
             heard = await race.run(step.on_first_query)
             break
         except Failure as failure:
-            fuller = await referrals.seek_sibling_glue(lookup, delegation, failure.ring) if failure.ring else None
+            fuller = None
+            if failure.finding.code != "limit-exceeded" and not step.avoid and race.roster.glueless():
+                fuller = await referrals.seek_sibling_glue(lookup, delegation, failure.ring)
             if fuller is None:
-                _remember(lookup, delegation, step.full_question[1], failure)
+                _remember(lookup, delegation, step.full_question[1], failure, race.roster.names)
                 raise
             delegation = fuller
     lookup.resolution.shared.cache.forget_failure((delegation.zone, step.full_question[1], "zone"))
@@ -111,7 +114,9 @@ async def _ask(lookup: Lookup, step: Step) -> Heard | Delegation:
     return await referrals.accept(lookup, delegation, heard, referral) if referral else heard
 
 
-def _remember(lookup: Lookup, delegation: Delegation, rdtype: int, failure: Failure) -> None:
+def _remember(
+    lookup: Lookup, delegation: Delegation, rdtype: int, failure: Failure, addresses: Collection[Address]
+) -> None:
     """Spare other names the wait for a zone that cannot be reached (RFC 9520 section 3.3).
 
     It is held for one type only, and not while a server still answers, since some drop just certain questions.
@@ -121,7 +126,7 @@ def _remember(lookup: Lookup, delegation: Delegation, rdtype: int, failure: Fail
         return
     lookup.resolution.dead_ends[zone] = failure.unlasting()
     since = shared.clock.now() - _RECENTLY
-    alive = any(shared.cache.servers.replied_since(address, since) for address in Roster(lookup, delegation).names)
+    alive = any(shared.cache.servers.replied_since(address, since) for address in addresses)
     if failure.lasting and not alive:
         may_double = delegation.route is Route.REFERRAL
         shared.cache.store_failure((zone, rdtype, "zone"), failure.finding, may_double=may_double)

@@ -24,7 +24,7 @@ _REASONS: dict[events.Reason, str] = {
     "no-edns": "again, without EDNS",
     "full-name": "with the full name, since the minimised one failed",
     "missing-glue": "again, since glue was missing",
-    "cycle": "for sibling glue that would break the cycle",
+    "sibling-glue": "again, for sibling glue that may have been left out",
 }
 _VERDICTS: dict[str, tuple[str, Tone]] = {
     "answer": ("answer", "good"),
