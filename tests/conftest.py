@@ -1,0 +1,54 @@
+import functools
+import inspect
+import os
+
+import hypothesis
+import pytest
+import trio.testing
+
+from tests.support import guard
+
+guard.install(pytest.fail)
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=300)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    """An async test runs on a clock that jumps whenever every task waits."""
+    if not inspect.iscoroutinefunction(pyfuncitem.obj):
+        return None
+    arguments = {name: pyfuncitem.funcargs[name] for name in inspect.signature(pyfuncitem.obj).parameters}
+    trio.run(functools.partial(pyfuncitem.obj, **arguments), clock=trio.testing.MockClock(autojump_threshold=0))
+    return True
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = yield
+    if report.skipped and os.environ.get("STRICTRES_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"a skip is a failure here: {report.longrepr}"
+    return report
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """A network namespace with no way out."""
+    from tests.support.lab import Lab, Unavailable
+
+    try:
+        with Lab(tmp_path, missing=pytest.skip) as lab:
+            yield lab
+    except Unavailable as error:
+        pytest.skip(str(error))
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch, tmp_path):
+    """Runs the command in this process, in an empty folder."""
+    from tests.support.commands import run_in_process
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("STRICTRES_TRACEBACK", "1")
+    return functools.partial(run_in_process, capsys)

@@ -1,0 +1,90 @@
+import pytest
+import trio
+
+from tests.support.quirks import omits_glue, refuses, silent, when
+from tests.support.world import *
+
+
+def nested_world(depth):
+    """foo.test's server lies in z1.test, whose server lies in z2.test, and so on."""
+    zones = ["foo.test", *(f"z{n}.test" for n in range(1, depth + 1))]
+    world = World(
+        "".join(f"{a} NS ns.{b}\n" for a, b in zip(zones, zones[1:], strict=False)) + delegation(zones[-1], glued=NS1)
+    )
+    for zone in zones:
+        world.zone(zone, address(f"*.{zone}", NS1), NS1)
+    return world
+
+
+@pytest.mark.parametrize(("depth", "expected"), [(7, NS1), (8, "limit-exceeded")])
+async def test_seven_nested_look_ups(depth, expected):
+    assert await nested_world(depth).says() == expected
+
+
+async def test_five_failed_look_ups():
+    world = World("".join(f"foo.test NS n{n}.example\n" for n in range(50)))
+    result = await world.resolve()
+    assert (result.says, len(world.asked_at(OTHER))) == ("limit-exceeded", 5)
+    assert ("limit-exceeded", "failed-lookups") in result.findings
+
+
+async def test_128_queries_over_all_aliases():
+    deep = "a.b.c.d.e.f.g.h.i.j"
+    world = foo_world("".join(f"{deep}.c{n}.foo.test CNAME {deep}.c{n + 1}.foo.test\n" for n in range(15)))
+    result = await world.resolve(f"{deep}.c0.foo.test")
+    assert (result.findings, len(world.asked)) == ({("limit-exceeded", "queries")}, 128)
+
+
+async def test_the_time_for_one_question():
+    result = await foo_world(timeout=1.5).quirk(silent, *CHILDREN).resolve()
+    assert (result.findings, result.seconds) == ({("limit-exceeded", "time")}, 1.5)
+
+
+async def all_at_once(world, names):
+    results = {}
+
+    async def resolve(position, name):
+        results[position] = await world.says(name)
+
+    async with trio.open_nursery() as nursery:
+        for position, name in enumerate(names):
+            nursery.start_soon(resolve, position, name)
+    return [results[position] for position in range(len(names))]
+
+
+async def test_identical_queries_in_flight_are_merged():
+    world = foo_world(address("*.foo.test", GOOD)).quirk(omits_glue(), *PARENTS)
+    assert set(await all_at_once(world, [f"n{n % 5}.foo.test" for n in range(50)])) == {GOOD}
+    assert [len(world.asked_at(*hosts)) for hosts in ([ROOT], PARENTS, CHILDREN)] == [1, 2, 5]
+
+
+async def test_a_merged_failure_is_shared():
+    world = foo_world().quirk(refuses, *CHILDREN)
+    assert set(await all_at_once(world, ["www.foo.test"] * 20)) == {"lame-server"}
+    assert len(world.asked_at(*CHILDREN)) == 2
+
+
+async def test_a_merged_query_that_falls_back_to_the_full_name_keeps_its_answer_to_itself():
+    world = foo_world(address("a.x.foo.test", GOOD) + address("b.x.foo.test", WRONG))
+    world.quirk(when(lambda ask: ask.name.startswith(b"\1x"), refuses), *CHILDREN)
+    assert await all_at_once(world, ["a.x.foo.test", "b.x.foo.test"]) == [GOOD, WRONG]
+
+
+@pytest.mark.parametrize(("over_tcp_too", "expected"), [(True, {"delegation-cycle"}), (False, {NS1, NS3})])
+async def test_resolutions_that_wait_on_each_other_do_not_deadlock(over_tcp_too, expected):
+    world = cyclic_world().quirk(omits_glue(over_tcp_too=over_tcp_too), *PARENTS)
+    assert set(await all_at_once(world, ["ns1.foo.test", "ns1.bar.test"] * 3)) == expected
+    assert trio.current_time() < 1
+
+
+async def test_a_cancelled_leader_does_not_fail_those_that_joined_it():
+    world = foo_world()
+
+    async def gives_up():
+        with trio.move_on_after(ROUND_TRIP / 2):
+            await world.resolve()
+
+    async with trio.open_nursery() as nursery:
+        nursery.start_soon(gives_up)
+        await trio.sleep(0.001)
+        assert await world.says() == GOOD
