@@ -8,6 +8,7 @@ import sys
 from collections.abc import Sequence
 
 import click
+from click.shell_completion import CompletionItem
 
 from .._errors import InputError
 from . import Status
@@ -34,6 +35,14 @@ class _Commands(click.Group):
             return None
         command: click.Command = importlib.import_module(f".{cmd_name.replace('-', '_')}", __package__).command
         return command
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        return super().parse_args(ctx, _with_command_first(args))
+
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
+        default = self.get_command(ctx, "resolve") if incomplete.startswith("-") else None
+        flags = default.shell_complete(click.Context(default), incomplete) if default else []
+        return super().shell_complete(ctx, incomplete) + flags
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -65,7 +74,7 @@ def cli() -> None:
 
 def _with_command_first(arguments: Sequence[str]) -> list[str]:
     if not arguments or arguments[0] in ("-h", "--help", "--version"):
-        return list(arguments) or ["--help"]
+        return list(arguments)
     position = next((at for at, word in enumerate(arguments) if not word.startswith("-")), 0)
     if arguments[position] in _COMMANDS and "-f" not in arguments[:position]:
         return [arguments[position], *arguments[:position], *arguments[position + 1 :]]
@@ -74,7 +83,7 @@ def _with_command_first(arguments: Sequence[str]) -> list[str]:
 
 def run(arguments: Sequence[str]) -> int:
     try:
-        return int(cli.main(_with_command_first(arguments), "strictres", standalone_mode=False) or 0)
+        return int(cli.main(list(arguments) or ["--help"], "strictres", standalone_mode=False) or 0)
     except click.Abort:
         return _INTERRUPTED
     except Exception as caught:

@@ -1,5 +1,6 @@
 """The configuration file, and how flags override it."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,6 +12,7 @@ from .settings import ServerSettings, Settings, definitions
 from .values import nearest
 
 _LARGEST = 1 << 20
+_BOOLEAN = re.compile(r"^[ \t]*+[\w-]++[ \t]*+=[ \t]*+(true|false)\b", re.I | re.M)  # TOML allows lower case only
 _BY_KEY = {definition.key: definition for kind in (Settings, ServerSettings) for definition in definitions(kind)}
 
 
@@ -25,7 +27,7 @@ def load_settings(path: str | None, flags: Mapping[str, Any]) -> tuple[Settings,
 
 
 def _read(path: str) -> dict[str, Any]:
-    text = read_text(path, _LARGEST)
+    text = _BOOLEAN.sub(lambda line: line[0].lower(), read_text(path, _LARGEST))
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -104,9 +104,10 @@ class ZoneReader:
                 at = 1
                 if words[0] != written_owner:
                     written_owner, owner = words[0], self.absolute(words[0])
-            elif not owner or (words[0][-1] == "." and len(words) > 1):
-                # No TTL, class or type ends in a dot, and a first record has no owner to inherit: a stray indent.
+            elif words[0][-1] == "." or words[0] == "@":  # never a TTL, class or type, so the indent is a stray one
                 at, written_owner, owner = 1, "", self.absolute(words[0])
+            elif not owner:
+                raise self.error("the first record has no owner; an owner must start its line")
             try:
                 while not (rdtype := types[words[at]]):
                     at += 1
@@ -154,7 +155,7 @@ class ZoneReader:
         match [words[0].upper(), *words[1:]]:
             case ["$ORIGIN", origin]:
                 self.origin = self.absolute(origin if self.origin or origin.endswith(".") else origin + ".")
-            case ["$TTL", ttl] if re.fullmatch(r"([0-9]+[smhdw]?)+", ttl, re.IGNORECASE):
+            case ["$TTL", ttl] if re.fullmatch(r"([0-9]++[smhdw]?)+", ttl, re.IGNORECASE):
                 pass
             case ["$DATE", _]:  # BIND writes it in dumps
                 pass

@@ -22,6 +22,7 @@ from .state import Lookup, over_limit
 Question = tuple[Name, int]
 
 _MOST_STRAYS_TRACED = 8
+_LARGE_REPLY = 4096  # bytes. Reading one can take milliseconds, so they take turns, and other clients get theirs.
 
 
 class Way(NamedTuple):
@@ -45,6 +46,7 @@ class Query:
     error: OSError | None = None
     truncated = False
     done = False
+    _large_reply = b""
 
     def __init__(
         self,
@@ -102,15 +104,20 @@ class Query:
         try:
             wire = self._exchange.take() if self._exchange else None
         except OSError as error:
-            return self._fail(error)
-        if wire is not None:
-            fault = mismatch(self._id, self._question, wire)
-            return self._ignore(fault) if fault else self._read(wire)
-        return None
+            self._fail(error)
+            return
+        if wire is None:
+            return
+        if fault := mismatch(self._id, self._question, wire):
+            self._ignore(fault)
+        elif len(wire) > _LARGE_REPLY:
+            self._large_reply = wire
+        else:
+            self._read(wire)
 
     async def wait(self) -> None:
         """Wait for the end. It can be cancelled, then called again."""
-        while self._exchange:
+        while self._exchange and not self._large_reply:
             if self._strays:  # a TCP stream can hold thousands, all ready at once
                 await trio.lowlevel.checkpoint()
             try:
@@ -118,6 +125,9 @@ class Query:
             except OSError as error:
                 self._fail(error)
             self.poll()
+        if self._exchange:
+            async with self._lookup.resolution.shared.reading_large_reply:
+                self._read(self._large_reply)
 
     def note_late(self) -> None:
         if self._lookup.tracer:

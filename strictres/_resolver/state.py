@@ -57,6 +57,7 @@ class Shared:
     seed: int  # breaks ties between servers, the same way in a replay
     root: Delegation  # the hints, until priming improves on them
     flights: dict[FlightKey, Flight] = field(default_factory=dict)
+    reading_large_reply: trio.Lock = field(default_factory=trio.Lock)
     recovering: list[Name] = field(default_factory=list)  # zones whose missing glue is being sought right now
 
 

@@ -10,7 +10,6 @@ from .._protocol.addresses import Address, split_port
 from .._protocol.limits import TCP_SIZE
 from . import Exchange, os_error
 
-
 _NON_BLOCKING: int = getattr(socket, "SOCK_NONBLOCK", 0)  # saves a system call, where there is such a flag
 _STREAM, _DATAGRAM = socket.SOCK_STREAM | _NON_BLOCKING, socket.SOCK_DGRAM | _NON_BLOCKING
 

@@ -27,7 +27,7 @@ def serve_world(lab, world):
                     writer.write(len(reply).to_bytes(2) + reply)
 
     for host in world.network.hosts:
-        udp, tcp = (lab.enter_context(lab.socket(host, kind)) for kind in (socket.SOCK_DGRAM, socket.SOCK_STREAM))
+        udp, tcp = (lab.enter_context(lab.open_socket(host, kind)) for kind in (socket.SOCK_DGRAM, socket.SOCK_STREAM))
         udp.bind((host, 53))
         tcp.bind((host, 53))
         loop.add_reader(udp, on_datagram, udp, host)

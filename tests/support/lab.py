@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import dns.exception
 import dns.message
@@ -51,6 +52,12 @@ class Process(subprocess.Popen):
 
     def wait_for_log(self, text, count=1):
         wait_for(lambda: self.log.count(text) >= count, lambda: f"no {text!r} in {self.log!r}")
+
+    def resident_mib(self):
+        return int(Path(f"/proc/{self.pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 2**20
+
+    def descriptors(self):
+        return len(os.listdir(f"/proc/{self.pid}/fd"))
 
     def stop(self):
         """End it and its children. It leads a process group, so that takes only its own ID."""
@@ -114,7 +121,7 @@ class Lab(contextlib.ExitStack):
         lines = [f"addr replace {address} dev lo" + " nodad" * (":" in address) for address in addresses]
         self.run("ip", "-batch", "-", input="\n".join(lines))
 
-    def socket(self, host, kind=socket.SOCK_DGRAM):
+    def open_socket(self, host, kind=socket.SOCK_DGRAM):
         """A socket of the namespace, of the host's family."""
         self._channel.send(bytes([socket.AF_INET6 if ":" in host else socket.AF_INET, kind]))
         sock = socket.socket(fileno=socket.recv_fds(self._channel, 1, 1)[1][0])
@@ -123,14 +130,14 @@ class Lab(contextlib.ExitStack):
         return sock
 
     def connect(self, host="127.0.0.1", port=53, kind=socket.SOCK_STREAM):
-        sock = self.enter_context(self.socket(host, kind))
+        sock = self.enter_context(self.open_socket(host, kind))
         sock.connect((host, port))
         return sock
 
     def ask(self, name, rdtype="A", host="127.0.0.1", port=53, source=None, timeout=6, **options):
         """The reply over UDP, or over TCP where that one is truncated."""
         query = dns.message.make_query(name, rdtype, **{"use_edns": 0, "payload": 1232} | options)
-        with self.socket(host) as sock:
+        with self.open_socket(host) as sock:
             if source:
                 sock.bind((source, 0))
             sock.connect((host, port))
@@ -138,13 +145,13 @@ class Lab(contextlib.ExitStack):
             sock.send(query.to_wire())
             wire = sock.recv(65535)
         if wire[2] & 2:
-            with self.socket(host, socket.SOCK_STREAM) as sock:
+            with self.open_socket(host, socket.SOCK_STREAM) as sock:
                 sock.connect((host, port))
                 return dns.query.tcp(query, host, timeout, sock=sock)
         return dns.message.from_wire(wire)
 
     def is_listening(self, host="127.0.0.1", port=53):
-        with self.socket(host, socket.SOCK_STREAM) as sock:
+        with self.open_socket(host, socket.SOCK_STREAM) as sock:
             return sock.connect_ex((host, port)) == 0
 
     def serves(self, zone, host):

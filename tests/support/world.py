@@ -79,9 +79,9 @@ class Result(NamedTuple):
 
 
 class World:
-    def __init__(self, test="", example="", *, signed=False, seed=0, real_time=False, **settings):
+    def __init__(self, test="", example="", *, signed=False, seed=0, **settings):
         """`test` and `example` are records for those zones. The rest are settings."""
-        self.wall = time.time if real_time else lambda: EPOCH + trio.current_time()
+        self.wall = lambda: EPOCH + trio.current_time() if trio.lowlevel.in_trio_run() else time.time()
         self.network, self.asked = Network(self.wall), []
         self.settings, self.seed = {"dnssec": signed} | settings, seed
         self._engine = None

@@ -1,0 +1,214 @@
+"""Measure strictres beside the installed peers, in a network namespace with no way out.
+
+Needs two cores, nsd and dnsperf. docs/performance.md explains each row.
+"""
+
+import argparse
+import contextlib
+import os
+import re
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from tests.support import planted
+from tests.support.authorities import SOA, nsd
+from tests.support.bridge import serve_world
+from tests.support.lab import PATH, STRICTRES, Lab
+from tests.support.peers import RESOLVERS, start_resolver
+from tests.support.quirks import silent
+from tests.support.stub import says
+from tests.support.world import GOOD, NS1, PARENTS, ROOT, World, address, delegation
+
+RESOLVER_CORE, LOAD_CORE = sorted(os.sched_getaffinity(0))[:2]
+ZONES, SIGNED_ZONES, HOT_NAMES, DISTANT_ZONES = 5000, 1500, 1000, 40
+DELEGATIONS = 1_000_000
+
+# Row, contender, one value for each run.
+Figures = defaultdict[str, defaultdict[str, list[float]]]
+
+
+@contextlib.contextmanager
+def new_lab() -> Iterator[Lab]:
+    with tempfile.TemporaryDirectory() as folder, Lab(Path(folder)) as lab:
+        yield lab
+
+
+def dnsperf(lab: Lab, names: list[str], *flags: object) -> float:
+    path = lab.write("names", "".join(f"{name} A\n" for name in names))
+    report = lab.run(
+        "taskset", "-c", LOAD_CORE, "dnsperf", "-s", "127.0.0.1", "-d", path, "-e", "-q", 64, *flags
+    ).stdout
+    answered, seconds = re.findall(r"NOERROR (\d+)", report), re.findall(r"Run time \(s\):\s+(\S+)", report)
+    return sum(map(int, answered)) / float(seconds[0])
+
+
+def signed_text(origin: str, text: str, key: object) -> tuple[str, str]:
+    """The zone, signed with ECDSA P-256, and its DS."""
+    import dns.dnssec
+    import dns.zone
+
+    zone = dns.zone.from_text(SOA + text, origin, relativize=False)
+    dnskey = dns.dnssec.make_dnskey(key.public_key(), 13, flags=257)
+    dns.dnssec.sign_zone(zone, keys=[(key, dnskey)], inception=time.time() - 3600, lifetime=86400)
+    return zone.to_text(relativize=False), f"{origin} IN DS {dns.dnssec.make_ds(origin, dnskey, 'SHA256')}"
+
+
+def start_tree(lab: Lab, count: int, signed: bool) -> tuple[list[str], str | None]:
+    """A root, `test.` and that many zones in it, on NSD. Returns a name in each zone, and the trust anchor."""
+    from cryptography.hazmat.primitives.asymmetric import ec
+
+    def zone(origin: str, text: str) -> tuple[Path, str]:
+        text, ds = signed_text(origin, text, ec.generate_private_key(ec.SECP256R1())) if signed else (SOA + text, "")
+        return lab.write("zone", text), ds
+
+    own = f"{{0}} NS ns1.{{0}}\n{{0}} NS ns2.{{0}}\nns1.{{0}} A {NS1}\nns2.{{0}} A {NS1}\n"
+    children = {
+        origin: zone(origin, f"{own.format(origin)}www A {GOOD}\n") for origin in (f"z{n}.test." for n in range(count))
+    }
+    nic = f"test. NS a.nic.test.\na.nic.test. A {PARENTS[0]}\n"
+    test, test_ds = zone("test.", nic + "".join(f"{own.format(origin)}{ds}\n" for origin, (_, ds) in children.items()))
+    root, anchor = zone(".", f". NS a.root.\na.root. A {ROOT}\n{nic}{test_ds}\n")
+    nsd(lab, [NS1], {origin: path for origin, (path, _) in children.items()}, LOAD_CORE)
+    nsd(lab, PARENTS[:1], {"test.": test}, LOAD_CORE)
+    nsd(lab, [ROOT], {".": root}, LOAD_CORE)
+    return [f"www.{origin}" for origin in children], anchor or None
+
+
+def throughput(figures: Figures, resolvers: list[str], runs: int, signed: bool = False) -> None:
+    with new_lab() as lab:
+        (first, *names), anchor = start_tree(lab, SIGNED_ZONES if signed else ZONES, signed)
+        for resolver in resolvers * runs:
+            process = start_resolver(lab, resolver, ROOT, anchor, core=RESOLVER_CORE)
+            reply = lab.ask(first, want_dnssec=True)
+            if (says(reply), bool(reply.flags & 0x20)) != (GOOD, signed):
+                sys.exit(f"{resolver} did not resolve as it should:\n{reply}")
+            cold = dnsperf(lab, names, "-n", 1, "-l", 20)
+            figures["cold names a second" + ", validating" * signed][resolver].append(cold)
+            if not signed:
+                hot = names[:HOT_NAMES]
+                figures["cached answers a second"][resolver].append(dnsperf(lab, hot, "-l", 3))
+                with_cookie = dnsperf(lab, hot, "-l", 2, "-E", "10:0123456789abcdef")
+                figures["cached answers a second, with a cookie"][resolver].append(with_cookie)
+                figures["memory after that, MiB"][resolver].append(process.resident_mib())
+            process.stop()
+
+
+def distant_world(faulty: bool) -> World:
+    """Every host is 20 ms away. Half of the zones have their servers in another zone, without glue."""
+    test = example = ""
+    zones = []
+    for n in range(DISTANT_ZONES):
+        zone, pair = f"z{n}.test", {"a": f"192.0.2.{2 * n + 1}", "b": f"192.0.2.{2 * n + 2}"}
+        own = delegation(zone, **pair)
+        if n % 2:
+            own, home = f"{zone} NS a.h{n}.example\n{zone} NS b.h{n}.example\n", f"198.51.100.{100 + n}"
+            example += (hosting := delegation(f"h{n}.example", ns=home))
+            zones.append(
+                (f"h{n}.example", hosting + "".join(address(f"{h}.h{n}.example", a) for h, a in pair.items()), home)
+            )
+        test += own
+        zones.append((zone, own + address(f"www.{zone}", GOOD), *pair.values()))
+    world = World(test, example)
+    for origin, records, *hosts in zones:
+        world.zone(origin, records, *hosts)
+    if faulty:
+        world.quirk(silent, *(f"192.0.2.{2 * n + 1 + n // 2 % 2}" for n in range(DISTANT_ZONES)))
+    return world.distance(0.02, *world.network.hosts)
+
+
+def latency(figures: Figures, resolvers: list[str], runs: int) -> None:
+    for faulty, row in ((False, "new zone, healthy, ms"), (True, "new zone, one of two servers silent, ms")):
+        with new_lab() as lab:
+            serve_world(lab, world := distant_world(faulty))
+            for resolver in resolvers * runs:
+                process = start_resolver(lab, resolver, ROOT)
+                lab.ask("a.nic.test"), lab.ask("a.nic.example")
+                world.asked.clear()
+                times = []
+                for n in range(DISTANT_ZONES):
+                    started, answer = time.monotonic(), None
+                    with contextlib.suppress(TimeoutError):
+                        answer = says(lab.ask(f"www.z{n}.test", timeout=5))
+                    times.append(1000 * (time.monotonic() - started if answer == GOOD else 5))
+                figures[row][resolver].append(statistics.mean(times))
+                if not faulty:
+                    figures["upstream queries for it"][resolver].append(len(world.asked) / DISTANT_ZONES)
+                process.stop()
+
+
+def timed(command: list[str]) -> tuple[float, float, str]:
+    """Seconds, peak MiB and output of a command that uses no network."""
+    with tempfile.TemporaryFile("w+") as output:
+        started = time.monotonic()
+        process = subprocess.Popen(command, stdout=output, stderr=subprocess.DEVNULL, env=os.environ | {"PATH": PATH})
+        usage = os.wait4(process.pid, 0)[2]
+        seconds, process.returncode = time.monotonic() - started, 0
+        output.seek(0)
+        return seconds, usage.ru_maxrss / 1024, output.read()
+
+
+def start_up(figures: Figures, resolvers: list[str], runs: int) -> None:
+    for row, arguments in (("--help", ["--help"]), ("one demo look-up", ["--demo", "www.bar.test"])):
+        figures[f"start-up: {row}, ms"]["strictres"] = [1000 * timed(STRICTRES + arguments)[0] for _ in range(3 * runs)]
+
+
+def zone_file(figures: Figures, resolvers: list[str], runs: int) -> None:
+    with tempfile.NamedTemporaryFile("w") as file:
+        file.writelines(planted.zone_lines(DELEGATIONS, copies=20))
+        file.flush()
+        commands = {"strictres": [*STRICTRES, "check-zone", "--json", file.name]}
+        if "BIND" in resolvers:
+            commands["BIND"] = ["named-checkzone", "-i", "local", "test", file.name]
+        for name in list(commands) * runs:
+            seconds, memory, output = timed(commands[name])
+            if name == "strictres" and planted.summary(output) != (DELEGATIONS, planted.expected(20)):
+                sys.exit("check-zone did not find exactly the planted defects")
+            figures["check-zone, a million delegations, s"][name].append(seconds)
+            figures["check-zone, peak MiB"][name].append(memory)
+
+
+def print_table(figures: Figures, resolvers: list[str]) -> None:
+    print(f"| measure | {' | '.join(resolvers)} | to the best peer | to Unbound |")
+    print("| --- " * (len(resolvers) + 3) + "|")
+    for row, runs in figures.items():
+        medians = {name: statistics.median(values) for name, values in runs.items()}
+        peers = [value for name, value in medians.items() if name != "strictres"]
+        best = (max if "a second" in row else min)(peers, default=None)
+        cells = [f"{medians[name]:,.{int(medians[name] < 100)}f}" if name in medians else "" for name in resolvers]
+        ratios = [f"{medians['strictres'] / other:.2f}" if other else "" for other in (best, medians.get("Unbound"))]
+        print(f"| {' | '.join([row, *cells, *ratios])} |")
+
+
+PARTS: dict[str, Callable[[Figures, list[str], int], None]] = {
+    "latency": latency,
+    "throughput": throughput,
+    "dnssec": lambda figures, resolvers, runs: throughput(figures, resolvers, runs, signed=True),
+    "start-up": start_up,
+    "zone-file": zone_file,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
+    parser.add_argument("--runs", type=int, default=3, help="each figure is the median of this many")
+    parser.add_argument("--only", choices=PARTS, action="append")
+    arguments = parser.parse_args()
+    warnings.filterwarnings("ignore", "DSA is deprecated")
+    resolvers = [name for name, (program, _) in RESOLVERS.items() if shutil.which(program, path=PATH)]
+    figures: Figures = defaultdict(lambda: defaultdict(list))
+    for part in arguments.only or PARTS:
+        print(f"measuring {part} ...", file=sys.stderr)
+        PARTS[part](figures, resolvers, arguments.runs)
+    print_table(figures, resolvers)
+
+
+if __name__ == "__main__":
+    main()

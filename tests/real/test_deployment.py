@@ -1,0 +1,59 @@
+"""The files under deploy/."""
+
+import os
+import re
+import socket
+import sys
+from pathlib import Path
+
+from tests.support.bridge import serve_world
+from tests.support.commands import CHECKOUT
+from tests.support.lab import wait_for
+from tests.support.stub import says
+from tests.support.world import *
+
+DEPLOY = CHECKOUT / "deploy"
+
+
+def test_the_unit_passes_systemd_analyze_and_is_hardened(lab):
+    command = Path(sys.executable).with_name("strictres")
+    unit = lab.folder / "strictres.service"
+    unit.write_text((DEPLOY / "strictres.service").read_text().replace("/opt/strictres/bin/strictres", str(command)))
+    assert "strictres.service" not in lab.run("systemd-analyze", "verify", unit).stderr
+    exposure = re.search(
+        r"Overall exposure level.*: ([\d.]+)", lab.run("systemd-analyze", "security", "--offline=true", unit).stdout
+    )
+    assert float(exposure[1]) < 2
+
+
+def test_the_sample_configuration_serves_and_readiness_is_notified(lab):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(os.fspath(lab.folder / "notify"))
+        systemd.settimeout(30)
+        lab.serve("--demo", "--config", DEPLOY / "strictres.toml", env={"NOTIFY_SOCKET": systemd.getsockname()})
+        assert (systemd.recv(100), says(lab.ask("www.signed.example"))) == (b"READY=1", GOOD)
+
+
+def test_behind_dnsdist_caches_do_not_overlap_and_answers_outlast_an_instance(lab):
+    world = foo_world(address("*.foo.test", GOOD))
+    flags = serve_world(lab, world)
+    instances = [lab.serve(*flags, "--listen", f"127.0.0.1:{port}") for port in (5301, 5302, 5303)]
+    dnsdist = lab.start("dnsdist", "--supervised", "--disable-syslog", "-C", DEPLOY / "dnsdist.conf")
+    dnsdist.wait_for_log("as 'up'", 3)
+    wait_for(lab.is_listening, "dnsdist")
+
+    names = [f"n{n}.foo.test" for n in range(60)]
+    assert {says(lab.ask(name)) for name in names * 3} == {GOOD}
+    assert len({ask.name for ask in world.asked_at(*CHILDREN)}) == 60
+
+    assert len(world.asked_at(*CHILDREN)) < 2 * len(names)  # an overlap would ask for each name two or three times
+
+    load = lab.start(
+        "dnsperf", "-s", "127.0.0.1", "-d", lab.write("names", " A\n".join(names) + " A\n"), "-l", 6, "-Q", 200, "-t", 1
+    )
+    instances[0].stop()
+    dnsdist.wait_for_log("as 'down'")
+    assert {says(lab.ask(name)) for name in names} == {GOOD}
+    load.wait(20)
+    completed = re.search(r"Queries completed: +\d+ \(([\d.]+)%", load.log)
+    assert (float(completed[1]) > 70, bool(re.search(r"NOERROR \d+ \(100.00%\)", load.log))) == (True, True)

@@ -1,0 +1,202 @@
+"""What scripts/fuzz runs. Each target takes any bytes, and raises only on a bug."""
+
+import contextlib
+import functools
+import os
+import tempfile
+from pathlib import Path
+
+import dns.edns
+import trio
+import trio.testing
+
+from strictres._audit.zone_check import check_zone_file
+from strictres._demo import tree
+from strictres._demo.examples import EXAMPLES
+from strictres._dnssec.nsec3 import Nsec3Proofs
+from strictres._dnssec.verdicts import TooMuchWork, Work
+from strictres._errors import InputError
+from strictres._input.questions import parse_name
+from strictres._input.textfile import TextFile
+from strictres._protocol.replies import classify
+from strictres._protocol.scanner import WireError, scan
+from strictres._protocol.text import record_lines
+from strictres._protocol.writer import Writer, write_opt, write_query, write_question
+from strictres._server.rebinding import without_private_addresses
+from strictres._server.replies import Content
+from strictres._trace.graph import to_dot
+from strictres._trace.page import to_html
+from strictres._trace.recording import load_recording
+from strictres._trace.report import Report
+from strictres._transport.memory import MemoryTransport
+from tests.support import planted
+from tests.support.commands import CHECKOUT
+from tests.support.stub import Stub, query
+from tests.support.world import NS1, NS2, address, foo_world
+
+FOUND = CHECKOUT / "tests/inputs/fuzzed"
+SIGNED_NAMES = ["www.foo.test", "a.wild.foo.test", "gone.foo.test", "www.old.foo.test", "www.plain.foo.test"]
+
+
+def run_in_trio(function):
+    return trio.run(function, clock=trio.testing.MockClock(autojump_threshold=0))
+
+
+@contextlib.contextmanager
+def as_file(data):
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        Path("input").write_bytes(data)
+        yield os.path.abspath("input")
+
+
+def wire(data):
+    """Whatever is read can be classified, printed, and written so that it reads back the same."""
+    try:
+        message = scan(data)
+    except WireError:
+        return
+    name, rdtype, _ = message.question or (b"\0", 1, 1)
+    classify(message, b"\0", name, rdtype)
+    for section in message[4:7]:
+        assert all(line.isprintable() for rrset in section.values() for line in record_lines(rrset))
+        without_private_addresses(Content(0, list(section.values())))
+        with contextlib.suppress(TooMuchWork):
+            Nsec3Proofs(section.values(), b"\0", Work()).no_data(name, rdtype)
+        writer = Writer(b"", 65535)
+        if writer.add(0, section.values()):
+            again = scan(writer.finish(0, 0)).answer
+            assert {key: rrset.rdatas for key, rrset in again.items()} == {
+                key: rrset.rdatas for key, rrset in section.items()
+            }
+
+
+def wire_seeds():
+    network = tree.network()
+    for name in map(parse_name, EXAMPLES):
+        for host in ("198.51.100.1", "198.51.100.11", "198.51.100.21", "192.0.2.51"):
+            yield network.respond(host, write_query(1, 0, write_question(name, 1), write_opt(dnssec_ok=True)), True)[0][
+                1
+            ]
+
+
+def report_bug(what):
+    raise AssertionError(f"an internal error in {what}")
+
+
+@functools.cache
+def warm_stub():
+    async def warm_up():
+        async with trio.open_nursery() as nursery:
+            stub = Stub(foo_world(signed=True), nursery, {"max_resolutions": 1})
+            for seed in [*client_seeds()] * 3:
+                await stub.exchange(seed)
+            return stub, trio.current_time()
+
+    stub, now = run_in_trio(warm_up)
+    engine = stub.responder.site.engine
+    engine.clock = engine.clock._replace(now=lambda: now)
+    engine.cache._now = engine.clock.now
+    stub.responder.in_flight = 1  # at the cap, so every miss is refused and nothing waits
+    stub.responder.journal.bug = report_bug
+    return stub.responder, now
+
+
+def client(data):
+    """The fast path gives what the full one gives."""
+    (responder, now), replies = warm_stub(), []
+    quick = responder.repeat(data, "127.0.0.1", now)
+    responder.handle(data, "127.0.0.1", False, replies.append)
+    (full,) = replies
+    assert quick in (None, full)
+    if full:
+        assert (scan(full).id, len(full) <= 1232) == (int.from_bytes(data[:2]), True)
+
+
+def client_seeds():
+    cookie = [dns.edns.GenericOption(10, bytes(8))]
+    for options in ({}, {"use_edns": False}, {"want_dnssec": True}, {"options": cookie}):
+        yield from (query(name, id=1, **options).to_wire() for name in ("www.foo.test", "GONE.foo.test"))
+
+
+def zone(data):
+    with as_file(data) as path, contextlib.suppress(InputError), TextFile(path) as file:
+        if b"$include" not in data.lower().replace(b"\0", b"") and data[:1] != b"\x1f":  # it would read other files
+            report = check_zone_file(file, None)
+            assert all(found.message.isprintable() for found in report.findings)
+
+
+def zone_seeds():
+    yield from ((planted.HEAD + records.format(0)).encode() for records, _ in planted.CASES)
+    yield b'$ORIGIN t.\n@ 1h IN SOA a b ( 1 ; c\n 2 3 4 5 )\n\tTXT "x;\\"" \na\\.b NS \\# 1 00\n$GENERATE 1-3/2 a${1,2,x} NS $.t.\n'
+
+
+def render(events, outcome, engine):
+    report = Report.of(outcome, engine)
+    assert to_html(events, report)
+    assert to_dot(events, report)
+
+
+def recording(data):
+    async def replay():
+        engine, events = stored.engine(), []
+        render(events, await engine.resolve(stored.name, stored.type, events.append, prime=False), engine)
+
+    with as_file(data) as path:
+        try:
+            stored = load_recording(path, {})
+        except InputError:
+            return
+    run_in_trio(replay)
+
+
+def recording_seeds():
+    return [path.read_bytes() for path in (CHECKOUT / "tests/trace/recordings").glob("*.recording.json")]
+
+
+@functools.cache
+def signed_world():
+    more = f"old.foo.test DNAME foo.test\nplain.foo.test NS ns1.foo.test\n{address('*.wild.foo.test', '203.0.113.1')}"
+    world = foo_world(more, signed=True).zone("plain.foo.test", address("www.plain.foo.test", "203.0.113.2"), NS1, NS2)
+    return world, world.policy(), {}
+
+
+def resolver(data):
+    """Bytes of the replies are changed in flight: the walk ends, and nothing false comes out as secure."""
+    (world, policy, replies), sent = signed_world(), []
+    name = parse_name(SIGNED_NAMES[data[0] % len(SIGNED_NAMES)] if data else "foo.test")
+
+    def respond(host, query, tcp, changes):
+        if (key := (host, query[2:], tcp)) not in replies:
+            replies[key] = world.network.respond(host, query, tcp)[0][1]
+        reply = bytearray(query[:2] + replies[key][2:])
+        sent.append(key)
+        for number, high, low, byte in zip(*[iter(changes)] * 4, strict=False):
+            if number & 0x80 or number % 12 == len(sent) % 12:
+                reply[2 + (high << 8 | low) % (len(reply) - 2)] = byte
+        return [(0.001 * len(sent), bytes(reply))]
+
+    async def resolve(changes):
+        engine, events = (
+            world.new_engine(policy, transport=MemoryTransport(functools.partial(respond, changes=changes))),
+            [],
+        )
+        outcome = await engine.resolve(name, 1, events.append, prime=False)
+        render(events, outcome, engine)
+        return outcome, outcome.rcode, [[rdata.lower() for rdata in rrset.rdatas] for rrset in outcome.records(0)]
+
+    if name not in replies:
+        replies[name] = run_in_trio(functools.partial(resolve, b""))
+    truth, *true_content = replies[name]
+    sent.clear()
+    outcome, *content = run_in_trio(functools.partial(resolve, data[1:33]))
+    if not outcome.failure and (truth.is_secure or outcome.is_secure):
+        assert (outcome.is_secure, content) == (truth.is_secure, true_content)
+
+
+TARGETS = {
+    "wire": (wire, wire_seeds),
+    "client": (client, client_seeds),
+    "zone": (zone, zone_seeds),
+    "recording": (recording, recording_seeds),
+    "resolver": (resolver, lambda: [bytes([n, 3, 0, 60, 1]) for n in range(len(SIGNED_NAMES))]),
+}
