@@ -249,9 +249,7 @@ def main() -> None:
     parser.add_argument("--short", action="store_true", help="about a minute, with a small cache")
     parser.add_argument("--only", default="", help="the trials whose title holds this")
     arguments = parser.parse_args()
-    print(
-        "| trial | right | SERVFAIL, refused or lost | wrong | peak MiB | peak descriptors | bystander answered | its worst wait, ms |"
-    )
+    print("| trial | right | failed | wrong | peak MiB | peak descriptors | bystander answered | its worst wait, ms |")
     print("| --- " * 8 + "|")
     seconds, cache_mib = (8, 2) if arguments.short else (30, 64)
     faults = [fault for title in TRIALS if arguments.only in title for fault in run_trial(title, seconds, cache_mib)]

@@ -6,8 +6,11 @@ from typing import Any
 import click
 from click.shell_completion import CompletionItem
 
-from .._config.settings import Definition, definitions
+from .._assemble import load_policy
+from .._config.settings import Definition, Settings, definitions
 from .._errors import InputError
+from .._resolver.policy import Policy
+from .terminal import warn
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -39,6 +42,14 @@ def given_settings(arguments: dict[str, Any]) -> dict[str, Any]:
     if len(families) > 1:
         raise InputError("give -4 or -6, not both")
     return given | ({"family": families[0]} if families else {})
+
+
+def checked_policy(settings: Settings) -> Policy:
+    """Read the files that the settings name, and pass on any doubts about them."""
+    policy = load_policy(settings)
+    for warning in policy.warnings():
+        warn(warning)
+    return policy
 
 
 def _option(setting: Definition) -> Decorator:

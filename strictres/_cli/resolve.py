@@ -7,7 +7,7 @@ from typing import Any
 import click
 import trio
 
-from .._assemble import build_engine, load_policy
+from .._assemble import build_engine
 from .._config.file import load_settings
 from .._config.settings import Settings
 from .._errors import InputError
@@ -19,7 +19,7 @@ from .._trace.report import Report
 from . import Status
 from .batch import run_batch
 from .help import epilog
-from .options import FILE, given_settings, json_option, setting_options
+from .options import FILE, checked_policy, given_settings, json_option, setting_options
 from .terminal import print_json, warn
 
 _AT_ONCE = 64  # each may hold several sockets, and 1,024 descriptors is a common limit
@@ -65,7 +65,7 @@ def command(
     if short and as_json:
         raise InputError("give --short or --json, not both")
     question = question_from(words, reverse) if path is None else None
-    engine = build_engine(load_policy(load_settings(config, given_settings(flags))[0]))
+    engine = build_engine(checked_policy(load_settings(config, given_settings(flags))[0]))
 
     async def look_up(name: Name, rdtype: int) -> Callable[[], Status]:
         report = Report.of(await engine.resolve(name, rdtype), engine)

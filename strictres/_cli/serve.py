@@ -12,7 +12,7 @@ from .._errors import InputError
 from .._server.site import Config
 from . import Status
 from .help import epilog
-from .options import given_settings, setting_options
+from .options import checked_policy, given_settings, setting_options
 
 
 @click.command(
@@ -37,7 +37,7 @@ def command(check_config: bool, config: str | None, **flags: Any) -> Status:
         return Config(load_policy(settings), server_settings)
 
     if check_config:
-        load()
+        checked_policy(load_settings(config, given)[0])
         print("The configuration is valid.")
         return Status.OK
     if os.name != "posix":

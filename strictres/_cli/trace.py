@@ -9,7 +9,7 @@ from typing import Any
 import click
 import trio
 
-from .._assemble import build_engine, load_policy, transport_for
+from .._assemble import build_engine, transport_for
 from .._config.file import load_settings
 from .._config.settings import Settings
 from .._dnssec import crypto
@@ -24,7 +24,7 @@ from .._trace.recording import NOT_RECORDED, Recorder, load_recording
 from .._trace.report import Report
 from . import Status
 from .help import epilog
-from .options import FILE, given_settings, json_option, setting_options
+from .options import FILE, checked_policy, given_settings, json_option, setting_options
 from .resolve import question_from, reverse_option, status_of, words_argument
 from .terminal import Terminal, print_json
 
@@ -68,7 +68,7 @@ def command(
         return _replay(replay, given, form)
 
     question = question_from(words, reverse)
-    policy = load_policy(load_settings(config, given)[0])
+    policy = checked_policy(load_settings(config, given)[0])
     if record is not None:
         _require_writable(record)
     if policy.settings.dnssec:

@@ -75,7 +75,7 @@ def is_second_hand(message: Message, reply: Reply) -> bool:
     """Whether the server shows no sign of serving the zone, so that any other server is a better source."""
     if message.flags & AA:
         return False
-    return bool(message.flags & RA) or (reply.kind is Kind.NODATA and not reply.authority)
+    return bool(message.flags & RA) or (reply.kind in (Kind.NODATA, Kind.NXDOMAIN) and not reply.authority)
 
 
 def _lacks_a_needed_record(message: Message, name: Name, rdtype: int) -> bool:

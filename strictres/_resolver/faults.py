@@ -26,8 +26,10 @@ def ring_through(zone: Name, lookup: Lookup) -> tuple[Name, ...]:
 
 
 def fault_of(query: Query, zone: Name) -> Finding:
-    """Why a query that reached the network brought no usable, first-hand reply."""
+    """Why a query that had a route brought no usable, first-hand reply."""
     address = query.address
+    if query.error and query.error.errno in OUT_OF_SOCKETS:
+        return finding("local-error", "socket", zone, error=query.problem)
     if query.truncated:
         return finding("tcp-failure", "truncated", zone, address)
     if query.reply is None:
@@ -54,10 +56,10 @@ class Faults:
         if query.unroutable:
             self._unrouted = True
             self._health.note_no_route(query.address)
-        elif query.error and query.error.errno in OUT_OF_SOCKETS:
-            self._local = finding("local-error", "socket", self._zone, error=query.problem)
+        elif (found := fault_of(query, self._zone)).code == "local-error":
+            self._local = found
         elif query.address not in self._by_address:
-            self._blame(query.address, fault_of(query, self._zone))
+            self._blame(query.address, found)
 
     def note_unanswered(self, query: Query, lost_race: bool) -> None:
         late = trio.current_time() - query.started >= self._health.patience(query.address)

@@ -33,6 +33,10 @@ class Policy:
         allowed = Networks(settings.allow_upstream)
         self._is_safe = functools.lru_cache(1024)(lambda address: address not in NEVER_QUERIED or address in allowed)
 
+    def warnings(self) -> list[str]:
+        zones = self.anchors.unusable if self.settings.dnssec else []
+        return [f"{name_text(zone)} is not validated: its trust anchors have only unknown algorithms" for zone in zones]
+
     def is_lenient(self, zone: Name) -> bool:
         return closest(zone, self._lenient_zones) is not None
 

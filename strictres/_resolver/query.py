@@ -9,13 +9,13 @@ import trio
 from .._protocol import limits
 from .._protocol.addresses import Address
 from .._protocol.answers import Delegation, Route
-from .._protocol.codes import BADVERS, CD, FORMERR, NOTIMP, RD
+from .._protocol.codes import BADVERS, CD, FORMERR, NOTIMP, RD, SERVFAIL
 from .._protocol.matching import is_truncated, mismatch
 from .._protocol.names import Name
 from .._protocol.replies import Kind, Reply, classify
 from .._protocol.scanner import Message, WireError, scan
 from .._protocol.writer import write_opt, write_query, write_question
-from .._transport import NO_ROUTE, Exchange
+from .._transport import NO_ROUTE, NO_ROUTE_AT_ONCE, Exchange
 from .events import Reason
 from .state import Lookup, over_limit
 
@@ -46,6 +46,7 @@ class Query:
     error: OSError | None = None
     truncated = False
     done = False
+    _sent = False
     _large_reply = b""
 
     def __init__(
@@ -81,6 +82,7 @@ class Query:
             self._exchange = shared.transport.send(
                 address, write_query(self._id, flags, self._question, _opt(way)), way.tcp
             )
+            self._sent = True
             shared.meter.query_sent(way.tcp)
         except OSError as error:
             self._fail(error)
@@ -91,13 +93,18 @@ class Query:
 
     @property
     def edns_rejected(self) -> bool:
-        """RFC 6891 section 7."""
-        return bool(self.way.edns_size and self.message and self.message.rcode in (FORMERR, NOTIMP, BADVERS))
+        """RFC 6891 section 7 has FORMERR for this, but old servers say other things too."""
+        if not (self.way.edns_size and self.message):
+            return False
+        return self.message.rcode in (FORMERR, NOTIMP, BADVERS) or (self.message.rcode, self.message.edns) == (
+            SERVFAIL,
+            None,
+        )
 
     @property
     def unroutable(self) -> bool:
         """Whether this host cannot reach the server, which says nothing about that server."""
-        return self.error is not None and self.error.errno in NO_ROUTE
+        return self.error is not None and self.error.errno in (NO_ROUTE if self._sent else NO_ROUTE_AT_ONCE)
 
     def poll(self) -> None:
         """Read one message, if one has come."""
@@ -170,7 +177,7 @@ class Query:
 
     def _fail(self, error: OSError) -> None:
         self.done, self.error = True, error.with_traceback(None)
-        if self._exchange is None:
+        if not self._sent:
             self._lookup.resolution.queries -= 1  # nothing left this host
         self.close()
         if tracer := self._lookup.tracer:

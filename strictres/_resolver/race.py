@@ -13,6 +13,7 @@ import trio
 from .._protocol import limits
 from .._protocol.addresses import Address
 from .._protocol.answers import Delegation, Route
+from .._protocol.codes import SERVFAIL
 from .._protocol.replies import USELESS, Kind, Reply, is_second_hand
 from .._protocol.scanner import Message
 from .events import Reason
@@ -112,6 +113,7 @@ class Race:
         self._faults = Faults(self._lookup, self._delegation)
         self._open: list[Query] = [first] if first else []
         self._retries: dict[Address, int] = {}
+        self._second_chances: list[tuple[Address, Question, Way]] = []  # for when all else has failed
         self._replied: set[Address] = set()
         self._winner: Heard | None = None
         self._second_hand: Heard | None = None
@@ -142,6 +144,8 @@ class Race:
             self._nursery.start_soon(self._search, search)
         elif address := self.roster.last_resort():
             self._send(address, self._question, self._first_way(address), "first")
+        elif self._second_chances and not self._second_hand:
+            self._send(*self._second_chances.pop(0), "retry")
 
     async def _search(self, search: Search) -> None:
         async def advance_when_late() -> None:
@@ -227,8 +231,18 @@ class Race:
             self._send(address, self._full_question, way if query.reason != "no-edns" else first_way, "full-name")
         else:
             self._faults.note(query)
+            self._plan_second_chance(query)
             self._advance()
         return None
+
+    def _plan_second_chance(self, query: Query) -> None:
+        """SERVFAIL may pass in a moment, and a closed UDP port may have an open TCP one."""
+        if query.reason == "retry" or query.way.tcp:
+            return
+        if query.message and query.message.rcode == SERVFAIL:
+            self._second_chances.append((query.address, query.question, query.way))
+        elif isinstance(query.error, ConnectionRefusedError):
+            self._second_chances.append((query.address, query.question, query.way._replace(tcp=True)))
 
     def _accept(self, heard: Heard, query: Query) -> None:
         if query.reason == "no-edns":

@@ -51,6 +51,8 @@ def serve(load: Callable[[], Config], build_engine: BuildEngine) -> None:
 
 def _prepare(config: Config) -> None:
     log_to_stderr(config.server.log_format)
+    for warning in config.policy.warnings():
+        logger.warning("%s", warning)
     # An import needs a descriptor, and later there may be none.
     dns.rdata.load_all_types(disable_dynamic_load=False)
     if config.policy.settings.dnssec:

@@ -16,8 +16,9 @@ from .listeners import is_wildcard
 from .requests import LARGEST_QUERY
 from .responder import Responder
 
-_BATCH = 64
-_BATCHES = 4  # in a row, if they hold only repeats; then resolutions and TCP clients get their turn
+_BURST = 16  # small enough that a busy client can work on one burst while the next is made
+_TURN = 256  # repeats in a row; then resolutions and TCP clients get their turn
+_WEIGHT = 4  # of a query that is no repeat
 _BUFFER = LARGEST_QUERY + 1  # so that a larger query shows as such
 _ANCILLARY_SIZE = 64
 
@@ -34,11 +35,10 @@ class UdpServer:
         drain = self._drain_wildcard if is_wildcard(self._sock) else self._drain
         while True:
             await wait_readable(self._sock)
-            for _ in range(_BATCHES):
-                more = drain()
+            left = _TURN
+            while left > 0 and (work := drain()):
+                left -= work
                 self._flush()
-                if not more:
-                    break
 
     async def send_replies(self) -> None:
         """Send what resolutions come up with. It outlives `listen`, while they are drained."""
@@ -50,27 +50,27 @@ class UdpServer:
         finally:
             self._flush()
 
-    def _drain(self) -> bool:
-        """Read one batch. Returns whether it held repeats, and nothing else."""
+    def _drain(self) -> int:
+        """Read up to one burst. Returns how much work that was."""
         receive, repeat, queue = self._sock.recvfrom, self._responder.repeat, self._outbox.append
-        now, only_repeats = self._responder.site.engine.clock.now(), True
+        now, work = self._responder.site.engine.clock.now(), 0
         try:
-            for _ in range(_BATCH):
+            for _ in range(_BURST):
                 query, client = receive(_BUFFER)
                 if reply := repeat(query, client[0], now):
                     queue((reply, client, None))
+                    work += 1
                 else:
-                    only_repeats = False
-                    self._responder.handle(query, client[0], False, functools.partial(self._queue, client, None))
+                    work += self._handle(query, client, None)
         except OSError:
             pass  # the socket is empty
-        return only_repeats and bool(self._outbox)
+        return work
 
-    def _drain_wildcard(self) -> bool:
+    def _drain_wildcard(self) -> int:
         """A client accepts a reply only from the address that it asked (RFC 2181 section 4.1)."""
-        now = self._responder.site.engine.clock.now()
+        now, work = self._responder.site.engine.clock.now(), 0
         with contextlib.suppress(OSError):
-            for _ in range(_BATCH):
+            for _ in range(_BURST):
                 query, ancillary, _, client = self._sock.recvmsg(_BUFFER, _ANCILLARY_SIZE)
                 # The packet information goes back as it came, less the interface, which is for routing to choose.
                 source = [
@@ -79,9 +79,14 @@ class UdpServer:
                 ]
                 if reply := self._responder.repeat(query, client[0], now):
                     self._outbox.append((reply, client, source))
+                    work += 1
                 else:
-                    self._responder.handle(query, client[0], False, functools.partial(self._queue, client, source))
-        return False
+                    work += self._handle(query, client, source)
+        return work
+
+    def _handle(self, query: bytes, client: Any, source: _Source | None) -> int:
+        self._responder.handle(query, client[0], False, functools.partial(self._queue, client, source))
+        return _WEIGHT
 
     def _queue(self, client: Any, source: _Source | None, reply: bytes | None) -> None:
         if reply:

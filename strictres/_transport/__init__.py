@@ -8,6 +8,7 @@ from .._protocol.addresses import Address
 
 # This host cannot send there, for lack of a route or because of its own firewall. That is no fault of the server.
 NO_ROUTE = frozenset({errno.ENETUNREACH, errno.ENETDOWN, errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT, errno.EPERM})
+NO_ROUTE_AT_ONCE = NO_ROUTE | {errno.EHOSTUNREACH, errno.EACCES, errno.EINVAL}  # later, these come from far away
 OUT_OF_SOCKETS = frozenset({errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM, errno.EAGAIN, errno.EADDRINUSE})
 
 

@@ -55,7 +55,8 @@ def test_ns_records_outside_the_zone_or_below_a_cut_are_no_delegations(cli):
 
 def test_saved_dig_axfr_output(cli):
     soa = "test.\t3600\tIN\tSOA\ta. b. 1 1 1 1 1\n"
-    text = f"\n; <<>> DiG <<>> AXFR test\n;; global options: +cmd\n{soa}a.test.\t60\tIN\tNS\tns.a.test.\n{soa};; XFR size: 3 records\n"
+    banner = "\n; <<>> DiG <<>> AXFR test\n;; global options: +cmd\n"
+    text = f"{banner}{soa}a.test.\t60\tIN\tNS\tns.a.test.\n{soa};; XFR size: 3 records\n"
     assert found(audit(cli, text)) == [("a.test.", "missing-glue")]
 
 

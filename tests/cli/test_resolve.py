@@ -208,6 +208,11 @@ def test_shell_completion(line, offered):
 
 
 def test_resolve_and_trace_need_nothing_of_unix():
-    absent = "import sys, time, socket, trio; del time.CLOCK_BOOTTIME, socket.SOCK_NONBLOCK; sys.modules.update(resource=None, fcntl=None)"
-    run = "from strictres._cli.main import run; sys.exit(run(['trace', '--demo', 'www.bar.test']) or run(['serve', '--help']))"
-    assert subprocess.run([GUARDED[0], "-c", f"{absent}; {run}"], capture_output=True).returncode == 0
+    script = """
+import socket, sys, time, trio
+del time.CLOCK_BOOTTIME, socket.SOCK_NONBLOCK
+sys.modules.update(resource=None, fcntl=None)
+from strictres._cli.main import run
+sys.exit(run(["trace", "--demo", "www.bar.test"]) or run(["serve", "--help"]))
+"""
+    assert subprocess.run([GUARDED[0], "-c", script], capture_output=True).returncode == 0

@@ -15,8 +15,8 @@ $ORIGIN Test.
    NS a.nic
 foo 300 IN NS ns1.foo
     IN 300 NS NS2.FOO.TEST.
-	ns (
-	  ns.example. )
+    ns (
+      ns.example. )
 ns 1D A 192.0.2.1
 in in a 192.0.2.2
 300 A 192.0.2.3

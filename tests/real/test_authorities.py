@@ -12,7 +12,8 @@ NIC = f"test. NS a.nic.test.\na.nic.test. A {PARENTS[0]}\n"
 FOO = f"foo.test. NS ns1.bar.test.\nfoo.test. NS ns2.bar.test.\nns1.foo.test. A {NS3}\nns2.foo.test. AAAA {NS4}\n"
 BAR = f"bar.test. NS ns1.foo.test.\nbar.test. NS ns2.foo.test.\nns1.bar.test. A {NS1}\nns2.bar.test. AAAA {NS2}\n"
 WIDE = "".join(f"wide.test. NS {'n' * 50}{n}.wide.test.\n{'n' * 50}{n}.wide.test. A {NS1}\n" for n in range(18))
-BROKEN = "absent.test. NS ns.absent.test.\nring.test. NS ns.gnir.test.\ngnir.test. NS ns.ring.test.\nlame.test. NS ns1.foo.test.\n"
+BROKEN = "absent.test. NS ns.absent.test.\n"
+BROKEN += "ring.test. NS ns.gnir.test.\ngnir.test. NS ns.ring.test.\nlame.test. NS ns1.foo.test.\n"
 CONTENT = f"www A {GOOD}\nout CNAME www.bar.test.\nold DNAME bar.test.\nodd TYPE65280 \\# 2 c00c\n"
 CONTENT += "".join(f"big A 203.0.113.{n}\n" for n in range(100))
 

@@ -1,3 +1,5 @@
+import itertools
+
 import pytest
 import trio
 
@@ -8,9 +10,7 @@ from tests.support.world import *
 def nested_world(depth):
     """foo.test's server lies in z1.test, whose server lies in z2.test, and so on."""
     zones = ["foo.test", *(f"z{n}.test" for n in range(1, depth + 1))]
-    world = World(
-        "".join(f"{a} NS ns.{b}\n" for a, b in zip(zones, zones[1:], strict=False)) + delegation(zones[-1], glued=NS1)
-    )
+    world = World("".join(f"{a} NS ns.{b}\n" for a, b in itertools.pairwise(zones)) + delegation(zones[-1], glued=NS1))
     for zone in zones:
         world.zone(zone, address(f"*.{zone}", NS1), NS1)
     return world

@@ -40,9 +40,9 @@ def reachable(graph, lame, lenient):
     found = set()
     for _ in ZONES:
         for zone, servers in graph.items():
-            if zone not in lame and (lenient or servers.get(zone, True)):
-                if any(home in found or (glued and home[2:] == zone[2:]) for home, glued in servers.items()):
-                    found.add(zone)
+            has_address = any(home in found or (glued and home[2:] == zone[2:]) for home, glued in servers.items())
+            if has_address and zone not in lame and (lenient or servers.get(zone, True)):
+                found.add(zone)
     return found
 
 

@@ -72,9 +72,10 @@ async def test_patience_adapts_to_a_distant_server():
         (lambda ask, reply: [Draft(authority=quirks.rrsets("bar.foo.test NS ns.example"))], "not-authoritative"),
         (edits(flags=RA, answer=address("www.foo.test", WRONG)), "not-authoritative"),
         (lambda ask, reply: [Draft()], "not-authoritative"),
+        (quirks.answers(3), "not-authoritative"),
         (mangles(lambda wire: wire[:-14]), "malformed"),
     ],
-    ids=["refused", "servfail", "upward", "to-itself", "sideways", "recursive", "empty", "malformed"],
+    ids=["refused", "servfail", "upward", "to-itself", "sideways", "recursive", "empty", "bare-nxdomain", "malformed"],
 )
 async def test_a_lame_server_is_named_and_passed_over(quirk, cause):
     for result in await with_each_first(lambda seed: foo_world(seed=seed).quirk(quirk, NS1)):
@@ -120,7 +121,17 @@ async def test_a_lost_packet_is_sent_again():
     assert (result.says, result.findings, result.seconds < 1) == (GOOD, set(), True)
 
 
-@pytest.mark.parametrize("quirk", [over_udp(silent), when(lambda ask: ask.edns_size, silent)], ids=["udp", "edns"])
+async def test_a_passing_servfail_gets_one_more_try():
+    failures = iter([True, True])
+    world = foo_world().quirk(when(lambda ask: next(failures, False), quirks.answers(SERVFAIL)), *CHILDREN)
+    assert await world.says() == GOOD
+    world = foo_world().quirk(quirks.answers(SERVFAIL), *CHILDREN)
+    assert (await world.says(), len(world.asked_at(*CHILDREN))) == ("lame-server", 4)
+
+
+@pytest.mark.parametrize(
+    "quirk", [over_udp(silent), over_udp(quirks.port_closed), when(lambda ask: ask.edns_size, silent)]
+)
 async def test_a_firewall_that_drops_one_kind_of_query_is_got_past(quirk):
     assert await foo_world().quirk(quirk, *CHILDREN).says() == GOOD
 
@@ -129,6 +140,7 @@ async def test_a_firewall_that_drops_one_kind_of_query_is_got_past(quirk):
     "quirk",
     [
         quirks.rejects_edns,
+        when(lambda ask: ask.edns_size, lambda ask, reply: [Draft(rcode=SERVFAIL, edns=False)]),
         when(lambda ask: ask.edns_size, quirks.answers(NOTIMP)),
         when(lambda ask: ask.edns_size, quirks.answers(BADVERS)),
         when(lambda ask: ask.edns_size, mangles(lambda wire: wire[:2] + b"\x80\x01" + bytes(8))),

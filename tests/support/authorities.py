@@ -53,7 +53,8 @@ def bind(lab, addresses, zones):
     lab.add_addresses(*addresses)
     ipv4, ipv6 = ("".join(f"{a}; " for a in addresses if (":" in a) == six) or "none;" for six in (False, True))
     text = f"""options {{
-        directory "{lab.folder}"; pid-file none; session-keyfile none; listen-on {{ {ipv4} }}; listen-on-v6 {{ {ipv6} }};
+        directory "{lab.folder}"; pid-file none; session-keyfile none; listen-on {{ {ipv4} }};
+        listen-on-v6 {{ {ipv6} }};
         recursion no; dnssec-validation no; notify no; check-names primary ignore; check-integrity no;
     }};
     controls {{ }};

@@ -8,6 +8,12 @@ import threading
 from tests.support.world import HINTS
 
 
+def in_the_case_of(query, reply):
+    """Some peers mix the case of their questions, and distrust a server that does not echo it."""
+    name = query[12 : query.index(0, 12)]
+    return reply[:12] + name + reply[12 + len(name) :] if reply[12:].startswith(name.lower()) else reply
+
+
 def serve_world(lab, world):
     """Returns the flags that make strictres start from this world's root."""
     lab.add_addresses(*world.network.hosts)
@@ -16,7 +22,7 @@ def serve_world(lab, world):
     def on_datagram(sock, host):
         query, client = sock.recvfrom(65535)
         for delay, reply in world.respond(host, query, False):
-            loop.call_later(delay, sock.sendto, reply, client)
+            loop.call_later(delay, sock.sendto, in_the_case_of(query, reply), client)
 
     async def on_stream(reader, writer):
         host = writer.get_extra_info("sockname")[0]
@@ -24,7 +30,7 @@ def serve_world(lab, world):
             while query := await reader.readexactly(int.from_bytes(await reader.readexactly(2))):
                 for delay, reply in world.respond(host, query, True):
                     await asyncio.sleep(delay)
-                    writer.write(len(reply).to_bytes(2) + reply)
+                    writer.write(len(reply).to_bytes(2) + in_the_case_of(query, reply))
 
     for host in world.network.hosts:
         udp, tcp = (lab.enter_context(lab.open_socket(host, kind)) for kind in (socket.SOCK_DGRAM, socket.SOCK_STREAM))

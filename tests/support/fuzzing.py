@@ -127,7 +127,8 @@ def zone(data):
 
 def zone_seeds():
     yield from ((planted.HEAD + records.format(0)).encode() for records, _ in planted.CASES)
-    yield b'$ORIGIN t.\n@ 1h IN SOA a b ( 1 ; c\n 2 3 4 5 )\n\tTXT "x;\\"" \na\\.b NS \\# 1 00\n$GENERATE 1-3/2 a${1,2,x} NS $.t.\n'
+    yield b'$ORIGIN t.\n@ 1h IN SOA a b ( 1 ; c\n 2 3 4 5 )\n\tTXT "x;\\"" \na\\.b NS \\# 1 00\n'
+    yield b"$ORIGIN t.\n$GENERATE 1-3/2 a${1,2,x} NS $.t.\n"
 
 
 def render(events, outcome, engine):

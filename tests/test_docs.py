@@ -1,0 +1,99 @@
+"""The manual's examples run, and its tables agree with the code."""
+
+import dataclasses
+import inspect
+import json
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+import trio
+import trio.testing
+
+import strictres
+from strictres._config.settings import ServerSettings, Settings, definitions
+from strictres._protocol.catalogue import CATALOGUE
+from strictres._resolver import events
+from strictres._server.counters import Counters
+from strictres._server.metrics import _Collector
+from tests.support.commands import CHECKOUT
+
+PAGES = {path.name: path for path in [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]}
+
+
+def blocks(language):
+    return [
+        pytest.param(block, id=f"{name}-{number}")
+        for name, path in PAGES.items()
+        for number, block in enumerate(re.findall(rf"^```{language}\n(.*?)^```", path.read_text(), re.M | re.S))
+    ]
+
+
+def rows(page):
+    """The table rows whose first cell is code, without the backquotes."""
+    lines = [line for line in PAGES[page].read_text().splitlines() if line.startswith("| `")]
+    return [[cell.strip().replace("`", "") for cell in line.split("|")[1:-1]] for line in lines]
+
+
+def without_times(text):
+    return re.sub(r"\d+ ms|\d\.\d s", "TIME", text).splitlines()
+
+
+@pytest.mark.parametrize("block", blocks("console"))
+def test_commands_print_the_lines_that_are_shown(cli, block):
+    for command, shown in re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", block, re.M):
+        ran = cli(*shlex.split(command)[1:])
+        assert set(without_times(shown)) - {""} <= set(without_times(ran.out + ran.err))
+
+
+@pytest.mark.parametrize("block", blocks("python"))
+def test_python_examples_run(block):
+    exec(block, names := {})
+    for test in filter(
+        inspect.iscoroutinefunction, (value for name, value in names.items() if name.startswith("test"))
+    ):
+        trio.run(test, clock=trio.testing.MockClock(autojump_threshold=0))
+
+
+@pytest.mark.parametrize("block", blocks("toml"))
+def test_configurations_are_valid(cli, block):
+    Path("c.toml").write_text(block)
+    assert cli("serve", "--config", "c.toml", "--check-config").status == 0
+
+
+def test_the_settings_page():
+    expected = [
+        [setting.key, "" if setting.default in (None, ()) else json.dumps(setting.default), setting.help]
+        for kind in (Settings, ServerSettings)
+        for setting in definitions(kind)
+    ]
+    assert [[key, default, meaning] for key, _, default, meaning in rows("configuration.md")] == expected
+
+
+def test_the_findings_page():
+    listed = {
+        (code, cause): (severity, int(ede[0]) if ede else 0)
+        for code, cause, severity, _, _, *ede in rows("findings.md")
+    }
+    assert listed == {key: (entry.severity, entry.extended_error) for key, entry in CATALOGUE.items()}
+
+
+def test_the_library_page():
+    text, listed = PAGES["library.md"].read_text(), dict(rows("library.md"))
+    assert [name for name in strictres.__all__ if f"`{name}`" not in text] == []
+    for kind in (
+        value for value in vars(events).values() if inspect.isclass(value) and events.Event in value.__bases__
+    ):
+        assert listed[kind.kind].split(", ") == [field.name for field in dataclasses.fields(kind)][2:]
+
+
+def test_the_metrics_table():
+    names = {family.name + "_total" * (family.type == "counter") for family in _Collector(Counters(1)).collect()}
+    assert set(re.findall(r"`(strictres_\w+)`", PAGES["server.md"].read_text())) == names
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)", PAGES[page].read_text())
+    assert [target for target in targets if not (PAGES[page].parent / target).exists()] == []
