@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from .._input.zonefile import wire_name
-from .._protocol.names import closest
+from .._protocol.names import closest, is_within
 from .._protocol.text import printable
 from .._resolver import events
 from .report import Report
@@ -56,7 +56,7 @@ def to_dot(trace: Sequence[events.Event], report: Report) -> str:
             style = f'color="{colour}" fontcolor="{colour}" style={"solid" if glue == "glue" else "dashed"}'
             label = _quoted(f"{server.kind}, {glue}", *["cycle"] * cyclic)
             rows.append(f"  {zone_ids[zone]} -> {server_ids[server.name]} [label={label} {style}];")
-            if home and server.kind != "in-domain":
+            if home and server.kind != "in-domain" and not is_within(wire_name(zone), wire_name(home)):
                 style = f'style=dotted color="{colour}" constraint=false'
                 rows.append(f'  {server_ids[server.name]} -> {zone_ids[home]} [label="lies in" {style}];')
     return "\n".join(dict.fromkeys([*rows, "}"])) + "\n"

@@ -54,7 +54,7 @@ async def test_rfc9471_3_1_one_dropped_address_is_found_and_dig_shows_it():
         (refuses, PARENTS[0], {("lame-server", "error")}),
         (quirks.rejects_edns, PARENTS[0], {("no-edns", "rejected")}),
         (
-            when(lambda ask: ask.type == 2 and b"foo" in ask.name, edits(rcode=3)),
+            when(lambda ask: ask.type == 2 and b"foo" in ask.name, edits(rcode=3, flags=0x400)),
             PARENTS[0],
             {("not-delegated", "no-referral")},
         ),
