@@ -36,9 +36,9 @@ class ZoneIndex:
         apex = self._read(on_progress)
         spool.seal()
         if origin and apex and origin != apex:
-            raise InputError(f"the file's SOA record is for {apex}, not for {origin}; check --origin")
+            raise InputError(f"the SOA record of {reader.label} is for {apex}, not for {origin}; check --origin")
         if not (found := origin or apex or self._first_origin):
-            raise InputError("the file has no SOA record and no $ORIGIN, so name its zone with --origin")
+            raise InputError(f"{reader.label} has no SOA record and no $ORIGIN, so name its zone with --origin")
         self.origin: str = found
 
     def has_address(self, host: str) -> bool:
@@ -68,7 +68,7 @@ class ZoneIndex:
                 self._first_origin = self._first_origin or reader.origin
                 on_progress()
         if not count:
-            raise InputError("the file holds no records")
+            raise InputError(f"{reader.label} holds no records")
         self._add_delegation(delegated, servers)
         return apex
 

@@ -27,7 +27,7 @@ def load_settings(path: str | None, flags: Mapping[str, Any]) -> tuple[Settings,
 
 
 def _read(path: str) -> dict[str, Any]:
-    text = _BOOLEAN.sub(lambda line: line[0].lower(), read_text(path, _LARGEST))
+    text = _BOOLEAN.sub(lambda line: line[0].lower(), read_text(path, _LARGEST).replace("\xa0", " "))
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -42,7 +42,7 @@ class ZoneReader:
     """Iterate for the records. `error` and `absolute` refer to the record that was yielded last."""
 
     def __init__(self, file: TextFile, origin: str | None = None) -> None:
-        self.origin = origin
+        self.origin, self.label = origin, file.label
         self._file = file
         self._line = 0
         self._includes = self._generated = 0

@@ -3,7 +3,7 @@
 from enum import StrEnum
 from typing import NamedTuple
 
-from .codes import AA, AAAA, ANY, CNAME, DNAME, DS, NOERROR, NS, NSEC, NSEC3, NXDOMAIN, RA, RRSIG, SOA, YXDOMAIN, A
+from .codes import AA, AAAA, ANY, CNAME, DNAME, DS, NOERROR, NS, NSEC, NSEC3, NXDOMAIN, RA, RD, RRSIG, SOA, YXDOMAIN, A
 from .glue import Referral, read_referral
 from .names import LONGEST_NAME, Name, is_below, is_within, steps_down
 from .records import RRset
@@ -45,12 +45,13 @@ def classify(message: Message, zone: Name, name: Name, rdtype: int) -> Reply:
         return Reply(Kind.ERROR)
 
     cut = soa = None
-    names_servers = names_other_zone = False
+    names_servers = names_other_zone = refers_upward = False
     for rrset in message.authority.values():
         if rrset.type not in (NS, SOA):
             continue
         if not (is_within(name, rrset.name) and is_within(rrset.name, zone)):
             names_other_zone |= rrset.type == NS
+            refers_upward |= rrset.type == NS and is_below(zone, rrset.name)
         elif rrset.type == SOA:
             soa = soa or rrset._replace(rdatas=rrset.rdatas[:1])
         elif rrset.name == zone:
@@ -58,7 +59,9 @@ def classify(message: Message, zone: Name, name: Name, rdtype: int) -> Reply:
         elif cut is None or len(rrset.name) < len(cut.name):
             cut = rrset  # a parent knows only the topmost cut
 
-    if message.rcode == NXDOMAIN or soa:  # RFC 2308 section 2
+    # A parent cannot deny what it has delegated, so without AA a cut outweighs its own SOA and rcode.
+    delegated = cut and not message.flags & AA and not (soa and is_within(soa.name, cut.name))
+    if (message.rcode == NXDOMAIN or soa) and not delegated:  # RFC 2308 section 2
         kind = Kind.NXDOMAIN if message.rcode == NXDOMAIN else Kind.NODATA
         return Reply(kind, (), ((soa,) if soa else ()) + _denials(message, zone))
     if cut:
@@ -66,14 +69,14 @@ def classify(message: Message, zone: Name, name: Name, rdtype: int) -> Reply:
         if rdtype == DS and cut.name == name:  # the parent is the one to ask (RFC 4035 section 4.2)
             return Reply(Kind.ANSWER if reply.records else Kind.NODATA, reply.records, reply.authority)
         return reply
-    if (names_servers or names_other_zone) and not message.flags & AA:
+    if (refers_upward and not names_servers) or ((names_servers or names_other_zone) and not message.flags & AA):
         return Reply(Kind.LAME)  # a referral upward, sideways or to itself
     return Reply(Kind.NODATA, (), _denials(message, zone))
 
 
 def is_second_hand(message: Message, reply: Reply) -> bool:
     """Whether the server shows no sign of serving the zone, so that any other server is a better source."""
-    if message.flags & AA:
+    if message.flags & AA or reply.referral:
         return False
     return bool(message.flags & RA) or (reply.kind in (Kind.NODATA, Kind.NXDOMAIN) and not reply.authority)
 
@@ -104,16 +107,16 @@ def _positive(message: Message, zone: Name, name: Name, rdtype: int) -> Reply | 
         return None
     if records[0].type == CNAME:
         records = (records[0]._replace(rdatas=records[0].rdatas[:1]),)  # RFC 2181 section 10.1
-    if not message.flags & (AA | RA) and (cut := _cut_posing_as_answer(message, zone, records[0])):
+    if not message.flags & AA and (cut := _cut_posing_as_answer(message, zone, records[0])):
         return _referral(message._replace(additional=message.additional | answer), zone, cut)
     return Reply(kind, records, _denials(message, zone) if records[0].signatures else ())
 
 
 def _cut_posing_as_answer(message: Message, zone: Name, rrset: RRset) -> RRset | None:
-    """Some parents put the NS records or the glue of a referral in the answer section."""
+    """Some parents put the NS records or the glue of a referral in the answer section. A forwarder echoes RD."""
     if rrset.type == NS:
-        return rrset if rrset.name != zone else None
-    if rrset.type in (A, AAAA):
+        return rrset if rrset.name != zone and not message.flags & RA else None
+    if rrset.type in (A, AAAA) and not message.flags & RD:
         for owner in steps_down(zone, rrset.name):
             if (cut := message.authority.get((owner, NS))) and rrset.name in map(bytes.lower, cut.rdatas):
                 return cut

@@ -8,7 +8,9 @@ from typing import Any, ClassVar, Literal
 from .._protocol.findings import Finding
 
 # Why a query was sent.
-Reason = Literal["first", "retry", "truncated", "malformed", "no-edns", "full-name", "missing-glue", "sibling-glue"]
+Reason = Literal[
+    "first", "retry", "truncated", "malformed", "no-edns", "full-name", "probe", "missing-glue", "sibling-glue"
+]
 
 
 @dataclass(frozen=True, slots=True)

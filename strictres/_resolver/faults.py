@@ -89,9 +89,10 @@ class Faults:
         if self._local:
             return Failure(self._local)
         closing = ring_through(zone, lookup)
-        # An answer that depends on where in a question it was sought is no fact about the zone.
-        lasting = not avoiding and not (lookup.needing and (closing or roster.failures))
-        scope = None if avoiding or closing else zone
+        # A failure that depends on the question's budget, or on where in it the zone was met, is no fact about the zone.
+        cut_short = avoiding or any(f.finding.code in ("limit-exceeded", "local-error") for f in roster.failures)
+        lasting = not cut_short and not (lookup.needing and (closing or roster.failures))
+        scope = None if cut_short or closing else zone
         replies = [found for found in self._by_address.values() if found.code != "unreachable-server"]
 
         rings = [failure.ring for failure in roster.failures if failure.ring]

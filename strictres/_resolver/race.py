@@ -4,6 +4,7 @@ The best server is asked first. When it is late the next one is asked as well, a
 server that replies with something else gets one follow-up that fits: TCP, no EDNS, or the full name.
 """
 
+import contextlib
 import math
 from collections.abc import Callable, Collection
 from typing import NamedTuple
@@ -13,7 +14,7 @@ import trio
 from .._protocol import limits
 from .._protocol.addresses import Address
 from .._protocol.answers import Delegation, Route
-from .._protocol.codes import SERVFAIL
+from .._protocol.codes import SERVFAIL, A
 from .._protocol.replies import USELESS, Kind, Reply, is_second_hand
 from .._protocol.scanner import Message
 from .events import Reason
@@ -26,6 +27,7 @@ _ALL_ASKED_WITHIN = 2.0  # seconds, however many addresses there are
 _LEAST_WAIT = 0.7  # for an address that is first asked near the deadline
 _SEARCH_PATIENCE = 0.4
 _WAIT_FOR_BETTER = 0.5  # with a second-hand reply in hand
+_SECOND_OPINIONS = 3  # after that many second-hand replies, no further server is asked
 _TCP_ROUND_TRIPS = 3
 
 # A silent server is asked again after these waits. The ways differ, since RFC 9520 section 3.1 allows three
@@ -55,6 +57,10 @@ def _heard(query: Query) -> Heard | None:
     if query.reply is None or query.message is None or query.reply.kind in USELESS:
         return None
     return Heard(query.reply, query.message, query.question, query.address, query.way.tcp)
+
+
+def _has_content(heard: Heard) -> bool:
+    return bool(heard.reply.records or heard.reply.authority)
 
 
 class Race:
@@ -116,7 +122,8 @@ class Race:
         self._second_chances: list[tuple[Address, Question, Way]] = []  # for when all else has failed
         self._replied: set[Address] = set()
         self._winner: Heard | None = None
-        self._second_hand: Heard | None = None
+        self._second_hand: list[Heard] = []
+        self._searching = 0
         try:
             async with trio.open_nursery() as self._nursery:
                 if first:
@@ -128,15 +135,16 @@ class Race:
                 if query.address not in self._replied or query.reason == "truncated":
                     self._faults.note_unanswered(query, lost_race=bool(self._winner or self._second_hand))
         finally:
+            self._lookup.resolution.deadlines.pop(self._delegation.zone, None)
             for query in self._open:
                 query.close()
-        if heard := self._winner or self._second_hand:
+        if heard := self._winner or max(self._second_hand, key=_has_content, default=None):
             return heard
         raise self._faults.failure(self.roster, avoiding=self._avoiding)
 
     def _advance(self) -> None:
         """Bring in one more server."""
-        if self._winner:
+        if self._winner or len(self._second_hand) >= _SECOND_OPINIONS:
             return
         if address := self.roster.next_address():
             self._send(address, self._question, self._first_way(address), "first")
@@ -150,12 +158,15 @@ class Race:
     async def _search(self, search: Search) -> None:
         async def advance_when_late() -> None:
             await trio.sleep(_SEARCH_PATIENCE)
-            self._advance()
+            if self._searching + self._lookup.resolution.failed_lookups < limits.FAILED_LOOKUPS:
+                self._advance()
 
+        self._searching += 1
         async with trio.open_nursery() as nursery:
             nursery.start_soon(advance_when_late)
             await self.roster.search(search)
             nursery.cancel_scope.cancel()
+        self._searching -= 1
         self._advance()
 
     def _send(self, address: Address, question: Question, way: Way, reason: Reason) -> None:
@@ -169,10 +180,11 @@ class Race:
 
     def _watch(self, query: Query) -> None:
         scope = self._nursery.cancel_scope
-        if not query.error and not self._second_hand:
+        if not query.error and not any(map(_has_content, self._second_hand)):
             if scope.deadline == math.inf:
-                scope.deadline = query.started + limits.ZONE_SECONDS
-            elif query.reason in ("first", "truncated"):
+                deadlines = self._lookup.resolution.deadlines
+                scope.deadline = deadlines.setdefault(self._delegation.zone, query.started + limits.ZONE_SECONDS)
+            if query.reason in ("first", "truncated"):
                 scope.deadline = max(scope.deadline, query.started + _LEAST_WAIT)
         self._nursery.start_soon(self._attend, query)
 
@@ -180,6 +192,8 @@ class Race:
         is_retry = query.address in self._retries and query.address not in self._replied
         if not is_retry and not await _ends_by(query, query.started + self._patience(query)):
             query.note_late()
+            if query.way.tcp and query.question != self._full_question:
+                self._ask_in_full(query)
             self._advance()
         if not query.done and (is_retry or not query.way.tcp):
             await self._retry_when_silent(query)
@@ -210,7 +224,20 @@ class Race:
             if not way.edns_size or self._policy.expects_signatures(self._delegation):
                 return
             way = Way(edns_size=0)
+        if tcp and query.question != (self._delegation.zone, A):
+            self._nursery.start_soon(self._probe, query.address)
         self._send(query.address, question, way, reason)
+
+    async def _probe(self, address: Address) -> None:
+        """Any reply shows that the server drops only this question, so its zone is not held for dead."""
+        with contextlib.suppress(Failure):
+            probe = self._query(address, (self._delegation.zone, A), self._first_way(address), "probe")
+            with contextlib.closing(probe):
+                await probe.wait()
+
+    def _ask_in_full(self, query: Query) -> None:
+        """RFC 9156 section 3."""
+        self._send(query.address, self._full_question, self._first_way(query.address), "full-name")
 
     def _judge(self, query: Query, is_retry: bool) -> None:
         address, question, way = query.address, query.question, query.way
@@ -224,11 +251,10 @@ class Race:
             self._accept(heard, query)
         elif (query.truncated or kind is Kind.MALFORMED) and not way.tcp:
             self._send(address, question, way._replace(tcp=True), "truncated" if query.truncated else "malformed")
-        elif query.edns_rejected:  # RFC 6891 section 6.2.2
-            self._send(address, question, Way(way.tcp, edns_size=0), "no-edns")
-        elif kind and question != self._full_question:  # RFC 9156 section 3
-            first_way = self._first_way(address)
-            self._send(address, self._full_question, way if query.reason != "no-edns" else first_way, "full-name")
+        elif query.edns_rejected or (query.reason == "malformed" and way.edns_size):  # RFC 6891 section 6.2.2
+            self._send(address, question, Way(edns_size=0), "no-edns")
+        elif (kind or way.tcp) and question != self._full_question:
+            self._ask_in_full(query)
         else:
             self._faults.note(query)
             self._plan_second_chance(query)
@@ -253,8 +279,9 @@ class Race:
             scope.cancel()
         else:
             self._faults.note(query)
-            self._second_hand = self._second_hand or heard
-            scope.deadline = min(scope.deadline, trio.current_time() + _WAIT_FOR_BETTER)
+            self._second_hand.append(heard)
+            if _has_content(heard):
+                scope.deadline = min(scope.deadline, trio.current_time() + _WAIT_FOR_BETTER)
             self._advance()
 
     def _is_first_hand(self, heard: Heard) -> bool:

@@ -7,11 +7,11 @@ import trio
 from .._protocol import glue, limits
 from .._protocol.addresses import Address
 from .._protocol.answers import Answer, Delegation, Route, lifetime
-from .._protocol.codes import DS, NS, A
+from .._protocol.codes import AA, DS, NS, A
 from .._protocol.findings import Finding, finding
 from .._protocol.glue import GlueKind, Referral
 from .._protocol.names import Name, is_within
-from .._protocol.replies import Kind, Reply
+from .._protocol.replies import Kind
 from .._protocol.text import listing, name_text
 from .events import Reason
 from .faults import ring_text
@@ -37,7 +37,7 @@ async def accept(lookup: Lookup, parent: Delegation, heard: Heard, referral: Ref
     finally:
         shared.recovering.remove(zone)
 
-    recovered = _is_complete(opinions[-1].reply)
+    recovered = _is_complete(opinions[-1])
     lenient = shared.policy.is_lenient(zone)
     findings = _diagnose(zone, opinions, "" if recovered or lenient else _RELAX.format(zone=name_text(zone)))
     for found in findings:
@@ -65,15 +65,18 @@ async def seek_sibling_glue(lookup: Lookup, delegation: Delegation, ring: tuple[
     if not glueless or delegation.over_tcp or not resolution.first_time("sibling glue", zone):
         return None
 
-    def has_more_glue(reply: Reply) -> bool:
-        if not (referral := reply.referral) or referral.zone != zone:
+    def has_more_glue(heard: Heard) -> bool:
+        if not (referral := heard.reply.referral) or referral.zone != zone:
             return False
         no_new_gaps = set(glue.missing_glue(referral)) <= set(glue.missing_glue(delegation.referral))
         return no_new_gaps and any(server.glue for server in referral.servers if server.name in glueless)
 
     parent = _parent_of(lookup, delegation)
-    opinions = await _ask_again(lookup, parent, (zone, A), delegation.source, False, "sibling-glue", has_more_glue)
-    if not opinions or not has_more_glue(opinions[-1].reply) or not (referral := opinions[-1].reply.referral):
+    servers = limits.PARENTS_ASKED if ring else 1  # a cycle shows at once, but other failures have used up the time
+    opinions = await _ask_again(
+        lookup, parent, (zone, A), delegation.source, False, "sibling-glue", has_more_glue, servers
+    )
+    if not opinions or not has_more_glue(opinions[-1]) or not (referral := opinions[-1].reply.referral):
         return None
     resolution.dead_ends.clear()
     if zone in ring and _is_closed(lookup, ring):
@@ -88,7 +91,8 @@ async def _ask_again(
     address: Address,
     over_tcp: bool,
     reason: Reason,
-    is_enough: Callable[[Reply], bool],
+    is_enough: Callable[[Heard], bool],
+    servers: int = limits.PARENTS_ASKED,
 ) -> list[Heard]:
     """Ask the same server over TCP, then other servers of the parent, until a reply is enough."""
     opinions: list[Heard] = []
@@ -99,9 +103,9 @@ async def _ask_again(
                 race = Race(lookup, parent, question, question)
                 if again := await race.run_over_tcp(asked[-1], reason):
                     opinions.append(again)
-                    if is_enough(again.reply):
+                    if is_enough(again):
                         break
-            if len(asked) >= limits.PARENTS_ASKED:
+            if len(asked) >= servers:
                 break
             try:
                 current = await Race(lookup, parent, question, question, avoid=asked).run()
@@ -110,7 +114,7 @@ async def _ask_again(
             asked.append(current.address)
             over_tcp = current.over_tcp
             opinions.append(current)
-            if is_enough(current.reply):
+            if is_enough(current):
                 break
     return opinions
 
@@ -119,8 +123,10 @@ def _gaps(referral: Referral) -> tuple[int, int]:
     return len(glue.missing_glue(referral)), len(glue.glueless_siblings(referral))
 
 
-def _is_complete(reply: Reply) -> bool:
-    return not glue.missing_glue(reply.referral) if reply.referral else reply.kind is not Kind.NXDOMAIN
+def _is_complete(heard: Heard) -> bool:
+    if heard.reply.referral:
+        return not glue.missing_glue(heard.reply.referral)
+    return bool(heard.message.flags & AA) and heard.reply.kind is not Kind.NXDOMAIN
 
 
 def _referrals_to(zone: Name, opinions: list[Heard]) -> list[tuple[Heard, Referral]]:

@@ -1,6 +1,7 @@
 """The addresses of one zone's servers, best first, and the look-ups that can find more."""
 
 import zlib
+from collections import Counter
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from .._protocol.answers import Answer, Delegation, Route
 from .._protocol.codes import AAAA, A
 from .._protocol.findings import finding
 from .._protocol.glue import GlueKind, NameServer
-from .._protocol.names import Name, ancestors
+from .._protocol.names import Name, ancestors, parent
 from .._protocol.replies import Kind
 from .._protocol.text import listing, name_text
 from .state import Failure, Lookup, over_limit
@@ -153,7 +154,13 @@ class Roster:
             name, kind, glue = search.server
             return kind is GlueKind.IN_DOMAIN, search.has_an_address, bool(glue), zlib.crc32(name, self._shared.seed)
 
-        return sorted(searches, key=order)
+        # Names in one domain share its fate, so each domain gets a turn before any gets a second.
+        turns: Counter[Name] = Counter()
+        ranked = []
+        for search in sorted(searches, key=order):
+            turns[domain := parent(search.server.name)] += 1
+            ranked.append((order(search)[:3], turns[domain], search))
+        return [search for *_, search in sorted(ranked, key=lambda entry: entry[:2])]
 
     def _glue_at_home(self, name: Name) -> tuple[Address, ...]:
         home = next(filter(None, map(self._lookup.resolution.delegation, ancestors(name))), None)

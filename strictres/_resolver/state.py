@@ -79,6 +79,8 @@ class Resolution:
     delegations: dict[Name, Delegation] = field(default_factory=dict)
     # Zones that cannot be reached with the addresses known so far. It keeps the search for cycles linear.
     dead_ends: dict[Name, Failure] = field(default_factory=dict)
+    # When each zone that is being waited for counts as silent. Look-ups that start later do not start the wait again.
+    deadlines: dict[Name, float] = field(default_factory=dict)
     done_once: set[tuple[str, Name]] = field(default_factory=set)
 
     def first_time(self, task: str, zone: Name) -> bool:

@@ -1,11 +1,15 @@
 """One step of the walk: ask a zone, and accept its referral. Identical steps in flight are merged."""
 
+import math
 from collections.abc import Callable, Collection
 from typing import NamedTuple
+
+import trio
 
 from .._protocol import limits
 from .._protocol.addresses import Address
 from .._protocol.answers import Delegation, Route
+from .._protocol.codes import NS
 from .._protocol.findings import Finding
 from .._protocol.names import is_within
 from . import referrals
@@ -16,6 +20,7 @@ from .race import Heard, Race
 from .state import Failure, Lookup
 
 _RECENTLY = limits.ZONE_SECONDS + 2  # seconds
+_WAIT_FOR_ANOTHER_NAME = 1.0  # its failure may not hold for this one, which then needs time for a race of its own
 
 
 class Step(NamedTuple):
@@ -34,25 +39,21 @@ class _Landing(NamedTuple):
 async def take_step(lookup: Lookup, step: Step) -> Heard | Delegation:
     """The zone's answer, or the delegation that it refers to."""
     resolution, zone = lookup.resolution, step.delegation.zone
-    flights, key = resolution.shared.flights, (zone, *step.question)
-    if held := resolution.shared.cache.failure((zone, step.full_question[1], "zone")):
+    held = resolution.shared.cache.failure((zone, NS, "zone"))
+    if held or (lookup.needing and zone in resolution.dead_ends):
         if lookup.tracer:
-            lookup.tracer.cache_hit(zone, step.full_question[1], "failure")
-        raise Failure(held, scope=zone)
-    if lookup.needing and zone in resolution.dead_ends:
-        raise resolution.dead_ends[zone].unlasting()
-
+            lookup.tracer.cache_hit(zone, NS, "failure")
+        raise Failure(held, scope=zone) if held else resolution.dead_ends[zone].unlasting()
     if resolution.prime and step.delegation.route in (Route.REFERRAL, Route.HINTS):
         resolution.prime()
-    leader = flights.get(key)
-    if leader and not step.avoid and not leader.leads_to(lookup.flight):
-        if lookup.tracer and leader.owner is not resolution:
-            lookup.tracer.cache_hit(*step.question, "in-flight")
-        await leader.wait(lookup.flight)
-        if result := _share(leader, step):
-            lookup.inherit(leader.outcome.findings)
-            if isinstance(result, Failure):
-                raise result
+
+    # Where the flight for a minimised name is of no use, those with the same full question still go together.
+    flights = resolution.shared.flights
+    for question in (step.question, step.full_question):
+        leader = flights.get(key := (zone, *question))
+        if leader is None or step.avoid or leader.leads_to(lookup.flight):
+            break
+        if result := await _join(leader, lookup, step):
             return result
 
     flight = Flight(resolution, step.full_question)
@@ -75,6 +76,18 @@ async def take_step(lookup: Lookup, step: Step) -> Heard | Delegation:
         if lookup.flight:
             lookup.flight.waits_on.remove(flight)
         flight.land()
+
+
+async def _join(leader: Flight, lookup: Lookup, step: Step) -> Heard | Delegation | None:
+    if lookup.tracer and leader.owner is not lookup.resolution:
+        lookup.tracer.cache_hit(*step.question, "in-flight")
+    with trio.move_on_after(math.inf if leader.question == step.full_question else _WAIT_FOR_ANOTHER_NAME):
+        await leader.wait(lookup.flight)
+    if result := _share(leader, step):
+        lookup.inherit(leader.outcome.findings)
+    if isinstance(result, Failure):
+        raise result
+    return result
 
 
 def _share(leader: Flight, step: Step) -> Heard | Delegation | Failure | None:
@@ -106,20 +119,18 @@ async def _ask(lookup: Lookup, step: Step) -> Heard | Delegation:
             if failure.finding.code != "limit-exceeded" and not step.avoid and race.roster.glueless():
                 fuller = await referrals.seek_sibling_glue(lookup, delegation, failure.ring)
             if fuller is None:
-                _remember(lookup, delegation, step.full_question[1], failure, race.roster.names)
+                _remember(lookup, delegation, failure, race.roster.names)
                 raise
             delegation = fuller
-    lookup.resolution.shared.cache.forget_failure((delegation.zone, step.full_question[1], "zone"))
+    lookup.resolution.shared.cache.forget_failure((delegation.zone, NS, "zone"))
     referral = heard.reply.referral
     return await referrals.accept(lookup, delegation, heard, referral) if referral else heard
 
 
-def _remember(
-    lookup: Lookup, delegation: Delegation, rdtype: int, failure: Failure, addresses: Collection[Address]
-) -> None:
+def _remember(lookup: Lookup, delegation: Delegation, failure: Failure, addresses: Collection[Address]) -> None:
     """Spare other names the wait for a zone that cannot be reached (RFC 9520 section 3.3).
 
-    It is held for one type only, and not while a server still answers, since some drop just certain questions.
+    Some servers drop just certain questions, so a zone is not held while any of them answers another.
     """
     zone, shared = delegation.zone, lookup.resolution.shared
     if failure.scope != zone:
@@ -129,4 +140,4 @@ def _remember(
     alive = any(shared.cache.servers.replied_since(address, since) for address in addresses)
     if failure.lasting and not alive:
         may_double = delegation.route is Route.REFERRAL
-        shared.cache.store_failure((zone, rdtype, "zone"), failure.finding, may_double=may_double)
+        shared.cache.store_failure((zone, NS, "zone"), failure.finding, may_double=may_double)

@@ -23,6 +23,7 @@ _REASONS: dict[events.Reason, str] = {
     "malformed": "again, since the reply could not be read",
     "no-edns": "again, without EDNS",
     "full-name": "with the full name, since the minimised one failed",
+    "probe": "to learn whether it answers anything",
     "missing-glue": "again, since glue was missing",
     "sibling-glue": "again, for sibling glue that may have been left out",
 }
@@ -86,6 +87,8 @@ class Narrator:
             case events.ReplyReceived():
                 yield from self._heading(event.id)
                 yield from self._reply(event)
+            case events.NoReply(reason="no-route"):
+                yield Line(f"skip {_server(self._queries[event.id])}: {event.detail}", "faint", True)
             case events.NoReply():
                 yield from self._heading(event.id)
                 yield self._no_reply(event)
@@ -114,8 +117,7 @@ class Narrator:
     def _heading(self, number: int) -> Iterator[Line]:
         if number != self._telling:
             query = self._queries[number]
-            server = f"{query.server} ({query.address})" if query.server else query.address
-            yield Line(f"ask {server} for {query.name} {query.type}", "strong", True)
+            yield Line(f"ask {_server(query)} for {query.name} {query.type}", "strong", True)
             if reason := _REASONS[query.reason]:
                 yield Line(f"over TCP {reason}" if query.transport == "tcp" else reason, "warning")
 
@@ -140,9 +142,11 @@ class Narrator:
                 return Line(f"{transport}, no longer needed after {waited}", "faint")
             case "stray":
                 return Line(f"{transport}, ignored a message {_STRAYS[event.detail]}", "warning")
-            case "no-route":
-                return Line(f"not sent: {event.detail}", "faint")
         return Line(f"{transport}, {waited}: {event.detail}", "error")
+
+
+def _server(query: events.QuerySent) -> str:
+    return f"{query.server} ({query.address})" if query.server else query.address
 
 
 def _referral(event: events.ReferralReceived) -> Iterator[Line]:

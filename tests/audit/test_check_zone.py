@@ -68,7 +68,7 @@ def test_the_origin_can_be_given(cli):
     ("text", "flags", "words"),
     [
         ("a.test. NS ns.a.test.\n", [], "--origin"),
-        (planted.HEAD, ["--origin", "example"], "SOA record is for test."),
+        (planted.HEAD, ["--origin", "example"], "SOA record of zone is for test."),
         (planted.HEAD + "a NS b c\n", [], "line 6: an NS record holds one name"),
         (planted.HEAD + "a NS\n", [], "line 6: an NS record holds one name"),
         (planted.HEAD + "a A 192.0.2\n", [], "line 6: "),

@@ -88,3 +88,29 @@ async def test_a_cancelled_leader_does_not_fail_those_that_joined_it():
         nursery.start_soon(gives_up)
         await trio.sleep(0.001)
         assert await world.says() == GOOD
+
+
+async def test_one_questions_spent_budget_is_not_held_against_another_zone():
+    hops = "".join(f"h{n}.test NS a.gone{n}\nh{n}.test NS b.h{n}.example\n" for n in range(5))
+    hosts = "".join(address(f"b.h{n}.example", NS3) for n in range(5)) + address("ns.example", NS1)
+    for seed in range(40):
+        world = World(hops + delegation("foo.test", ns1=DEAD) + "foo.test NS ns.example", hosts, seed=seed)
+        for n in range(5):
+            world.zone(f"h{n}.test", f"h{n}.test CNAME {f'h{n + 1}.test' if n < 4 else 'www.foo.test'}", NS3)
+        if await world.zone("foo.test", WWW, NS1).quirk(silent, DEAD).says("h0.test") != GOOD:
+            assert await world.says() == GOOD
+            return
+    pytest.fail("no order of look-ups spent the budget")
+
+
+async def test_those_who_waited_in_vain_are_merged_again():
+    world = foo_world(address("*.x.foo.test", GOOD))
+    world.quirk(when(lambda ask: ask.name.startswith(b"\1x"), refuses), *CHILDREN)
+    assert set(await all_at_once(world, ["a.x.foo.test", "b.x.foo.test"] * 20)) == {GOOD}
+    assert sum(ask.name.startswith(("a.x", "b.x")) for ask in world.asked) == 2
+
+
+async def test_waiting_for_another_name_does_not_double_the_time():
+    world = foo_world().quirk(refuses, NS1).quirk(silent, NS2)
+    assert set(await all_at_once(world, ["a.x.foo.test", "b.x.foo.test"])) == {"lame-server"}
+    assert trio.current_time() < 4.5

@@ -1,7 +1,7 @@
 import pytest
 
 from strictres._protocol.codes import NXDOMAIN
-from tests.support.quirks import edits, refers_upward, refuses, silent, when
+from tests.support.quirks import correct, edits, over_udp, port_closed, refers_upward, refuses, silent, when
 from tests.support.world import *
 
 DEEP = "www.a.b.foo.test"
@@ -48,3 +48,9 @@ async def test_it_can_be_switched_off():
     world = foo_world(qname_minimisation=False)
     await world.resolve()
     assert {ask.name for ask in world.asked} == {"www.foo.test."}
+
+
+@pytest.mark.parametrize("tcp", [port_closed, silent])
+async def test_3_a_name_on_the_way_that_needs_tcp_is_passed_over(tcp):
+    crowd = "".join(address("b.foo.test", f"203.0.113.{n}") for n in range(90))
+    assert await foo_world(address(DEEP, GOOD) + crowd).quirk(over_udp(correct, tcp), *CHILDREN).says(DEEP) == GOOD

@@ -1,7 +1,7 @@
 import pytest
 import trio
 
-from strictres._protocol.codes import AA, NS, TC
+from strictres._protocol.codes import AA, NS, RA, TC
 from tests.support import quirks
 from tests.support.quirks import adds, omits_glue, over_udp, port_closed, silent, when
 from tests.support.world import *
@@ -131,6 +131,12 @@ async def test_lenient_goes_on_and_keeps_the_finding(settings, expected):
     assert (result.says, result.findings) == (expected, {("missing-glue", "absent")})
 
 
+@pytest.mark.parametrize(("glue", "expected"), [("strict", "missing-glue"), ("lenient", GOOD)])
+async def test_a_lame_parents_empty_reply_is_no_recovery(glue, expected):
+    world = foo_world(test=ONE_LACKS_GLUE, glue=glue).quirk(quirks.answers(0), PARENTS[1])
+    assert await world.says() == expected
+
+
 async def test_lenient_with_no_glue_at_all_still_names_the_glue():
     result = await foo_world(glue="lenient").quirk(NEVER_GLUES, *PARENTS).resolve()
     assert result.says == "missing-glue"
@@ -188,8 +194,10 @@ async def test_glue_is_never_an_answer():
     assert [await world.says(), await world.says("ns1.foo.test")] == [GOOD, NS3]
 
 
-async def test_glue_in_the_answer_section_is_still_glue():
-    world = foo_world(qname_minimisation=False).quirk(quirks.edits(answer=address("ns1.foo.test", NS1)), *PARENTS)
+@pytest.mark.parametrize("flags", [0, RA])
+async def test_glue_in_the_answer_section_is_still_glue(flags):
+    world = foo_world(qname_minimisation=False)
+    world.quirk(quirks.edits(answer=address("ns1.foo.test", NS1), flags=flags), *PARENTS)
     world.change("foo.test", address("ns1.foo.test", NS3))
     assert await world.says("ns1.foo.test") == NS3
 

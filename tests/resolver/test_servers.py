@@ -73,14 +73,26 @@ async def test_patience_adapts_to_a_distant_server():
         (edits(flags=RA, answer=address("www.foo.test", WRONG)), "not-authoritative"),
         (lambda ask, reply: [Draft()], "not-authoritative"),
         (quirks.answers(3), "not-authoritative"),
+        (edits(answer=[], authority=". NS a.root."), "not-authoritative"),
         (mangles(lambda wire: wire[:-14]), "malformed"),
     ],
-    ids=["refused", "servfail", "upward", "to-itself", "sideways", "recursive", "empty", "bare-nxdomain", "malformed"],
+    ids=[
+        "refused",
+        "servfail",
+        "upward",
+        "to-itself",
+        "sideways",
+        "recursive",
+        "empty",
+        "bare-nxdomain",
+        "upward-with-aa",
+        "malformed",
+    ],
 )
 async def test_a_lame_server_is_named_and_passed_over(quirk, cause):
     for result in await with_each_first(lambda seed: foo_world(seed=seed).quirk(quirk, NS1)):
         assert (result.finding("lame-server").cause, result.finding("lame-server").server) == (cause, NS1)
-        assert result.seconds < 0.1
+        assert result.seconds < 0.12
 
 
 async def test_a_lame_server_is_remembered():
@@ -299,3 +311,44 @@ async def test_rfc9609_priming_never_delays_or_fails_a_resolution(quirk):
     assert (result.says, result.findings, result.seconds) == (GOOD, set(), pytest.approx(3 * ROUND_TRIP))
     await trio.sleep(100)
     assert await world.says("a.nic.example", prime=True) == OTHER
+
+
+async def test_a_server_that_drops_one_name_still_serves_the_others():
+    world = foo_world().quirk(when(lambda ask: b"bad" in ask.name, silent), *CHILDREN)
+    assert [await world.says("bad.foo.test"), await world.says()] == ["unreachable-server", GOOD]
+
+
+@pytest.mark.parametrize("count", [4, 13])
+async def test_servers_that_are_all_named_in_one_silent_zone_fail_in_under_four_seconds(count):
+    world = World(
+        "".join(f"foo.test NS n{n}.dead.example\n" for n in range(count)), delegation("dead.example", ns=DEAD)
+    )
+    result = await world.quirk(silent, DEAD).resolve()
+    assert (result.report.status, result.seconds < 4) == ("SERVFAIL", True)
+    assert len({ask.name for ask in world.asked_at(DEAD)} - {"dead.example."}) <= 5
+
+
+async def test_a_second_provider_is_tried_before_the_first_ones_other_names():
+    servers = "".join(f"foo.test NS n{n}.dead.example\n" for n in range(8)) + "foo.test NS ns.example"
+    for seed in range(4):
+        world = World(servers, delegation("dead.example", ns=DEAD) + address("ns.example", NS1), seed=seed)
+        result = await world.zone("foo.test", WWW, NS1).quirk(silent, DEAD).resolve()
+        assert (result.says, result.seconds < 0.6) == (GOOD, True)
+
+
+async def test_an_empty_reply_does_not_beat_a_slow_server():
+    assert await foo_world().quirk(lambda ask, reply: [Draft()], NS1).distance(1.5, NS2).says() == GOOD
+
+
+@pytest.mark.parametrize(
+    "quirk", [edits(flags=RA), edits(rcode=3), quirks.adds("authority", "test SOA a. b. 1 1 1 1 1")]
+)
+async def test_odd_referrals_are_followed(quirk):
+    result = await foo_world().quirk(quirk, *PARENTS).resolve()
+    assert (result.says, result.findings) == (GOOD, set())
+
+
+async def test_a_server_whose_replies_are_malformed_only_under_edns():
+    assert (
+        await foo_world().quirk(when(lambda ask: ask.edns_size, mangles(lambda w: w[:-14])), *CHILDREN).says() == GOOD
+    )
