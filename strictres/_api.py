@@ -62,8 +62,12 @@ class Resolver:
         """
         if isinstance(name, dns.name.Name):
             question = name.to_digestable(dns.name.root), parse_type("A" if rdtype is None else rdtype)
-        else:
+        elif isinstance(name, str):
             question = parse_question(name, rdtype)
+        else:
+            raise _errors.InputError(f"a name must be text or a dns.name.Name, not {type(name).__name__}")
+        if not trio.lowlevel.in_trio_run():
+            raise RuntimeError("Resolver needs trio; from other code, call strictres.resolve, in a thread if need be")
         engine = self._engine
         outcome = (None if observer else engine.recall(*question)) or await engine.resolve(*question, observer)
         await trio.lowlevel.checkpoint()

@@ -43,7 +43,8 @@ class _Study:
         self._cuts = self._cuts_above([*siblings, *filter(None, index.parents)])
         self._apex_servers = {host for _, hosts in index.spool.groups({self._origin}) for host in hosts}
         self._homes = {host: self._home(host) for host in siblings}
-        self._undelegated = {host for host, home in self._homes.items() if not home and self._needs_a_domain(host)}
+        self._homeless = {host for host, home in self._homes.items() if not home}
+        self._undelegated = {host for host in self._homeless if not index.has_address(host)}
         homes = set(filter(None, self._homes.values()))
         self._cycles = Cycles({wire_name(zone): self._needs(zone, self._cuts[zone]) for zone in homes})
         self._suspects = self._undelegated | {
@@ -116,16 +117,15 @@ class _Study:
     def _orphans(self) -> Iterator[Finding]:
         unused = [host for host in self._unused if self._is_below_origin(host)]
         self._cuts |= self._cuts_above(unused)
-        for host in (*unused, *self._undelegated):
+        for host in (*unused, *(self._homeless - self._undelegated)):
             if self._home(host):
                 yield finding("orphan-glue", "unused", wire_name(host))
-            elif self._index.has_address(host) and self._needs_a_domain(host):
+            elif not self._is_own_data(host):
                 yield finding("orphan-glue", "no-domain", wire_name(host))
 
-    def _needs_a_domain(self, host: str) -> bool:
-        """A host just below the apex, or one of the apex's own servers, is plainly the parent's own data."""
-        is_own_data = host in self._apex_servers or self._origin in (host, parent(host))
-        return not (is_own_data and self._index.has_address(host))
+    def _is_own_data(self, host: str) -> bool:
+        """Whether an address with no delegation above it cannot be the leftover of one."""
+        return host in self._apex_servers or self._origin in (host, parent(host)) or host.startswith("*.")
 
     def _cuts_above(self, names: Iterable[str]) -> dict[str, list[str]]:
         wanted = {above for name in names for above in self._path_to(name)}

@@ -61,14 +61,16 @@ class ZoneIndex:
             elif rdtype in (A, AAAA):
                 self._add_address(owner, rdtype, words)
             elif rdtype == SOA:
-                if apex not in (None, owner):
+                if apex and owner != apex and is_within(owner, apex):
                     raise reader.error(f"this SOA record is for {owner}, but an earlier one was for {apex}")
-                apex = owner
+                apex = apex or owner
             if count % _RECORDS_BETWEEN_REPORTS == 1:
                 self._first_origin = self._first_origin or reader.origin
                 on_progress()
         if not count:
             raise InputError(f"{reader.label} holds no records")
+        if reader.in_transfer and (rdtype != SOA or count == 1):
+            raise reader.error("the zone transfer was cut short here; run dig again")
         self._add_delegation(delegated, servers)
         return apex
 

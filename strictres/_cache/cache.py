@@ -74,6 +74,11 @@ class Cache:
         else:
             self._answers.remove(key)  # outdated now, so it must not be served stale
 
+    def forget_unchecked(self, answer: Answer) -> None:
+        for key in ((answer.name, answer.type), (answer.name, CNAME)):
+            if (known := self._answers.get(key)) and known.security is Security.UNCHECKED:
+                self._answers.remove(key)
+
     def delegation(self, zone: Name) -> Delegation | None:
         delegation = self._delegations.get(zone)
         return self._delegations.touch(zone) if delegation and delegation.expires > self._now() else None

@@ -60,7 +60,7 @@ async def run_batch(path: str, job: Job, at_once: int, description: str) -> Stat
                 item.done.set()
                 await send.send(item)
 
-    with TextFile(path) as file, progress_bar(description, file.size) as advance:
+    with TextFile(path) as file, progress_bar(description, file) as advance:
         async with trio.open_nursery() as nursery:
             nursery.start_soon(read)
             async for item in receive:

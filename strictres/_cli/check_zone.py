@@ -1,6 +1,10 @@
 """`strictres check-zone`."""
 
+import contextlib
 import itertools
+import signal
+import sys
+from collections.abc import Iterator
 
 import click
 
@@ -33,13 +37,23 @@ def command(path: str, origin: str | None, as_json: bool) -> Status:
         origin = None if origin is None else values.zone(origin)
     except InputError as error:
         raise InputError(f"--origin: {error}") from None
-    with TextFile(path) as file, progress_bar("Reading", file.size) as advance:
+    with _ending_cleanly_on_sigterm(), TextFile(path) as file, progress_bar("Reading", file) as advance:
         report = check_zone_file(file, origin, lambda: advance(file.position))
     if as_json:
         print_json(report._asdict() | {"findings": [found.to_dict() for found in report.findings]})
     else:
         _show(report, Terminal())
     return Status.of_audit(report.findings)
+
+
+@contextlib.contextmanager
+def _ending_cleanly_on_sigterm() -> Iterator[None]:
+    """So that the temporary files, which can be gigabytes, are removed."""
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 def _show(report: ZoneReport, terminal: Terminal) -> None:

@@ -1,6 +1,7 @@
 """The `strictres` command: finds the subcommand, and turns every error into one line and a status."""
 
 import contextlib
+import difflib
 import importlib
 import io
 import os
@@ -75,6 +76,8 @@ def cli() -> None:
 def _with_command_first(arguments: Sequence[str]) -> list[str]:
     if not arguments or arguments[0] in ("-h", "--help", "--version"):
         return list(arguments)
+    if arguments[0] == "help":  # the top-level domain is "help."
+        return [*arguments[1:2], "--help"]
     position = next((at for at, word in enumerate(arguments) if not word.startswith("-")), 0)
     if arguments[position] in _COMMANDS and "-f" not in arguments[:position]:
         return [arguments[position], *arguments[:position], *arguments[position + 1 :]]
@@ -93,13 +96,18 @@ def run(arguments: Sequence[str]) -> int:
     if isinstance(error, click.ClickException):
         return _complain(" ".join(error.format_message().split()), Status.BAD_INPUT)
     if isinstance(error, InputError):
-        return _complain(str(error), Status.BAD_INPUT)
+        return _complain(str(error) + _mistyped_command(arguments), Status.BAD_INPUT)
     if isinstance(error, OSError):
         _silence_stdout()
         return _complain(error.strerror or str(error), Status.FAILED)
     if os.environ.get("STRICTRES_TRACEBACK"):
         raise error
     return _complain(f"internal error: {error!r}; set STRICTRES_TRACEBACK=1 and report it", Status.FAILED)
+
+
+def _mistyped_command(arguments: Sequence[str]) -> str:
+    close = difflib.get_close_matches(arguments[0], _COMMANDS, 1, 0.7) if arguments else []
+    return f" (the nearest command is `{close[0]}`)" if close and close[0] != arguments[0] else ""
 
 
 def _complain(message: str, status: Status) -> int:
@@ -116,6 +124,9 @@ def _silence_stdout() -> None:
 
 
 def main() -> None:
+    for stream, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, stream) is None:  # the caller has closed it
+            setattr(sys, stream, open(os.devnull, mode))  # noqa: SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     sys.exit(run(sys.argv[1:]))

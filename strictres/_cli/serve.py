@@ -1,6 +1,7 @@
 """`strictres serve`."""
 
 import os
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -9,6 +10,7 @@ from .._assemble import build_engine, load_policy
 from .._config.file import load_settings
 from .._config.settings import ServerSettings, Settings
 from .._errors import InputError
+from .._resolver.policy import Policy
 from .._server.site import Config
 from . import Status
 from .help import epilog
@@ -32,12 +34,15 @@ def command(check_config: bool, config: str | None, **flags: Any) -> Status:
     """
     given = given_settings(flags)
 
-    def load() -> Config:
+    def load(make_policy: Callable[[Settings], Policy] = load_policy) -> Config:
         settings, server_settings = load_settings(config, given)
-        return Config(load_policy(settings), server_settings)
+        for route in (*settings.forward, *settings.stub):
+            if route.rpartition("=")[2] in server_settings.listen:
+                raise InputError(f"{route} would send queries back to this server; name another one")
+        return Config(make_policy(settings), server_settings)
 
     if check_config:
-        checked_policy(load_settings(config, given)[0])
+        load(checked_policy)
         print("The configuration is valid.")
         return Status.OK
     if os.name != "posix":

@@ -7,6 +7,7 @@ import shutil
 import sys
 from collections.abc import Callable, Iterator, Sequence
 
+from .._input.textfile import TextFile
 from .._protocol.text import printable
 
 _STYLES = {"plain": "", "strong": "bold", "faint": "dim", "good": "green", "warning": "yellow", "error": "bold red"}
@@ -48,9 +49,9 @@ class Terminal:
 
 
 @contextlib.contextmanager
-def progress_bar(description: str, total: int | None) -> Iterator[Callable[[int], None]]:
-    """Yields a function that takes how much is done. The bar shows on standard error, if that is a terminal."""
-    if not sys.stderr.isatty():
+def progress_bar(description: str, file: TextFile) -> Iterator[Callable[[int], None]]:
+    """Yields a function that takes how many bytes are done. The bar shows on standard error, if that is a terminal."""
+    if not sys.stderr.isatty() or file.is_typed:
         yield lambda done: None
         return
     from rich.console import Console
@@ -59,5 +60,5 @@ def progress_bar(description: str, total: int | None) -> Iterator[Callable[[int]
     console = Console(stderr=True, soft_wrap=True, highlight=False)
     # Results must reach standard output where that is a file, and must not run into the bar where it is not.
     with Progress(console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as progress:
-        task = progress.add_task(description, total=total)
+        task = progress.add_task(description, total=file.size)
         yield lambda done: progress.update(task, completed=done)

@@ -26,7 +26,7 @@ from . import Status
 from .help import epilog
 from .options import FILE, checked_policy, given_settings, json_option, setting_options
 from .resolve import question_from, reverse_option, status_of, words_argument
-from .terminal import Terminal, print_json
+from .terminal import Terminal, print_json, warn
 
 
 @click.command(
@@ -77,7 +77,10 @@ def command(
     engine = build_engine(policy, transport=recorder)
     status = trio.run(_trace, engine, *question, form)
     if record is not None:
-        Path(record).write_text(recorder.to_json(engine, *question, started), "utf-8")
+        try:
+            Path(record).write_text(recorder.to_json(engine, *question, started), "utf-8")
+        except OSError as error:
+            raise InputError(f"--record: cannot write {record}: {error.strerror}") from None
     return status
 
 
@@ -91,10 +94,15 @@ def _require_writable(path: str) -> None:
 def _replay(path: str, given: dict[str, Any], form: str) -> Status:
     from trio.testing import MockClock
 
-    recording = load_recording(path, given)
-    return trio.run(
-        lambda: _trace(recording.engine(), recording.name, recording.type, form), clock=MockClock(autojump_threshold=0)
-    )
+    recording, unrecorded = load_recording(path, given), list[bool]()
+
+    async def replay() -> Status:
+        return await _trace(recording.engine(lambda: unrecorded.append(True)), recording.name, recording.type, form)
+
+    status = trio.run(replay, clock=MockClock(autojump_threshold=0))
+    if unrecorded:
+        warn("this replay needed queries that the recording does not hold; they count as having no route")
+    return status
 
 
 async def _trace(engine: Engine, name: Name, rdtype: int, form: str) -> Status:

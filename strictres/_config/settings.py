@@ -123,3 +123,5 @@ class ServerSettings:
         _normalise(self)
         if not self.listen:
             raise InputError("listen: at least one address is needed")
+        if self.metrics in self.listen:
+            raise InputError("metrics: it needs another port than listen has")

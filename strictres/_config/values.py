@@ -77,6 +77,8 @@ def zone(value: object) -> str:
     from .._input.questions import parse_name
     from .._protocol.text import name_text
 
+    if text(value).startswith("*."):
+        raise InputError(f"{value!r}: a zone covers all names below it, so leave out the '*.'")
     return name_text(parse_name(text(value)))
 
 

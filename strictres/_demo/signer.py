@@ -5,7 +5,7 @@ import hashlib
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from .._dnssec.keys import key_tag, make_ds
-from .._dnssec.signatures import SIGNATURE_HEAD, Signature, label_count, signed_data
+from .._dnssec.signatures import SIGNATURE_HEAD, Signature, canonical, label_count, signed_data
 from .._protocol.names import Name
 from .._protocol.records import RRset
 
@@ -27,7 +27,7 @@ class Signer:
         midnight = int(now - self.age) // _DAY * _DAY
         fields = (rrset.type, _ED25519, label_count(rrset.name), rrset.ttl, midnight + 7 * _DAY, midnight - _DAY)
         unsigned = Signature(*fields, key_tag(self.key), self._zone, b"")
-        value = self._private.sign(signed_data(rrset, unsigned))
+        value = self._private.sign(signed_data(canonical(rrset), unsigned))
         return rrset._replace(signatures=(SIGNATURE_HEAD.pack(*unsigned[:7]) + self._zone + value,))
 
 

@@ -1,8 +1,11 @@
 """What the type bitmap of an NSEC or NSEC3 record says about its name (RFC 4034 section 4.1.2)."""
 
-from .._protocol.codes import ANY, CNAME, DNAME, DS, NS, SOA
+from .._protocol.codes import ANY, CNAME, DNAME, DS, NS, NSEC, RRSIG, SOA
 from .._protocol.names import ROOT, Name
 from .verdicts import Proof
+
+_NXNAME = 128  # RFC 9824
+_DATA_TYPES = [rdtype for rdtype in range(1, 512) if rdtype not in (RRSIG, NSEC, _NXNAME)]
 
 
 def has_type(bitmap: bytes, rdtype: int) -> bool:
@@ -30,7 +33,7 @@ def hides_names_below(bitmap: bytes) -> bool:
 def denies_type(bitmap: bytes, name: Name, rdtype: int) -> Proof:
     if has_type(bitmap, rdtype) or has_type(bitmap, CNAME):  # RFC 6840 section 4.3
         return Proof.NONE
-    if rdtype == ANY and any(bitmap[2:]):
+    if rdtype == ANY and any(has_type(bitmap, other) for other in _DATA_TYPES):
         return Proof.NONE
     # At a cut, only the parent speaks of DS, and only the child of other types (RFC 6840 section 4.4).
     if is_delegation(bitmap):

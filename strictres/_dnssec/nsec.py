@@ -49,12 +49,14 @@ class NsecProofs:
         """RFC 4035 section 5.3.4: a wildcard applies only where nothing closer exists."""
         return Proof.SECURE if self._closest_encloser(name) == wildcard_parent else Proof.NONE
 
+    def is_empty_non_terminal(self, name: Name) -> bool:
+        return any(is_below(span.next, name) and span.covers(name) for span in self._spans)
+
     def _no_data_at(self, name: Name, rdtype: int) -> Proof:
         for span in self._spans:
             if span.owner == name:
                 return denies_type(span.bitmap, name, rdtype)
-        empty_non_terminal = any(is_below(span.next, name) and span.covers(name) for span in self._spans)
-        return Proof.SECURE if empty_non_terminal else Proof.NONE
+        return Proof.SECURE if self.is_empty_non_terminal(name) else Proof.NONE
 
     def _closest_encloser(self, name: Name) -> Name | None:
         """The deepest ancestor that exists, where the name itself is proved not to."""

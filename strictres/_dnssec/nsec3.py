@@ -80,6 +80,9 @@ class Nsec3Proofs:
         """Section 8.8."""
         return self._absent(steps_down(wildcard_parent, name)[0])
 
+    def is_empty_non_terminal(self, name: Name) -> bool:
+        return bool((match := self._matching(name)) and not match.bitmap)
+
     def _closest_encloser(self, name: Name) -> tuple[Name | None, Proof]:
         """Section 8.3: the deepest ancestor that exists, and the proof that the next closer name does not."""
         if self._matching(name):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import trio
 
+from .._protocol import limits
 from .._protocol.codes import IN, RRSIG
 from .._protocol.names import WILDCARD, Name, ancestors, is_within, labels
 from .._protocol.records import RRset, canonical_rdata, split_rdata
@@ -13,7 +14,7 @@ from .._protocol.scanner import RECORD_HEAD
 from .._protocol.text import listing, question_text
 from .crypto import ALGORITHMS, verifies
 from .keys import KeyRing
-from .verdicts import Bogus, Work
+from .verdicts import Bogus, TooMuchWork, Work
 
 SIGNATURE_HEAD = struct.Struct("!HBBIIIH")
 _CHECKS_BETWEEN_YIELDS = 4
@@ -54,17 +55,26 @@ def label_count(owner: Name) -> int:
     return len(labels(owner)) - owner.startswith(WILDCARD)
 
 
+def canonical(rrset: RRset) -> RRset:
+    """RFC 4034 section 6.3."""
+    if sum(map(len, rrset.rdatas)) + len(rrset.rdatas) * len(rrset.name) > limits.SIGNED_BYTES:
+        raise TooMuchWork("bytes in one record set", limits.SIGNED_BYTES)
+    return rrset._replace(rdatas=tuple(sorted({canonical_rdata(rrset.type, rdata) for rdata in rrset.rdatas})))
+
+
 def signed_data(rrset: RRset, signature: Signature) -> bytes:
-    """RFC 4035 section 5.3.2."""
+    """RFC 4035 section 5.3.2, for a set in canonical form."""
     parent = _wildcard_parent(rrset.name, signature)
     owner = WILDCARD + parent if parent else rrset.name
-    rdatas = sorted({canonical_rdata(rrset.type, rdata) for rdata in rrset.rdatas})
-    records = [owner + RECORD_HEAD.pack(rrset.type, IN, signature.original_ttl, len(rdata)) + rdata for rdata in rdatas]
+    records = [
+        owner + RECORD_HEAD.pack(rrset.type, IN, signature.original_ttl, len(rdata)) + rdata for rdata in rrset.rdatas
+    ]
     return SIGNATURE_HEAD.pack(*signature[:7]) + signature.signer + b"".join(records)
 
 
 async def verify(rrset: RRset, zone: Name, keys: KeyRing, now: int, work: Work) -> Verified:
     """One good signature by the zone is enough (RFC 6840 section 5.4). Raises Bogus."""
+    rrset = canonical(rrset)
     faults: dict[str, Signature] = {}
     for signature in signatures_of(rrset):
         if signature.signer != zone or signature.algorithm not in ALGORITHMS or not is_within(rrset.name, zone):

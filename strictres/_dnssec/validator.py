@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, Protocol
 
 from .._protocol.answers import Answer, Security
 from .._protocol.codes import DNAME, DNSKEY, DS, NSEC, NSEC3, RRSIG, SOA
-from .._protocol.names import WILDCARD, Name, is_below, is_within, parent, steps_down
+from .._protocol.names import ROOT, WILDCARD, Name, is_below, is_within, parent, steps_down
 from .._protocol.records import RRset
 from .._protocol.replies import Kind
 from .._protocol.text import listing, question_text
@@ -50,12 +50,22 @@ class Validator:
 
     async def validate(self, answer: Answer) -> Validated:
         """The answer, marked secure or insecure. Raises Bogus or TooMuchWork."""
+        with self._work.one_link_deeper():
+            validated = await self._validate(answer)
+        # A DNAME from above a trust anchor would take the anchored names away, which only a secure one may do.
+        anchor = self._anchors.above(answer.name) if _is_substitution(answer) else None
+        if anchor and is_below(anchor, answer.records[0].name) and validated.answer.security is not Security.SECURE:
+            records = question_text(answer.name, answer.type)
+            raise Bogus("signatures-missing", anchor, records=records, tag=_tags(self._anchors.ds_set(anchor)))
+        return validated
+
+    async def _validate(self, answer: Answer) -> Validated:
         subject = _subject(answer)
         signers = _signers(answer, subject)
         anchor = self._anchors.above(subject)
-        if anchor and answer.kind is Kind.NXDOMAIN and signers and _is_from_above(anchor, answer.zone, signers[0]):
+        if anchor and signers and _denies_from_above(answer, signers[0], anchor):
             anchor = self._anchors.above(signers[0])  # the anchored zone is gone, so its parent's word is all there is
-        if anchor is None or (answer.type == RRSIG and answer.kind is Kind.ANSWER):  # RRSIGs are not signed
+        if anchor is None or _cannot_be_signed(answer):
             return _insecure(answer, "no-anchor")
 
         # One server may hold several zones, so the data can be from a zone below the one that was asked.
@@ -71,9 +81,9 @@ class Validator:
         if answer.type == DNSKEY and answer.name == zone.name:
             return await self._validate_keys(answer, zone, "anchor" if zone.name == anchor else "ds")
         keys = await self._source.dnskey(zone.name)
-        if keys.security is not Security.SECURE:
-            return _insecure(answer, "unsigned-zone")
-        ring = key_ring(keys.records[0].rdatas if keys.kind is Kind.ANSWER else ())
+        if keys.security is not Security.SECURE or keys.kind is not Kind.ANSWER:
+            raise Bogus("key-missing", zone.name, tag=_tags(zone.ds_set), needed_by="the chain of trust")
+        ring = key_ring(keys.records[0].rdatas)
         return await (self._validate_records if answer.records else self._validate_denial)(answer, zone.name, ring)
 
     async def _zone_of(self, name: Name, anchor: Name) -> _Zone | None:
@@ -102,8 +112,8 @@ class Validator:
         published = answer.records[0].rdatas if answer.kind is Kind.ANSWER else ()
         ring = vouched_for(zone.name, published, zone.ds_set)
         if not ring:
-            tags = listing(sorted({str(ds_tag(ds)) for ds in zone.ds_set}))
-            raise Bogus("key-missing", zone.name, tag=tags, needed_by="its DS" if basis == "ds" else "the trust anchor")
+            needed_by = "its DS" if basis == "ds" else "the trust anchor"
+            raise Bogus("key-missing", zone.name, tag=_tags(zone.ds_set), needed_by=needed_by)
         rrset = answer.records[0]
         by_vouched_keys = tuple(
             rdata
@@ -136,8 +146,8 @@ class Validator:
     async def _validate_denial(self, answer: Answer, zone: Name, ring: KeyRing) -> Validated:
         proofs, ttl, tag = await self._verified_proofs(answer, zone, ring)
         proof = proofs.no_name(answer.name) if answer.kind is Kind.NXDOMAIN else Proof.NONE
-        # Some servers say NXDOMAIN for an empty non-terminal. That must not break the chains that pass through it.
-        if proof is Proof.NONE and (answer.kind is Kind.NODATA or answer.type == DS):
+        # Some servers say NXDOMAIN for an empty non-terminal. The rcode is not signed, so the proof decides.
+        if proof is Proof.NONE and (answer.kind is Kind.NODATA or proofs.is_empty_non_terminal(answer.name)):
             answer, proof = answer._replace(kind=Kind.NODATA), proofs.no_data(answer.name, answer.type)
         if proof is Proof.NONE:
             raise _unproved(answer, zone, ring)
@@ -186,8 +196,21 @@ def _signers(answer: Answer, subject: Name) -> list[Name]:
     return sorted((signer for signer in claimed if is_within(subject, signer)), key=len, reverse=True)
 
 
-def _is_from_above(anchor: Name, zone: Name, signer: Name) -> bool:
-    return is_below(anchor, zone) and is_below(anchor, signer)
+def _denies_from_above(answer: Answer, signer: Name, anchor: Name) -> bool:
+    has_proof = any(rrset.type != SOA and rrset.signatures for rrset in answer.authority)
+    is_denial = answer.kind is Kind.NXDOMAIN and answer.type != DNSKEY and has_proof
+    return is_denial and is_below(anchor, answer.zone) and is_below(anchor, signer)
+
+
+def _cannot_be_signed(answer: Answer) -> bool:
+    """RRSIGs themselves, and the DS of a forward or stub zone, which is asked of that zone's own server."""
+    return (answer.type == RRSIG and answer.kind is Kind.ANSWER) or (
+        answer.type == DS and answer.zone == answer.name != ROOT
+    )
+
+
+def _tags(ds_set: list[bytes]) -> str:
+    return listing(sorted({str(ds_tag(ds)) for ds in ds_set}))
 
 
 def _is_cut(ds: Answer) -> bool:

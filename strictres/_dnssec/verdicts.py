@@ -1,5 +1,7 @@
 """How validation ends badly, and the bound on its work."""
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -35,6 +37,17 @@ class Work:
     checks: int = 0
     failed_checks: int = 0
     hashes: int = 0
+    depth: int = 0
+
+    @contextlib.contextmanager
+    def one_link_deeper(self) -> Iterator[None]:
+        if self.depth >= limits.CHAIN_LINKS:
+            raise TooMuchWork("links in its chain of trust", limits.CHAIN_LINKS)
+        self.depth += 1
+        try:
+            yield
+        finally:
+            self.depth -= 1
 
     def spend_check(self) -> None:
         if self.failed_checks >= limits.FAILED_SIGNATURE_CHECKS:

@@ -39,9 +39,10 @@ class TextFile:
         try:
             source = sys.stdin.fileno() if path == "-" else path
             self._raw = open(source, "rb", closefd=path != "-")  # noqa: SIM115 (closed by __exit__)
-        except (OSError, ValueError, AttributeError) as error:
+        except (OSError, ValueError) as error:
             raise self._unreadable(error) from None
         status = os.fstat(self._raw.fileno())
+        self.is_typed = self._raw.isatty()
         self.size = status.st_size if stat.S_ISREG(status.st_mode) else None
 
     def __enter__(self) -> Self:

@@ -35,6 +35,10 @@ Record = tuple[str, int, list[str]]
 _is_unusual = re.compile(r'[;()"\\$]').search
 _is_plain_name = re.compile(r"[-_*/a-z0-9]{1,63}(?:\.[-_*/a-z0-9]{1,63})*\.?").fullmatch
 _QUOTED_OR_COMMENT = re.compile(r'\\.|"(?:\\.|[^"\\])*"?|;.*')
+_ENDS_INSIDE_QUOTES = re.compile(r'(?:\\.|[^"\\;]|"(?:\\.|[^"\\])*+")*+"(?:\\.|[^"\\])*+\\\n')
+_MOST_CONTINUATIONS = 255  # the length of the longest string
+# Types that BIND knows by name and dnspython does not.
+_OLD_TYPES = {"EID": 31, "NIMLOC": 32, "ATMA": 34, "SINK": 40, "RKEY": 57, "TALINK": 58, "DOA": 259, "KEYDATA": 65533}
 _NOT_A_TYPE = 0  # a TTL or the class
 
 
@@ -45,6 +49,7 @@ class ZoneReader:
         self.origin, self.label = origin, file.label
         self._file = file
         self._line = 0
+        self.in_transfer = False  # between the first and the last comment of `dig AXFR`
         self._includes = self._generated = 0
         self._types: dict[str, int] = {}
 
@@ -132,14 +137,17 @@ class ZoneReader:
 
     def _tokenize(self, line: str, lines: Iterator[tuple[int, str]]) -> list[str]:
         """The words of one entry, which parentheses may spread over several lines."""
+        if line.startswith(("; <<>> DiG", ";; XFR size")):
+            self.in_transfer = "axfr" in line.lower()
+        line = self._continued(line, lines)
         parts, size, depth = [line], len(line), _parentheses(line)
         while depth > 0:
             more = next(lines, None)
             if more is None or size > LONGEST_LINE:
                 raise self.error("a parenthesis opened here is not closed")
-            parts.append(more[1])
-            size += len(more[1])
-            depth += _parentheses(more[1])
+            parts.append(self._continued(more[1], lines))
+            size += len(parts[-1])
+            depth += _parentheses(parts[-1])
         entry = "".join(parts)
         if depth == 0 and '"' not in entry and "\\" not in entry:
             return re.sub(r";.*|[()]", " ", entry).split()
@@ -150,6 +158,14 @@ class ZoneReader:
         except dns.exception.DNSException as error:
             raise self.error(error) from None
         return words
+
+    def _continued(self, line: str, lines: Iterator[tuple[int, str]]) -> str:
+        """A backslash at the end of a line carries a quoted string on to the next."""
+        for _ in range(_MOST_CONTINUATIONS):
+            if not (line.endswith("\\\n") and _ENDS_INSIDE_QUOTES.fullmatch(line)) or len(line) > LONGEST_LINE:
+                break
+            line = line[:-1] + "010" + next(lines, (0, ""))[1]
+        return line
 
     def _directive(self, words: list[str], depth: int, owner: str) -> Iterator[Record]:
         match [words[0].upper(), *words[1:]]:
@@ -211,7 +227,7 @@ def _classify_word(word: str) -> int:
     if word[0].isdigit():
         dns.ttl.from_text(word)
         return _NOT_A_TYPE
-    if not (rdtype := int(dns.rdatatype.from_text(word))):
+    if not (rdtype := _OLD_TYPES.get(word.upper()) or int(dns.rdatatype.from_text(word))):
         raise ValueError(word)
     return rdtype
 

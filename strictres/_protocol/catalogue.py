@@ -265,11 +265,11 @@ CATALOGUE: dict[tuple[str, str], Entry] = {
     ("undelegated-sibling", "no-domain"): Entry(
         "warning",
         "RFC 9471 section 2.2",
-        "{zone} is served by {names}, in a domain that is not delegated and that anyone might register; "
-        "the owner of {zone} must replace the server.",
+        "{zone} is served by {names}, for which the parent has neither a delegation nor an address; "
+        "the owner of {zone} must correct or replace the name, before someone else registers it.",
     ),
     ("orphan-glue", "no-domain"): Entry(
-        "warning",
+        "info",
         "RFC 9499 section 7",
         "{zone} has an address, but no delegation lies above it; "
         "the parent's operator should remove it, unless it is meant as the parent's own data.",

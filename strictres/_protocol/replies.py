@@ -98,7 +98,7 @@ def _positive(message: Message, zone: Name, name: Name, rdtype: int) -> Reply | 
     records: tuple[RRset, ...]
     kind = Kind.ANSWER
     if rdtype == ANY:
-        records = tuple(rrset for rrset in answer.values() if rrset.name == name and rrset.type != RRSIG)
+        records = tuple(rrset for rrset in answer.values() if rrset.name == name and rrset.type not in (RRSIG, DS))
     elif (name, rdtype) in answer:
         records = (answer[name, rdtype],)
     else:

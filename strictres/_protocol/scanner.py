@@ -142,7 +142,9 @@ def _attach_signatures(rrsets: Section) -> None:
                 covering.setdefault((rrset.name, int.from_bytes(signature[:2])), []).append(signature)
     for key, signatures in covering.items():
         if key in rrsets and key[1] != RRSIG:
-            rrsets[key] = RRset(*rrsets[key][:4], tuple(signatures))
+            name, rdtype, ttl, rdatas, _ = rrsets[key]
+            ttl = min(ttl, rrsets[name, RRSIG].ttl)  # RFC 4035 section 5.3.3
+            rrsets[key] = RRset(name, rdtype, ttl, rdatas, tuple(signatures))
 
 
 def _read_name(wire: bytes, at: int, seen: dict[int, bytes], pointers: int = 0) -> tuple[bytes, int]:

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Collection, Iterable
 
+from .._errors import InputError
 from .._input.records import LOCAL_TTL, merge_records
 from .._input.zonefile import wire_name
 from .._protocol.answers import Answer, Security
 from .._protocol.codes import AAAA, ANY, CNAME, NS, PTR, SOA, A
-from .._protocol.names import Name, ancestors, closest, is_within
+from .._protocol.names import ROOT, WILDCARD, Name, ancestors, closest, is_within, parent
 from .._protocol.records import RRset
 from .._protocol.replies import Kind
+from .._protocol.text import name_text
 
 _LOCALHOST = wire_name("localhost.")
 _LOOPBACK = {A: bytes([127, 0, 0, 1]), AAAA: (1).to_bytes(16)}
@@ -42,6 +44,10 @@ class LocalNames:
         self._records: dict[Name, dict[int, RRset]] = {}
         for (name, rdtype), rrset in merge_records(records).items():
             self._records.setdefault(name, {})[rdtype] = rrset
+        for name, node in self._records.items():
+            if CNAME in node and (len(node) > 1 or len(node[CNAME].rdatas) > 1):
+                raise InputError(f"the local name {name_text(name)} is an alias, so it can have no other record")
+        self._wildcards = {parent(name) for name in self._records if name.startswith(WILDCARD)}
         for name in map(wire_name, _LOOPBACK_REVERSE):
             if self._built_in_zone(name):
                 self._records.setdefault(name, {PTR: RRset(name, PTR, LOCAL_TTL, (_LOCALHOST,))})
@@ -52,6 +58,8 @@ class LocalNames:
     def answer(self, name: Name, rdtype: int) -> Answer | None:
         zone = self._built_in_zone(name)
         node = self._records.get(name)
+        if node is None and self._wildcards and name != ROOT and (above := closest(parent(name), self._wildcards)):
+            node = {rdtype: rrset._replace(name=name) for rdtype, rrset in self._records[WILDCARD + above].items()}
         if node is None:
             if zone is None:
                 return None

@@ -104,6 +104,7 @@ class _Chain:
                 self, shared.policy.anchors, shared.clock.wall, self._lookup.resolution.work
             ).validate(answer)
         except TooMuchWork as excess:
+            shared.cache.forget_unchecked(answer)  # or it would spend the budget of every later question too
             raise Failure(
                 finding("limit-exceeded", "validation", answer.zone, limit=excess.limit, work=excess.work)
             ) from None

@@ -26,7 +26,7 @@ from .step import Step, take_step
 
 async def follow(lookup: Lookup, name: Name, rdtype: int) -> list[Answer]:
     """The chain of aliases from the name, and the records or the denial at its end."""
-    chain = [await fetch(lookup, name, rdtype)]
+    chain = [_local(lookup, name, rdtype) or await fetch(lookup, name, rdtype)]
     while chain[-1].kind is Kind.ALIAS:
         target = chain[-1].target
         if any(link.name == target for link in chain):
@@ -35,7 +35,7 @@ async def follow(lookup: Lookup, name: Name, rdtype: int) -> list[Answer]:
             raise over_limit("aliases", name, limits.ALIASES)
         if lookup.tracer:
             lookup.tracer.lookup(target, rdtype, "alias")
-        chain.append(await fetch(lookup, target, rdtype))
+        chain.append(_local(lookup, target, rdtype) or await fetch(lookup, target, rdtype))
     return chain
 
 
@@ -69,14 +69,18 @@ async def fetch(lookup: Lookup, name: Name, rdtype: int) -> Answer:
     return answer
 
 
+def _local(lookup: Lookup, name: Name, rdtype: int) -> Answer | None:
+    """Not part of `fetch`: validation uses that, and a local record must not stand in for a zone's keys."""
+    answer = lookup.resolution.shared.policy.local.answer(name, rdtype)
+    if answer and lookup.tracer:
+        lookup.tracer.cache_hit(name, rdtype, "local", answer.ttl, answer.records)
+    return answer
+
+
 def _recall(lookup: Lookup, name: Name, rdtype: int) -> Answer | None:
     resolution = lookup.resolution
     shared = resolution.shared
     if answer := resolution.answers.get((name, rdtype)):
-        return answer
-    if answer := shared.policy.local.answer(name, rdtype):
-        if lookup.tracer:
-            lookup.tracer.cache_hit(name, rdtype, "local", answer.ttl, answer.records)
         return answer
     answer = shared.cache.answer(name, rdtype)
     if answer is None or (resolution.refresh and answer.refresh_at <= shared.clock.now()):

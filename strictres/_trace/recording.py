@@ -7,7 +7,7 @@ import errno
 import json
 import math
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
@@ -113,7 +113,7 @@ class Recording(NamedTuple):
     policy: Policy
     tape: list[_Taped]
 
-    def engine(self) -> Engine:
+    def engine(self, on_unrecorded: Callable[[], None] = lambda: None) -> Engine:
         """An engine whose network is the tape. Run it on a mock clock, and no time is spent waiting."""
         queues: dict[object, deque[_Taped]] = {}
         for taped in self.tape:
@@ -122,6 +122,7 @@ class Recording(NamedTuple):
         def respond(address: Address, query: bytes, tcp: bool) -> list[Arrival]:
             queue = queues.get(_key(address, query, tcp))
             if queue is None:  # so the walk moves on at once, to a server that was recorded
+                on_unrecorded()
                 raise OSError(errno.ENETUNREACH, "not in the recording")
             taped = queue.popleft() if len(queue) > 1 else queue[0]
             if taped.send_error:

@@ -48,7 +48,8 @@ def write_findings(findings: Iterable[Finding], write: Write, width: int) -> Non
 def write_group(findings: list[Finding], write: Write, width: int, count: str = "") -> None:
     """Findings of one code and cause, under one heading."""
     first = findings[0]
-    write("", f"{first.severity}: {first.code} ({first.cause}), {first.rfc}{count}", _SEVERITY_TONES[first.severity])
+    for row in wrap(f"{first.severity}: {first.code} ({first.cause}), {first.rfc}{count}", width, 2):
+        write("", row, _SEVERITY_TONES[first.severity])
     for found in findings:
         for number, row in enumerate(wrap(found.message, width - 4, 0)):
             write("    " if number else "  - ", row, "plain")

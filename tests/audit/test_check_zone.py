@@ -1,4 +1,6 @@
+import os
 import random
+import subprocess
 import tracemalloc
 from pathlib import Path
 
@@ -6,6 +8,8 @@ import pytest
 
 from strictres._audit import spool
 from tests.support import planted
+from tests.support.commands import GUARDED
+from tests.support.lab import wait_for
 
 
 def audit(cli, text, *flags):
@@ -72,7 +76,8 @@ def test_the_origin_can_be_given(cli):
         (planted.HEAD + "a NS b c\n", [], "line 6: an NS record holds one name"),
         (planted.HEAD + "a NS\n", [], "line 6: an NS record holds one name"),
         (planted.HEAD + "a A 192.0.2\n", [], "line 6: "),
-        ("; Transfer failed.\n", [], "no records"),
+        ("; Transfer failed.\n", [], "zone holds no records"),
+        ("; <<>> DiG <<>> test AXFR\n" + planted.HEAD, [], "line 6: the zone transfer was cut short"),
     ],
 )
 def test_bad_input(cli, text, flags, words):
@@ -97,3 +102,17 @@ def test_memory_does_not_grow_with_the_number_of_delegations(cli, monkeypatch):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] - peaks[1] < 27000 * 8  # less than a pointer for each
+
+
+def test_what_bind_loads_is_read_and_the_parents_own_hosts_are_no_fault(cli):
+    odd = 'd DOA 0 1 2 "" aGk=\nt TXT "a\\\nb ; ("\nother. SOA a b 1 1 1 1 1\n*.dev A 192.0.2.1\n'
+    ran = audit(cli, planted.HEAD + odd + "sub NS ns.dc1\nns.dc1 A 192.0.2.1\n")
+    assert [(finding["code"], finding["severity"]) for finding in ran.json["findings"]] == [("orphan-glue", "info")]
+
+
+def test_sigterm_leaves_no_temporary_files(tmp_path):
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    with subprocess.Popen([*GUARDED, "check-zone", "-"], stdin=subprocess.PIPE, env=environment) as process:
+        wait_for(lambda: list(tmp_path.glob("strictres-*")), "the temporary folder")
+        process.terminate()
+        assert (process.wait(20), list(tmp_path.iterdir())) == (143, [])

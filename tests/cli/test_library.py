@@ -51,6 +51,10 @@ async def test_each_kind_of_failure_has_its_exception(name, settings, kind):
 def test_bad_input_and_frozen_settings():
     with pytest.raises(strictres.InputError, match="empty label"):
         strictres.resolve("a..b", settings=DEMO)
+    with pytest.raises(strictres.InputError, match="not bytes"):
+        strictres.resolve(b"bar.test", settings=DEMO)
+    with pytest.raises(RuntimeError, match="needs trio"):
+        strictres.Resolver(DEMO).resolve("bar.test").send(None)
     with pytest.raises(ValueError, match="glue"):
         strictres.Settings(glue="sticky")
     with pytest.raises(dataclasses.FrozenInstanceError):

@@ -216,3 +216,13 @@ from strictres._cli.main import run
 sys.exit(run(["trace", "--demo", "www.bar.test"]) or run(["serve", "--help"]))
 """
     assert subprocess.run([GUARDED[0], "-c", script], capture_output=True).returncode == 0
+
+
+def test_a_mistyped_command_and_help(cli):
+    assert "nearest command is `trace`" in cli("tarce", "--demo", "www.bar.test").err
+    assert cli("help", "trace").out == cli("trace", "--help").out
+
+
+def test_closed_standard_streams_are_no_error():
+    done = subprocess.run(["sh", "-c", '"$@" <&- >&-', "sh", *GUARDED, "--demo", "-f", "-"], stderr=subprocess.PIPE)
+    assert (done.returncode, done.stderr) == (0, b"")

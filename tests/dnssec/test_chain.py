@@ -4,11 +4,14 @@ import pytest
 import trio
 
 from strictres._demo.signer import Signer
+from strictres._demo.zone import Draft, Zone
 from strictres._dnssec import keys, signatures
 from strictres._input.questions import parse_name
 from strictres._protocol import limits
-from strictres._protocol.codes import DNSKEY, DS, NSEC, NXDOMAIN, A
+from strictres._protocol.codes import AA, DNSKEY, DS, NSEC, NXDOMAIN, A
 from strictres._protocol.findings import extended_error
+from strictres._protocol.names import parent
+from strictres._protocol.records import RRset
 from tests.support import quirks
 from tests.support.quirks import edits, when
 from tests.support.world import *
@@ -156,7 +159,7 @@ def renamed(name):
         ("zzz", lambda _: edits(authority=lambda old: old[:2]), "denial-missing", 12),
         ("gone", lambda _: edits(authority=[]), "denial-missing", 12),
         ("gone", lambda _: edits(rcode=0), "denial-missing", 12),
-        ("wild", lambda _: for_addresses(edits(rcode=NXDOMAIN)), "denial-missing", 12),
+        ("www", replays("www.foo.test", 15, rcode=NXDOMAIN), "denial-missing", 12),
         ("www", replays("gone.foo.test"), "denial-missing", 12),
         ("www", replays("www.foo.test", 15), "denial-missing", 12),
         ("a.wild", lambda _: edits(authority=[]), "denial-missing", 12),
@@ -276,3 +279,62 @@ def test_few_keys_with_one_tag_are_kept():
 )
 def test_rfc4035_5_3_1_some_keys_sign_nothing(head):
     assert keys.key_ring([bytes(head) + bytes(32)]) == {}
+
+
+async def test_nxdomain_for_an_empty_non_terminal_is_put_right():
+    world = signed_world().quirk(for_addresses(edits(rcode=NXDOMAIN)), *CHILDREN)
+    assert await verdict(world, "wild.foo.test") == ("NODATA", "secure")
+
+
+@pytest.mark.parametrize("local", ["foo.test", "sub.foo.test", "test"])
+async def test_a_local_record_does_not_switch_off_validation_below_it(local):
+    world = signed_world(address("www.sub.foo.test", GOOD), local_record=[f"{local} A 10.0.0.1"])
+    assert await verdict(world) == (GOOD, "secure")
+    assert (
+        await world.quirk(for_addresses(edits(answer=unsigned)), *CHILDREN).says("www.sub.foo.test") == "dnssec-bogus"
+    )
+
+
+def denial_from_the_parent(ask, reply):
+    return [Zone(parse_name("test"), [], Signer(parse_name("test"))).reply(ask.name, ask.type, EPOCH)]
+
+
+def dname_from_the_parent(ask, reply):
+    return edits(answer="test DNAME example")(ask, reply)
+
+
+@pytest.mark.parametrize(
+    ("rdtype", "quirk"), [(DNSKEY, denial_from_the_parent), (DNSKEY, dname_from_the_parent), (A, dname_from_the_parent)]
+)
+async def test_an_unsigned_parent_cannot_downgrade_an_anchored_zone(tmp_path, rdtype, quirk):
+    (tmp_path / "anchor").write_text(ds_of("foo.test"))
+    world = World(
+        FOO, address("www.foo.example", WRONG), dnssec=True, trust_anchor=tmp_path / "anchor", qname_minimisation=False
+    )
+    world.zone("foo.test", WWW, *PARENTS, signed=True).quirk(when(lambda ask: ask.type == rdtype, quirk), *PARENTS)
+    assert await verdict(world) == ("dnssec-bogus", "bogus")
+
+
+async def test_a_costly_reply_is_not_kept():
+    def junk(old):
+        return [old[0]._replace(signatures=tuple(old[0].signatures[0][:-2] + n.to_bytes(2) for n in range(20)))]
+
+    world = signed_world().quirk(when(lambda ask: ask.type == DNSKEY, edits(answer=junk)), *CHILDREN)
+    assert await world.says() == "limit-exceeded"
+    await trio.sleep(6)
+    assert await verdict(world.quirk(quirks.correct, *CHILDREN)) == (GOOD, "secure")
+
+
+async def test_a_chain_of_invented_signers_is_bounded():
+    def signed_by_the_name_above(ask, reply):
+        ds = RRset(ask.name, ask.type, 60, (Signer(ask.name).ds if ask.type == DS else bytes(4),))
+        return [reply if ask.type == DNSKEY else Draft(AA, answer=[Signer(parent(ask.name)).sign(ds, EPOCH)])]
+
+    world = signed_world(qname_minimisation=False).quirk(signed_by_the_name_above, *CHILDREN)
+    assert (await world.resolve("a." * 120 + "foo.test")).findings == {("limit-exceeded", "validation")}
+
+
+@pytest.mark.parametrize("kind", ["stub", "forward"])
+async def test_the_ds_of_a_private_zone_is_insecure(kind):
+    world = World(signed=True, **{kind: [f"corp={NS3}"]}).zone("corp", "", NS3)
+    assert await verdict(world, "corp", "DS") == ("NODATA", "insecure")

@@ -108,3 +108,12 @@ async def test_a_configured_address_is_trusted_only_for_its_own_zone():
 def test_a_zone_cannot_be_both():
     with pytest.raises(InputError, match="both"):
         World(forward=["lan=10.0.0.1"], stub=["LAN.=10.0.0.2"]).policy()
+
+
+async def test_a_local_wildcard_covers_every_name_below():
+    world = World(local_record=["*.dev.lan A 10.0.0.9", "db.dev.lan A 10.0.0.1"])
+    assert [await world.says(name) for name in ("a.b.dev.lan", "db.dev.lan", "dev.lan")] == [
+        "10.0.0.9",
+        "10.0.0.1",
+        "NXDOMAIN",
+    ]

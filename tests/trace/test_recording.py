@@ -58,6 +58,7 @@ def test_stored_recordings_still_replay(cli, path):
 def test_a_flag_overrides_the_recorded_setting(cli):
     assert cli("trace", "--demo", "--record", "r.json", "www.bogus.example").status == 3
     assert cli("trace", "--replay", "r.json", "--insecure-zone", "bogus.example").status == 0
+    assert "recording does not hold" in cli("trace", "--replay", "r.json", "--no-qname-minimisation").err
 
 
 @pytest.mark.parametrize(
