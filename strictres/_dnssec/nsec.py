@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from .._protocol.codes import NSEC
-from .._protocol.names import WILDCARD, Name, canonical_order, common_ancestor, is_below
+from .._protocol.names import WILDCARD, Name, canonical_order, common_ancestor, is_below, is_within
 from .._protocol.records import RRset, split_rdata
 from .bitmaps import denies_type, hides_names_below
 from .verdicts import Proof
@@ -28,11 +28,12 @@ class _Span(NamedTuple):
 class NsecProofs:
     """The validated NSEC records of one reply."""
 
-    def __init__(self, rrsets: Iterable[RRset]) -> None:
+    def __init__(self, rrsets: Iterable[RRset], zone: Name) -> None:
         self._spans = []
         for rrset in rrsets:
             (next_name, _), (bitmap, _) = split_rdata(NSEC, rrset.rdatas[0])
-            self._spans.append(_Span(rrset.name, next_name.lower(), bitmap))
+            if is_within(next_name.lower(), zone):  # RFC 4034 section 4.1.1
+                self._spans.append(_Span(rrset.name, next_name.lower(), bitmap))
 
     def no_name(self, name: Name) -> Proof:
         encloser = self._closest_encloser(name)

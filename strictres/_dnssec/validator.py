@@ -138,7 +138,7 @@ class Validator:
         answer = answer._replace(authority=denials)
         proofs, proof_ttl, _ = await self._verified_proofs(answer, zone, ring)
         results = {proofs.no_closer_match(rrsets[0].name, above) for above in wildcard_parents}
-        if Proof.NONE in results:
+        if Proof.NONE in results or _is_substitution(answer):  # a wildcard DNAME has no meaning (RFC 4592 section 4.4)
             raise _unproved(answer, zone, ring)
         answer = _secure(answer, min(ttl, proof_ttl))
         return _insecure(answer, "opt-out") if Proof.INSECURE in results else Validated(answer, "signature", zone, tag)
@@ -171,7 +171,7 @@ class Validator:
             owner = WILDCARD + good.wildcard_parent if good.wildcard_parent else rrset.name
             by_type[rrset.type].append(rrset._replace(name=owner))
         if by_type[NSEC] or not by_type[NSEC3]:
-            return NsecProofs(by_type[NSEC]), ttl, tag
+            return NsecProofs(by_type[NSEC], zone), ttl, tag
         return Nsec3Proofs(by_type[NSEC3], zone, self._work), ttl, tag
 
     def _now(self) -> int:

@@ -76,9 +76,10 @@ def classify(message: Message, zone: Name, name: Name, rdtype: int) -> Reply:
 
 def is_second_hand(message: Message, reply: Reply) -> bool:
     """Whether the server shows no sign of serving the zone, so that any other server is a better source."""
-    if message.flags & AA or reply.referral:
-        return False
-    return bool(message.flags & RA) or (reply.kind in (Kind.NODATA, Kind.NXDOMAIN) and not reply.authority)
+    if reply.kind in (Kind.NODATA, Kind.NXDOMAIN) and not reply.authority:
+        has_another_zones_soa = any(rdtype == SOA for _, rdtype in message.authority)
+        return has_another_zones_soa or not message.flags & AA
+    return message.flags & (AA | RA) == RA and not reply.referral
 
 
 def _lacks_a_needed_record(message: Message, name: Name, rdtype: int) -> bool:

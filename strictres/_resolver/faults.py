@@ -89,7 +89,7 @@ class Faults:
         if self._local:
             return Failure(self._local)
         closing = ring_through(zone, lookup)
-        # A failure that depends on the question's budget, or on where in it the zone was met, is no fact about the zone.
+        # A failure that depends on the question's budget or path is no fact about the zone.
         cut_short = avoiding or any(f.finding.code in ("limit-exceeded", "local-error") for f in roster.failures)
         lasting = not cut_short and not (lookup.needing and (closing or roster.failures))
         scope = None if cut_short or closing else zone

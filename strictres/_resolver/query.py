@@ -76,7 +76,7 @@ class Query:
             lookup.tracer.query(self._number, question, delegation.zone, server, address, way.tcp, edns, reason)
 
         # A forwarder must hand over what it takes for bogus, since it is judged here (RFC 6840 section 5.9).
-        flags = RD | (CD if way.dnssec_ok else 0) if delegation.route is Route.FORWARD else 0
+        flags = RD | CD * shared.policy.expects_signatures(delegation) if delegation.route is Route.FORWARD else 0
         self.started = trio.current_time()
         try:
             self._exchange = shared.transport.send(

@@ -40,7 +40,7 @@ _RETRIES: tuple[tuple[float, Reason, bool], ...] = (
 )
 _SERVERS_RETRIED = 3
 
-_SIGNED_WAY, _UNSIGNED_WAY = Way(dnssec_ok=True), Way()
+_USUAL_WAY = Way(dnssec_ok=True)  # even with validation off, since a client may validate (RFC 4035 section 3.2.1)
 
 
 class Heard(NamedTuple):
@@ -290,7 +290,7 @@ class Race:
     def _first_way(self, address: Address) -> Way:
         if self._health.lacks_edns(address) and not self._policy.expects_signatures(self._delegation):
             return Way(edns_size=0)
-        return _SIGNED_WAY if self._policy.settings.dnssec else _UNSIGNED_WAY
+        return _USUAL_WAY
 
     def _patience(self, query: Query) -> float:
         patience = min(self._health.patience(query.address), _ALL_ASKED_WITHIN / len(self.roster.names))

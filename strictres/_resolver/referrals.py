@@ -1,11 +1,12 @@
 """Accept a referral, or reject it and recover the glue that it lacks. The rules themselves are in `protocol.glue`."""
 
+import contextlib
 from collections.abc import Callable
 
 import trio
 
 from .._protocol import glue, limits
-from .._protocol.addresses import Address
+from .._protocol.addresses import Address, from_rdata
 from .._protocol.answers import Answer, Delegation, Route, lifetime
 from .._protocol.codes import AA, DS, NS, A
 from .._protocol.findings import Finding, finding
@@ -20,6 +21,7 @@ from .race import Heard, Race
 from .state import Failure, Lookup
 
 _RECOVERY_SECONDS = 3.5  # a stub must still be waiting when the verdict comes
+_BY_NAME_SECONDS = 1.0
 _RELAX = "; to resolve it anyway, use --lenient-zone {zone} or --glue lenient"
 
 
@@ -46,6 +48,8 @@ async def accept(lookup: Lookup, parent: Delegation, heard: Heard, referral: Ref
         last = opinions[-1]
         return _store(lookup, parent, last, last.reply.referral, findings) if last.reply.referral else last
     heard, referral = min(_referrals_to(zone, opinions), key=lambda pair: _gaps(pair[1]))
+    if lenient and len(glue.missing_glue(referral)) == len(referral.servers):
+        referral = await _ask_for_glue_by_name(lookup, parent, referral)
     if lenient and len(glue.missing_glue(referral)) < len(referral.servers):
         return _store(lookup, parent, heard, referral, findings)
     shared.cache.store_failure((zone, NS, "referral"), findings[-1])
@@ -82,6 +86,17 @@ async def seek_sibling_glue(lookup: Lookup, delegation: Delegation, ring: tuple[
     if zone in ring and _is_closed(lookup, ring):
         lookup.report(finding("sibling-cycle", "sibling-glue", zone, delegation.source, ring=ring_text(ring)))
     return _store(lookup, parent._replace(findings=delegation.findings), opinions[-1], referral)
+
+
+async def _ask_for_glue_by_name(lookup: Lookup, parent: Delegation, referral: Referral) -> Referral:
+    """Some old parents give glue only to those who ask for the server's address."""
+    server = referral.servers[0]
+    with contextlib.suppress(Failure), trio.move_on_after(_BY_NAME_SECONDS):
+        heard = await Race(lookup, parent, (server.name, A), (server.name, A)).run()
+        if rrset := heard.message.answer.get((server.name, A)):
+            glued = server._replace(glue=tuple(map(from_rdata, rrset.rdatas)))
+            return referral._replace(servers=(glued, *referral.servers[1:]), ttl=min(referral.ttl, rrset.ttl))
+    return referral
 
 
 async def _ask_again(

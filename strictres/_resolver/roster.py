@@ -24,7 +24,7 @@ class Search(NamedTuple):
 
     server: NameServer
     rdtypes: tuple[int, ...]
-    has_an_address: bool
+    optional: bool  # the server has an address already, or has been reported for having none
 
 
 class Roster:
@@ -92,12 +92,12 @@ class Roster:
             found = found or answer.kind is Kind.ANSWER
             if answer.kind is Kind.NXDOMAIN:
                 problem = "the name does not exist"
+                self._keep_for_later(server, rdtypes[position:])  # some servers say this for just one type
                 break
             if self._add(server.name, addresses_in(answer)):
                 self._sort()
                 resolution.dead_ends.clear()
-                if rdtypes[position:] and self._searches is not None:
-                    self._searches.append(Search(server, rdtypes[position:], True))
+                self._keep_for_later(server, rdtypes[position:])
                 return
 
         if server.kind is GlueKind.IN_DOMAIN:
@@ -111,6 +111,10 @@ class Roster:
             if not server.glue:
                 facts = {"name": name_text(server.name), "error": problem}
                 self._lookup.report(finding("unreachable-server", "no-address", self._delegation.zone, None, **facts))
+
+    def _keep_for_later(self, server: NameServer, rdtypes: tuple[int, ...]) -> None:
+        if rdtypes and self._searches is not None:
+            self._searches.append(Search(server, rdtypes, optional=True))
 
     async def _look_up(self, server: NameServer, rdtype: int) -> Answer:
         lookup, zone = self._lookup, self._delegation.zone
@@ -152,7 +156,7 @@ class Roster:
 
         def order(search: Search) -> tuple[bool, bool, bool, int]:
             name, kind, glue = search.server
-            return kind is GlueKind.IN_DOMAIN, search.has_an_address, bool(glue), zlib.crc32(name, self._shared.seed)
+            return kind is GlueKind.IN_DOMAIN, search.optional, bool(glue), zlib.crc32(name, self._shared.seed)
 
         # Names in one domain share its fate, so each domain gets a turn before any gets a second.
         turns: Counter[Name] = Counter()

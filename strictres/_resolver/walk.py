@@ -8,6 +8,8 @@ import contextlib
 import functools
 from collections.abc import Callable, Collection
 
+import trio
+
 from .._cache.cache import NO_CUT
 from .._protocol import limits
 from .._protocol.addresses import Address
@@ -15,13 +17,15 @@ from .._protocol.answers import Answer, Delegation, Route, Security, lifetime
 from .._protocol.codes import DNSKEY, DS, NS, SOA, A
 from .._protocol.findings import finding
 from .._protocol.minimise import next_name
-from .._protocol.names import ROOT, Name, ancestors, closest, parent
+from .._protocol.names import ROOT, Name, ancestors, closest, is_below, parent
 from .._protocol.replies import Kind
 from .._protocol.text import name_text
 from . import validation
 from .race import Heard
 from .state import Failure, Lookup, over_limit
 from .step import Step, take_step
+
+_SECOND_LOOK_SECONDS = 0.5  # a silent zone has taken most of a stub's patience by then
 
 
 async def follow(lookup: Lookup, name: Name, rdtype: int) -> list[Answer]:
@@ -101,6 +105,7 @@ async def _descend(
     minimise = shared.policy.settings.qname_minimisation
     known, steps = delegation.zone, 0  # no zone starts between the delegation's and `known`
     denial: Heard | None = None
+    referrer: Delegation | None = None  # the zone above, where it has seen only a minimised name
     while True:
         asked = next_name(known, name, steps) if minimise and delegation.route is not Route.FORWARD else name
         if asked != name and shared.cache.answer(asked, NO_CUT):
@@ -109,9 +114,18 @@ async def _descend(
         question = (name, rdtype) if asked == name else (asked, A)  # RFC 9156 section 2.1
         avoided = [address for zone, address in avoid if zone == delegation.zone] if avoid else ()
         beside = _key_fetcher(lookup, delegation, question) if lookup.validate else None
-        result = await take_step(lookup, Step(delegation, question, (name, rdtype), avoided, beside))
+        try:
+            result = await take_step(lookup, Step(delegation, question, (name, rdtype), avoided, beside))
+        except Failure as failure:
+            if not referrer or avoid or failure.finding.code not in ("lame-server", "unreachable-server"):
+                raise
+            delegation, result = (
+                referrer,
+                await _ask_in_full(lookup, referrer, (name, rdtype), delegation.zone, failure),
+            )
 
         if isinstance(result, Delegation):
+            referrer = delegation if asked != name and result.zone != name else None
             delegation, known = result, result.zone
             lookup.resolution.delegations[known] = delegation
             continue
@@ -130,6 +144,17 @@ async def _descend(
                 denied = name_text(denial.question[0])
                 lookup.report(finding("broken-minimisation", "nxdomain", delegation.zone, denial.address, name=denied))
             return answer, result.address
+
+
+async def _ask_in_full(
+    lookup: Lookup, referrer: Delegation, question: tuple[Name, int], broken_zone: Name, failure: Failure
+) -> Heard | Delegation:
+    """A minimised name has led to a broken zone, but the server that referred there may hold a zone below it."""
+    with contextlib.suppress(Failure), trio.move_on_after(_SECOND_LOOK_SECONDS):
+        result = await take_step(lookup, Step(referrer, question, question, (), None))
+        if is_below(result.zone, broken_zone) if isinstance(result, Delegation) else result.reply.records:
+            return result
+    raise failure
 
 
 def _closest_delegation(lookup: Lookup, name: Name, rdtype: int) -> Delegation:

@@ -8,7 +8,7 @@ from strictres._demo.zone import Draft, Zone
 from strictres._dnssec import keys, signatures
 from strictres._input.questions import parse_name
 from strictres._protocol import limits
-from strictres._protocol.codes import AA, DNSKEY, DS, NSEC, NXDOMAIN, A
+from strictres._protocol.codes import AA, DNAME, DNSKEY, DS, NSEC, NXDOMAIN, A
 from strictres._protocol.findings import extended_error
 from strictres._protocol.names import parent
 from strictres._protocol.records import RRset
@@ -338,3 +338,17 @@ async def test_a_chain_of_invented_signers_is_bounded():
 async def test_the_ds_of_a_private_zone_is_insecure(kind):
     world = World(signed=True, **{kind: [f"corp={NS3}"]}).zone("corp", "", NS3)
     assert await verdict(world, "corp", "DS") == ("NODATA", "insecure")
+
+
+async def test_rfc4034_4_1_1_an_nsec_that_leads_out_of_its_zone_proves_nothing():
+    world = signed_world()
+    nsec = RRset(parse_name("foo.test"), NSEC, 60, (parse_name("zzz") + b"\0\1\2",))
+    overreaching = edits(authority=lambda old: [old[0], world.zones["foo.test"].signer.sign(nsec, EPOCH)])
+    assert await world.quirk(for_addresses(overreaching), *CHILDREN).says("gone.foo.test") == "dnssec-bogus"
+
+
+async def test_rfc4592_4_4_a_dname_from_a_wildcard_is_not_followed():
+    world = signed_world("*.w.foo.test DNAME foo.test", qname_minimisation=False)
+    expanded = world.zones["foo.test"].reply(parse_name("a.w.foo.test"), DNAME, EPOCH)
+    world.quirk(when(lambda ask: b"\1a\1w" in ask.name, lambda ask, reply: [expanded]), *CHILDREN)
+    assert await world.says("www.a.w.foo.test") == "dnssec-bogus"

@@ -54,3 +54,8 @@ async def test_it_can_be_switched_off():
 async def test_3_a_name_on_the_way_that_needs_tcp_is_passed_over(tcp):
     crowd = "".join(address("b.foo.test", f"203.0.113.{n}") for n in range(90))
     assert await foo_world(address(DEEP, GOOD) + crowd).quirk(over_udp(correct, tcp), *CHILDREN).says(DEEP) == GOOD
+
+
+async def test_3_a_broken_zone_that_only_the_minimised_name_leads_to_is_passed_over():
+    world = foo_world(delegation("b.foo.test", ns=DEAD)).zone("a.b.foo.test", address(DEEP, GOOD), *CHILDREN)
+    assert await world.quirk(refuses, DEAD).says(DEEP) == GOOD

@@ -276,3 +276,10 @@ async def test_ds_finds_a_parent_that_lies_between_two_zones_of_one_server():
 
     world.quirk(answers_as_the_child, *PARENTS)
     assert (await world.resolve("sub.foo.test", "DS")).report.has_records
+
+
+@pytest.mark.parametrize(("glue", "expected"), [("strict", "missing-glue"), ("lenient", GOOD)])
+async def test_lenient_takes_glue_that_is_given_only_when_asked_for_by_name(glue, expected):
+    by_name = quirks.edits(flags=AA, answer=address("ns1.foo.test", NS1), authority=[])
+    world = foo_world(glue=glue).quirk(when(lambda ask: b"ns1" in ask.name, by_name, NEVER_GLUES), *PARENTS)
+    assert await world.says() == expected

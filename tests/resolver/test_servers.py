@@ -73,6 +73,7 @@ async def test_patience_adapts_to_a_distant_server():
         (edits(flags=RA, answer=address("www.foo.test", WRONG)), "not-authoritative"),
         (lambda ask, reply: [Draft()], "not-authoritative"),
         (quirks.answers(3), "not-authoritative"),
+        (edits(rcode=3, answer=[], authority="test SOA a. b. 1 1 1 1 1"), "not-authoritative"),
         (edits(answer=[], authority=". NS a.root."), "not-authoritative"),
         (mangles(lambda wire: wire[:-14]), "malformed"),
     ],
@@ -85,6 +86,7 @@ async def test_patience_adapts_to_a_distant_server():
         "recursive",
         "empty",
         "bare-nxdomain",
+        "parents-soa",
         "upward-with-aa",
         "malformed",
     ],
@@ -352,3 +354,8 @@ async def test_a_server_whose_replies_are_malformed_only_under_edns():
     assert (
         await foo_world().quirk(when(lambda ask: ask.edns_size, mangles(lambda w: w[:-14])), *CHILDREN).says() == GOOD
     )
+
+
+async def test_a_server_name_that_is_denied_only_for_a_is_reached_over_ipv6():
+    world = World("foo.test NS ns.example", address("ns.example", NS2)).zone("foo.test", WWW, NS2)
+    assert await world.quirk(when(lambda ask: ask.type != AAAA, edits(rcode=3)), OTHER).says() == GOOD

@@ -168,3 +168,9 @@ async def test_rfc4035_3_2_2_bogus_data_reaches_only_those_who_set_cd():
             unchecked, checked = await stub.ask(flags=RD | CD | AD), await stub.ask()
             assert (says(unchecked), unchecked.flags & AD) == ("0.0.0.0", 0)
             assert (says(checked), error_of(checked)[0]) == ("SERVFAIL", 6)
+
+
+async def test_rfc4035_3_2_1_with_validation_off_a_client_still_gets_the_signatures():
+    async with serving(foo_world(signed=True, dnssec=False)) as stub:
+        reply = await stub.ask(want_dnssec=True)
+        assert ({rrset.rdtype for rrset in reply.answer}, reply.flags & AD) == ({1, 46}, 0)
