@@ -12,7 +12,7 @@ from .._protocol.answers import Delegation, Route
 from .._protocol.codes import BADVERS, CD, FORMERR, NOTIMP, RD, SERVFAIL
 from .._protocol.matching import is_truncated, mismatch
 from .._protocol.names import Name
-from .._protocol.replies import Kind, Reply, classify
+from .._protocol.replies import USELESS, Kind, Reply, classify
 from .._protocol.scanner import Message, WireError, scan
 from .._protocol.writer import write_opt, write_query, write_question
 from .._transport import NO_ROUTE, NO_ROUTE_AT_ONCE, Exchange
@@ -31,6 +31,16 @@ class Way(NamedTuple):
     tcp: bool = False
     edns_size: int = limits.EDNS_SIZE  # 0 for no EDNS
     dnssec_ok: bool = False
+
+
+class Heard(NamedTuple):
+    """A usable reply."""
+
+    reply: Reply
+    message: Message
+    question: Question
+    address: Address
+    over_tcp: bool
 
 
 @functools.cache
@@ -90,6 +100,12 @@ class Query:
     @property
     def problem(self) -> str:
         return (self.error.strerror or str(self.error)).lower() if self.error else "timed out"
+
+    @property
+    def heard(self) -> Heard | None:
+        if self.reply is None or self.message is None or self.reply.kind in USELESS:
+            return None
+        return Heard(self.reply, self.message, self.question, self.address, self.way.tcp)
 
     @property
     def edns_rejected(self) -> bool:

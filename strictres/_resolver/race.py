@@ -7,7 +7,6 @@ server that replies with something else gets one follow-up that fits: TCP, no ED
 import contextlib
 import math
 from collections.abc import Callable, Collection
-from typing import NamedTuple
 
 import trio
 
@@ -15,11 +14,11 @@ from .._protocol import limits
 from .._protocol.addresses import Address
 from .._protocol.answers import Delegation, Route
 from .._protocol.codes import SERVFAIL, A
-from .._protocol.replies import USELESS, Kind, Reply, is_second_hand
-from .._protocol.scanner import Message
+from .._protocol.replies import Kind, is_second_hand
 from .events import Reason
 from .faults import Faults
-from .query import Query, Question, Way
+from .query import Heard, Query, Question, Way
+from .retries import Retries
 from .roster import Roster, Search
 from .state import Failure, Lookup
 
@@ -30,33 +29,7 @@ _WAIT_FOR_BETTER = 0.5  # with a second-hand reply in hand
 _SECOND_OPINIONS = 3  # after that many second-hand replies, no further server is asked
 _TCP_ROUND_TRIPS = 3
 
-# A silent server is asked again after these waits. The ways differ, since RFC 9520 section 3.1 allows three
-# identical queries: some servers drop minimised names, some firewalls drop UDP, and some drop EDNS.
-_RETRIES: tuple[tuple[float, Reason, bool], ...] = (
-    (0.35, "retry", False),
-    (0.55, "full-name", False),
-    (0.6, "retry", True),
-    (0.6, "no-edns", False),
-)
-_SERVERS_RETRIED = 3
-
 _USUAL_WAY = Way(dnssec_ok=True)  # even with validation off, since a client may validate (RFC 4035 section 3.2.1)
-
-
-class Heard(NamedTuple):
-    """A usable reply."""
-
-    reply: Reply
-    message: Message
-    question: Question
-    address: Address
-    over_tcp: bool
-
-
-def _heard(query: Query) -> Heard | None:
-    if query.reply is None or query.message is None or query.reply.kind in USELESS:
-        return None
-    return Heard(query.reply, query.message, query.question, query.address, query.way.tcp)
 
 
 def _has_content(heard: Heard) -> bool:
@@ -97,9 +70,9 @@ class Race:
             except BaseException:
                 first.close()
                 raise
-            if (heard := _heard(first)) and self._is_first_hand(heard):
+            if (heard := first.heard) and self._is_first_hand(heard):
                 return heard
-        return await self._run_in_full(first)
+        return await self._run_in_parallel(first)
 
     async def run_over_tcp(self, address: Address, reason: Reason) -> Heard | None:
         """Ask just one server, over TCP."""
@@ -111,14 +84,14 @@ class Race:
             query.close(timed_out=True)
         finally:
             query.close()
-        if not (heard := _heard(query)):
+        if not (heard := query.heard):
             faults.note(query)
         return heard
 
-    async def _run_in_full(self, first: Query | None) -> Heard:
+    async def _run_in_parallel(self, first: Query | None) -> Heard:
         self._faults = Faults(self._lookup, self._delegation)
         self._open: list[Query] = [first] if first else []
-        self._retries: dict[Address, int] = {}
+        self._retries = Retries(self._full_question, needs_edns=self._policy.expects_signatures(self._delegation))
         self._second_chances: list[tuple[Address, Question, Way]] = []  # for when all else has failed
         self._replied: set[Address] = set()
         self._winner: Heard | None = None
@@ -196,37 +169,21 @@ class Race:
                 self._ask_in_full(query)
             self._advance()
         if not query.done and (is_retry or not query.way.tcp):
-            await self._retry_when_silent(query)
-        await query.wait()
-        self._open.remove(query)
-        self._judge(query, is_retry)
-
-    async def _retry_when_silent(self, query: Query) -> None:
-        address = query.address
-        if address not in self._retries and len(self._retries) >= _SERVERS_RETRIED:
-            return
-        step = self._retries.setdefault(address, 0)
-        if step < len(_RETRIES):
-            wait = max(_RETRIES[step][0], 1.5 * self._health.patience(address))
+            wait = self._retries.wait_before_next(query.address, self._health.patience(query.address))
             if not await _ends_by(query, query.started + wait):
                 self._retry(query)
+        await query.wait()
+        self._open.remove(query)
+        if is_retry and query.way.tcp and query.error:
+            self._retry(query)  # a server that is silent on UDP is not blamed for TCP as well
+        else:
+            self._judge(query)
 
     def _retry(self, query: Query) -> None:
-        step = self._retries[query.address]
-        if step == len(_RETRIES):
-            return
-        self._retries[query.address] += 1
-        _, reason, tcp = _RETRIES[step]
-        question, way = query.question, query.way._replace(tcp=tcp)
-        if reason == "full-name":
-            question, reason = self._full_question, "retry" if question == self._full_question else reason
-        if reason == "no-edns":
-            if not way.edns_size or self._policy.expects_signatures(self._delegation):
-                return
-            way = Way(edns_size=0)
-        if tcp and query.question != (self._delegation.zone, A):
-            self._nursery.start_soon(self._probe, query.address)
-        self._send(query.address, question, way, reason)
+        if retry := self._retries.after(query):
+            if retry.way.tcp and query.question != (self._delegation.zone, A):
+                self._nursery.start_soon(self._probe, query.address)
+            self._send(query.address, *retry)
 
     async def _probe(self, address: Address) -> None:
         """Any reply shows that the server drops only this question, so its zone is not held for dead."""
@@ -239,15 +196,13 @@ class Race:
         """RFC 9156 section 3."""
         self._send(query.address, self._full_question, self._first_way(query.address), "full-name")
 
-    def _judge(self, query: Query, is_retry: bool) -> None:
+    def _judge(self, query: Query) -> None:
         address, question, way = query.address, query.question, query.way
         if not query.error:
             self._replied.add(address)
-        elif is_retry and way.tcp:
-            return self._retry(query)  # a server that is silent on UDP is not blamed for TCP as well
         kind = query.reply.kind if query.reply else None
 
-        if heard := _heard(query):
+        if heard := query.heard:
             self._accept(heard, query)
         elif (query.truncated or kind is Kind.MALFORMED) and not way.tcp:
             self._send(address, question, way._replace(tcp=True), "truncated" if query.truncated else "malformed")
@@ -259,7 +214,6 @@ class Race:
             self._faults.note(query)
             self._plan_second_chance(query)
             self._advance()
-        return None
 
     def _plan_second_chance(self, query: Query) -> None:
         """SERVFAIL may pass in a moment, and a closed UDP port may have an open TCP one."""

@@ -16,12 +16,12 @@ from .._protocol.replies import Kind
 from .._protocol.text import listing, name_text
 from .events import Reason
 from .faults import ring_text
-from .query import Question
-from .race import Heard, Race
+from .query import Heard, Question
+from .race import Race
 from .state import Failure, Lookup
 
 _RECOVERY_SECONDS = 3.5  # a stub must still be waiting when the verdict comes
-_BY_NAME_SECONDS = 1.0
+_ASKED_BY_NAME, _BY_NAME_SECONDS = 2, 1.0
 _RELAX = "; to resolve it anyway, use --lenient-zone {zone} or --glue lenient"
 
 
@@ -90,12 +90,13 @@ async def seek_sibling_glue(lookup: Lookup, delegation: Delegation, ring: tuple[
 
 async def _ask_for_glue_by_name(lookup: Lookup, parent: Delegation, referral: Referral) -> Referral:
     """Some old parents give glue only to those who ask for the server's address."""
-    server = referral.servers[0]
     with contextlib.suppress(Failure), trio.move_on_after(_BY_NAME_SECONDS):
-        heard = await Race(lookup, parent, (server.name, A), (server.name, A)).run()
-        if rrset := heard.message.answer.get((server.name, A)):
-            glued = server._replace(glue=tuple(map(from_rdata, rrset.rdatas)))
-            return referral._replace(servers=(glued, *referral.servers[1:]), ttl=min(referral.ttl, rrset.ttl))
+        for server in referral.servers[:_ASKED_BY_NAME]:
+            heard = await Race(lookup, parent, (server.name, A), (server.name, A)).run()
+            if rrset := heard.message.answer.get((server.name, A)):
+                glued = server._replace(glue=tuple(map(from_rdata, rrset.rdatas)))
+                servers = tuple(glued if other is server else other for other in referral.servers)
+                return referral._replace(servers=servers, ttl=min(referral.ttl, rrset.ttl))
     return referral
 
 

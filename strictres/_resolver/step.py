@@ -15,8 +15,8 @@ from .._protocol.names import is_within
 from . import referrals
 from .faults import ring_through
 from .flights import Flight
-from .query import Question
-from .race import Heard, Race
+from .query import Heard, Question
+from .race import Race
 from .state import Failure, Lookup
 
 _RECENTLY = limits.ZONE_SECONDS + 2  # seconds

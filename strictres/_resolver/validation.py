@@ -8,7 +8,7 @@ from .._dnssec.validator import Validated, Validator
 from .._dnssec.verdicts import Bogus, TooMuchWork
 from .._protocol import limits
 from .._protocol.addresses import Address
-from .._protocol.answers import Answer
+from .._protocol.answers import Answer, Delegation
 from .._protocol.codes import DNSKEY, DS
 from .._protocol.findings import Finding, finding
 from .._protocol.names import ROOT, Name
@@ -43,6 +43,26 @@ async def first_valid(lookup: Lookup, cached: Answer | None, descend: Descend, f
             lookup.report(faults[-1])
             avoid.append((answer.zone, address))
     raise Failure(faults[0], lasting=True)
+
+
+def key_fetcher(
+    lookup: Lookup, delegation: Delegation, question: tuple[Name, int], fetch: Fetch
+) -> Callable[[], None] | None:
+    """What starts fetching a signed zone's keys beside the question, so that validation costs no round trip."""
+    resolution, zone = lookup.resolution, delegation.zone
+    if question == (zone, DNSKEY) or not resolution.shared.policy.expects_signatures(delegation):
+        return None
+
+    async def fetch_keys() -> None:
+        with contextlib.suppress(Failure):  # validation meets it again, if it matters
+            await fetch(Lookup(resolution, lookup.tracer, validate=False), zone, DNSKEY)
+
+    def start() -> None:
+        needed = resolution.first_time("keys", zone) and not resolution.shared.cache.answer(zone, DNSKEY)
+        if needed and resolution.nursery:
+            resolution.nursery.start_soon(fetch_keys)
+
+    return start
 
 
 def _finding(lookup: Lookup, bogus: Bogus, server: Address | None) -> Finding:
