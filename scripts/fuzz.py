@@ -4,6 +4,8 @@ An input that fails is saved under tests/inputs/fuzzed/, where the test suite ru
 """
 
 import argparse
+import contextlib
+import io
 import subprocess
 import sys
 import tempfile
@@ -11,7 +13,11 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["strictres"], enable_loader_override=False):
+# atheris reports each module that it instruments.
+with (
+    contextlib.redirect_stderr(io.StringIO()),
+    atheris.instrument_imports(include=["strictres"], enable_loader_override=False),
+):
     from tests.support import fuzzing
 
 

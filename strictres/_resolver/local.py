@@ -39,7 +39,8 @@ class LocalNames:
     """The user's records come first, then their forward and stub zones, then the built-in zones."""
 
     def __init__(self, records: Iterable[RRset], routed_zones: Collection[Name]) -> None:
-        self._zones = _ZONES | set(routed_zones)
+        # A forwarder for the root is for the public DNS, so it gets none of these.
+        self._zones = {zone for zone in _ZONES if closest(zone, routed_zones) in (None, ROOT)} | set(routed_zones)
         self._routed = routed_zones
         self._records: dict[Name, dict[int, RRset]] = {}
         for (name, rdtype), rrset in merge_records(records).items():

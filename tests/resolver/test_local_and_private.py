@@ -117,3 +117,8 @@ async def test_a_local_wildcard_covers_every_name_below():
         "10.0.0.1",
         "NXDOMAIN",
     ]
+
+
+async def test_a_private_zone_overrides_the_built_in_ones_below_it():
+    world = World(forward=[f"172.in-addr.arpa={NS3}"]).zone("172.in-addr.arpa", "1.0.16.172.in-addr.arpa PTR vpn.", NS3)
+    assert await world.says("1.0.16.172.in-addr.arpa", "PTR") == "vpn."
