@@ -42,7 +42,9 @@ def address_of(name: Name) -> bytes:
 
 
 def delegates_everything(ask: Ask, reply: Draft) -> list[Draft]:
-    zone = steps_down(ROOT, ask.name)[1]
+    if len(path := steps_down(ROOT, ask.name)) < 2:
+        return [reply]
+    zone = path[1]
     host, glue = b"\2ns" + zone, NS3 if zone.startswith(b"\4dead") else NS1
     return [
         Draft(authority=[RRset(zone, NS, 3600, (host,))], additional=[RRset(host, A, 3600, (socket.inet_aton(glue),))])

@@ -32,6 +32,11 @@ def serve_world(lab, world):
                     await asyncio.sleep(delay)
                     writer.write(len(reply).to_bytes(2) + in_the_case_of(query, reply))
 
+    async def stop():
+        if streams := asyncio.all_tasks() - {asyncio.current_task()}:
+            await asyncio.wait(streams, timeout=2)  # their clients have ended by now
+        loop.stop()
+
     for host in world.network.hosts:
         udp, tcp = (lab.enter_context(lab.open_socket(host, kind)) for kind in (socket.SOCK_DGRAM, socket.SOCK_STREAM))
         udp.bind((host, 53))
@@ -41,5 +46,5 @@ def serve_world(lab, world):
     thread = threading.Thread(target=loop.run_forever, daemon=True)
     thread.start()
     lab.callback(thread.join)
-    lab.callback(loop.call_soon_threadsafe, loop.stop)
+    lab.callback(asyncio.run_coroutine_threadsafe, stop(), loop)
     return ["--root-hints", lab.write("hints", "\n".join(HINTS)), "--no-dnssec"]
