@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from .._protocol.findings import Finding, finding
 from .._protocol.names import Name
-from .._protocol.text import name_text
+from .._protocol.text import ring_text
 
 _LONGEST_RING_SHOWN = 8
 
@@ -60,9 +60,9 @@ class Cycles:
         while len(path) < _LONGEST_RING_SHOWN and (step := self._next_in_cycle(needs)):
             path.append(step)
             if step in path[:-1]:
-                return " -> ".join(map(name_text, path))
+                return ring_text(path)
             needs = self._graph[step]
-        return " -> ".join([*map(name_text, path), "..."])
+        return f"{ring_text(path)} -> ..."
 
 
 def _solve(graph: Mapping[Name, Sequence[Need]], required: Callable[[Need], tuple[Name, ...]]) -> set[Name]:

@@ -11,7 +11,7 @@ from .._protocol.findings import Finding, finding
 from .._protocol.glue import GlueKind, Referral
 from .._protocol.names import Name
 from .._protocol.replies import USELESS, Kind, is_second_hand
-from .._protocol.text import listing, name_text, rcode_text
+from .._protocol.text import listing, name_text, names_listing, rcode_text
 from .._resolver.faults import fault_of
 from .._resolver.query import Query, Way
 
@@ -80,9 +80,7 @@ class Parents:
         if self.referral and (missing := glue.missing_glue(self.referral)):
             over_tcp = [query.address for query in self._all_queries() if query.way.tcp and self._referral(query)]
             cause, address = ("absent", over_tcp[0]) if over_tcp else ("unknown", next(iter(self._fullest)))
-            yield finding(
-                "missing-glue", cause, self._zone, address, names=listing(list(map(name_text, missing))), hint=""
-            )
+            yield finding("missing-glue", cause, self._zone, address, names=names_listing(missing), hint="")
         yield from self._disagreements()
 
     def _all_queries(self) -> list[Query]:

@@ -13,7 +13,7 @@ from .._protocol.findings import SEVERITIES, Finding, finding
 from .._protocol.glue import GlueKind
 from .._protocol.records import RRset
 from .._protocol.scanner import ADDITIONAL, AUTHORITY
-from .._protocol.text import listing, name_text
+from .._protocol.text import listing, names_listing
 from .._protocol.writer import OPT_SIZE, Writer, write_question
 from .cycles import Cycles, Need
 from .spool import Spool
@@ -91,7 +91,7 @@ class _Study:
         }
         referral = glue.read_referral(wire_name(self._origin), ns, additional)
         if missing := glue.missing_glue(referral):
-            yield finding("missing-glue", "absent", name, names=listing(list(map(name_text, missing))), hint="")
+            yield finding("missing-glue", "absent", name, names=names_listing(missing), hint="")
         elif cycle := self._cycles.judge(name, self._needs(zone, hosts)):
             yield cycle
         if undelegated := [host for host in hosts if host in self._undelegated]:

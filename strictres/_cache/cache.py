@@ -26,6 +26,16 @@ NO_CUT = -2  # minimisation found no zone cut at this name
 FailureKey = tuple[Name, int, str]
 
 
+def referral_key(zone: Name) -> FailureKey:
+    """For a zone whose referral was rejected."""
+    return zone, NS, "referral"
+
+
+def zone_key(zone: Name) -> FailureKey:
+    """For a zone none of whose servers can be reached."""
+    return zone, NS, "zone"
+
+
 class _Hold(NamedTuple):
     finding: Finding
     since: float

@@ -58,6 +58,9 @@ class Route(StrEnum):
     FORWARD = "forward"
 
 
+PUBLIC_ROUTES = (Route.REFERRAL, Route.HINTS)  # the others lead to the user's own servers
+
+
 class Delegation(NamedTuple):
     referral: Referral
     route: Route = Route.REFERRAL

@@ -1,5 +1,7 @@
 """Presentation forms, through dnspython. Whatever comes out is printable, whatever went in."""
 
+from collections.abc import Iterable
+
 import dns.exception
 import dns.flags
 import dns.name
@@ -66,6 +68,14 @@ def record_lines(rrset: RRset) -> list[str]:
     """One zone-file line for each record."""
     head = f"{name_text(rrset.name)} {rrset.ttl} IN {type_text(rrset.type)}"
     return [f"{head} {rdata_text(rrset.type, rdata)}" for rdata in rrset.rdatas]
+
+
+def ring_text(zones: Iterable[Name]) -> str:
+    return " -> ".join(map(name_text, zones))
+
+
+def names_listing(names: Iterable[Name]) -> str:
+    return listing([name_text(name) for name in names])
 
 
 def listing(items: list[str], most: int = 3) -> str:

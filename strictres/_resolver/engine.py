@@ -5,11 +5,10 @@ import os
 
 import trio
 
-from .._cache.cache import Cache
+from .._cache.cache import Cache, referral_key
 from .._clock import Clock
 from .._protocol import limits
 from .._protocol.answers import Answer, Security
-from .._protocol.codes import NS
 from .._protocol.names import Name, ancestors
 from .._protocol.replies import Kind
 from .._transport import Transport
@@ -83,7 +82,7 @@ class Engine:
     def has_glue_trouble(self, outcome: Outcome) -> bool:
         """Whether a referral on the way to it is being rejected for missing glue."""
         zones = (zone for link in outcome.chain for zone in ancestors(link.name))
-        return any(zone in self._shared.recovering or self.cache.failure((zone, NS, "referral")) for zone in zones)
+        return any(zone in self._shared.recovering or self.cache.failure(referral_key(zone)) for zone in zones)
 
     async def _run(self, lookup: Lookup, name: Name, rdtype: int) -> Outcome:
         timeout, findings = self.policy.settings.timeout, lookup.resolution.findings

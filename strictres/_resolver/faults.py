@@ -7,17 +7,13 @@ from .._protocol.answers import Delegation, Route
 from .._protocol.findings import Finding, finding
 from .._protocol.names import Name
 from .._protocol.replies import Kind
-from .._protocol.text import name_text, rcode_text
+from .._protocol.text import rcode_text, ring_text
 from .._transport import OUT_OF_SOCKETS
 from .query import Query
 from .roster import Roster
 from .state import Failure, Lookup
 
 _DEMO_HINT = ", or try --demo, which needs no network"
-
-
-def ring_text(ring: tuple[Name, ...]) -> str:
-    return " -> ".join(map(name_text, ring))
 
 
 def ring_through(zone: Name, lookup: Lookup) -> tuple[Name, ...]:

@@ -1,5 +1,6 @@
 """What is known without asking anyone: local names, cached answers, and the closest zone."""
 
+from .._cache.cache import referral_key
 from .._protocol.answers import Answer, Delegation
 from .._protocol.codes import DS, NS
 from .._protocol.names import ROOT, Name, ancestors
@@ -45,7 +46,7 @@ def closest_delegation(lookup: Lookup, name: Name, rdtype: int) -> Delegation:
             lookup.inherit(delegation.findings)
             resolution.delegations[zone] = delegation
             return delegation
-        if held := shared.cache.failure((zone, NS, "referral")):
+        if held := shared.cache.failure(referral_key(zone)):
             if lookup.tracer:
                 lookup.tracer.cache_hit(zone, NS, "failure")
             raise Failure(held, scope=zone)

@@ -8,7 +8,7 @@ import trio
 
 from .._protocol import limits
 from .._protocol.addresses import Address
-from .._protocol.answers import Delegation, Route
+from .._protocol.answers import PUBLIC_ROUTES, Delegation, Route
 from .._protocol.codes import BADVERS, CD, FORMERR, NOTIMP, RD, SERVFAIL
 from .._protocol.matching import is_truncated, mismatch
 from .._protocol.names import Name
@@ -112,10 +112,8 @@ class Query:
         """RFC 6891 section 7 has FORMERR for this, but old servers say other things too."""
         if not (self.way.edns_size and self.message):
             return False
-        return self.message.rcode in (FORMERR, NOTIMP, BADVERS) or (self.message.rcode, self.message.edns) == (
-            SERVFAIL,
-            None,
-        )
+        rcode = self.message.rcode
+        return rcode in (FORMERR, NOTIMP, BADVERS) or (rcode == SERVFAIL and self.message.edns is None)
 
     @property
     def unroutable(self) -> bool:
@@ -166,11 +164,10 @@ class Query:
     def _read(self, wire: bytes) -> None:
         self.done = True
         self.close()
-        seconds, tracer = trio.current_time() - self.started, self._lookup.tracer
+        seconds, tracer = self._elapsed(), self._lookup.tracer
         referral, route = self._delegation.referral, self._delegation.route
-        public = route is Route.REFERRAL or route is Route.HINTS
         servers = self._lookup.resolution.shared.cache.servers
-        servers.note_reply(self.address, None if self.way.tcp else seconds, public=public)
+        servers.note_reply(self.address, None if self.way.tcp else seconds, public=route in PUBLIC_ROUTES)
         # RFC 2181 section 9: with TC set the reply is ignored whole, so it need not even parse.
         self.truncated = is_truncated(wire)
         try:

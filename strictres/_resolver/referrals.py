@@ -5,17 +5,17 @@ from collections.abc import Callable
 
 import trio
 
+from .._cache.cache import referral_key
 from .._protocol import glue, limits
 from .._protocol.addresses import Address, from_rdata
 from .._protocol.answers import Answer, Delegation, Route, lifetime
-from .._protocol.codes import AA, DS, NS, A
+from .._protocol.codes import AA, DS, A
 from .._protocol.findings import Finding, finding
 from .._protocol.glue import GlueKind, Referral
 from .._protocol.names import Name, is_within
 from .._protocol.replies import Kind
-from .._protocol.text import listing, name_text
+from .._protocol.text import name_text, names_listing, ring_text
 from .events import Reason
-from .faults import ring_text
 from .query import Heard, Question
 from .race import Race
 from .state import Failure, Lookup
@@ -52,7 +52,7 @@ async def accept(lookup: Lookup, parent: Delegation, heard: Heard, referral: Ref
         referral = await _ask_for_glue_by_name(lookup, parent, referral)
     if lenient and len(glue.missing_glue(referral)) < len(referral.servers):
         return _store(lookup, parent, heard, referral, findings)
-    shared.cache.store_failure((zone, NS, "referral"), findings[-1])
+    shared.cache.store_failure(referral_key(zone), findings[-1])
     raise Failure(findings[-1], lasting=True, scope=zone)
 
 
@@ -168,7 +168,7 @@ def _diagnose(zone: Name, opinions: list[Heard], hint: str) -> tuple[Finding, ..
             cause,
             zone,
             server,
-            names=listing([name_text(name) for name in gaps[cause, server]]),
+            names=names_listing(gaps[cause, server]),
             hint=hint if (cause, server) == ordered[-1] else "",
         )
         for cause, server in ordered
@@ -189,7 +189,7 @@ def _store(
     delegation = Delegation(referral, Route.REFERRAL, expires, heard.address, heard.over_tcp, findings, ds)
     lookup.resolution.delegations[referral.zone] = delegation
     shared.cache.store_delegation(delegation)
-    shared.cache.forget_failure((referral.zone, NS, "referral"))
+    shared.cache.forget_failure(referral_key(referral.zone))
     return delegation
 
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import trio
 
+from .._cache.cache import zone_key
 from .._protocol import limits
 from .._protocol.addresses import Address
-from .._protocol.answers import Delegation, Route
+from .._protocol.answers import PUBLIC_ROUTES, Delegation, Route
 from .._protocol.codes import NS
 from .._protocol.findings import Finding
 from .._protocol.names import is_within
@@ -39,12 +40,12 @@ class _Landing(NamedTuple):
 async def take_step(lookup: Lookup, step: Step) -> Heard | Delegation:
     """The zone's answer, or the delegation that it refers to."""
     resolution, zone = lookup.resolution, step.delegation.zone
-    held = resolution.shared.cache.failure((zone, NS, "zone"))
+    held = resolution.shared.cache.failure(zone_key(zone))
     if held or (lookup.needing and zone in resolution.dead_ends):
         if lookup.tracer:
             lookup.tracer.cache_hit(zone, NS, "failure")
         raise Failure(held, scope=zone) if held else resolution.dead_ends[zone].unlasting()
-    if resolution.prime and step.delegation.route in (Route.REFERRAL, Route.HINTS):
+    if resolution.prime and step.delegation.route in PUBLIC_ROUTES:
         resolution.prime()
 
     # Where the flight for a minimised name is of no use, those with the same full question still go together.
@@ -122,7 +123,7 @@ async def _ask(lookup: Lookup, step: Step) -> Heard | Delegation:
                 _remember(lookup, delegation, failure, race.roster.names)
                 raise
             delegation = fuller
-    lookup.resolution.shared.cache.forget_failure((delegation.zone, NS, "zone"))
+    lookup.resolution.shared.cache.forget_failure(zone_key(delegation.zone))
     referral = heard.reply.referral
     return await referrals.accept(lookup, delegation, heard, referral) if referral else heard
 
@@ -140,4 +141,4 @@ def _remember(lookup: Lookup, delegation: Delegation, failure: Failure, addresse
     alive = any(shared.cache.servers.replied_since(address, since) for address in addresses)
     if failure.lasting and not alive:
         may_double = delegation.route is Route.REFERRAL
-        shared.cache.store_failure((zone, NS, "zone"), failure.finding, may_double=may_double)
+        shared.cache.store_failure(zone_key(zone), failure.finding, may_double=may_double)
