@@ -48,9 +48,15 @@ async def test_silences_errors_and_strays_replay_too(tmp_path, quirk, hosts):
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*.recording.json")), ids=lambda path: path.name)
 def test_stored_recordings_still_replay(cli, path):
-    """To add a bug report, put its recording there, and beside it what `trace --json` should say, less the events."""
+    """To add a bug report, put its recording there, and beside it what `trace --json` should say, less the events.
+
+    Only the keys given are compared. `data` and `errors` can stand for `answers` and `findings`: they leave out the
+    TTLs and the warnings, which depend on the servers that are asked.
+    """
     expected = json.loads(path.with_name(path.name.replace("recording", "expected")).read_text())
     result = cli("trace", "--json", "--replay", path).json
+    result["data"] = sorted(answer["data"] for answer in result["answers"])
+    result["errors"] = sorted({found["code"] for found in result["findings"] if found["severity"] == "error"})
     result["findings"] = [[found["code"], found["cause"]] for found in result["findings"]]
     assert {key: result[key] for key in expected} == expected
 
