@@ -6,8 +6,9 @@ The public interface is what this module exports. The layers below it import onl
     _api, _assemble              the library, and the wiring that it shares with the commands
     _server, _audit, _trace, _demo
     _resolver                    the walk from the root; emits events, never text
+    _policy, _events             the settings as the walk consults them; what an observer is told
     _dnssec                      signatures, denial proofs, the chain of trust
-    _cache, _transport, _config
+    _memory, _transport, _config
     _input                       text files, zone files, names as people type them
     _protocol                    no I/O and no clock: wire format, reading replies, glue rules, findings
 """

@@ -1,5 +1,6 @@
 """The library."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
@@ -11,10 +12,10 @@ import trio
 from . import _errors
 from ._assemble import build_engine, load_policy
 from ._config.settings import Settings
+from ._events import Event
 from ._input.questions import parse_question, parse_type
 from ._protocol.findings import Finding
 from ._protocol.text import name_text, rcode_text, to_dnspython_rrset, type_text
-from ._resolver.events import Event
 from ._trace.logging import log_event
 
 __all__ = ["Event", "Finding", "Resolver", "Result", "Settings", "log_event", "resolve"]
@@ -48,6 +49,8 @@ class Resolver:
 
     def __init__(self, settings: Settings | None = None) -> None:
         self._engine = build_engine(load_policy(settings or Settings()))
+        for warning in self._engine.policy.warnings():
+            warnings.warn(warning, stacklevel=2)
 
     async def resolve(
         self,

@@ -3,9 +3,8 @@
 from ._clock import system_clock
 from ._config.data import load_data
 from ._config.settings import Settings
-from ._resolver.engine import Engine
-from ._resolver.policy import Policy
-from ._resolver.state import Meter
+from ._policy import Policy
+from ._resolver import Engine, Meter
 from ._transport import Transport
 from ._transport.sockets import SocketTransport
 

@@ -12,9 +12,9 @@ import trio
 import trio.testing
 
 import strictres
+from strictres import _events as events
 from strictres._config.settings import ServerSettings, Settings, definitions
 from strictres._protocol.catalogue import CATALOGUE
-from strictres._resolver import events
 from strictres._server.counters import Counters
 from strictres._server.metrics import _Collector
 from tests.support.commands import CHECKOUT

@@ -15,12 +15,9 @@ from .._protocol.glue import GlueKind, NameServer, Referral
 from .._protocol.names import ROOT, Name, is_within, parent
 from .._protocol.replies import Kind
 from .._protocol.text import listing, name_text
-from .._resolver.engine import Engine
-from .._resolver.faults import fault_of
-from .._resolver.query import Query
-from .._resolver.state import Failure
+from .._resolver import Attempt, Engine, fault_of
 from .cycles import Cycles, Need
-from .hosts import Host, Hosts, gather
+from .hosts import Host, Hosts, NoParent, gather
 from .parents import WAYS, Parents, ParentServer, Row, difference
 from .prober import Prober
 
@@ -51,7 +48,7 @@ class Checker:
         findings: list[Finding] = []
         try:
             above, addresses = await self._find_parent(zone, findings)
-        except Failure as failure:
+        except NoParent as failure:
             return CheckReport(name_text(zone), None, [], [failure.finding], checked=False)
         servers = await gather(functools.partial(self._ask_parent, above, zone), addresses.items())
         parents = Parents(zone, servers)
@@ -89,7 +86,7 @@ class Checker:
     async def _ask_parent(self, above: Name, zone: Name, server: tuple[Address, Name]) -> ParentServer:
         address, name = server
 
-        async def ask(label: str) -> Query:
+        async def ask(label: str) -> Attempt:
             if WAYS[label].tcp:
                 return await self._prober.ask_somehow(address, above, (zone, NS), tcp=True)
             return await self._prober.ask(address, above, (zone, NS), WAYS[label])
@@ -122,7 +119,7 @@ class Checker:
             addresses |= dict.fromkeys([*server.glue, *host.addresses], server.name)
         wanted = self._screen(zone, addresses, Route.REFERRAL, findings)
 
-        async def ask(address: Address) -> list[Query]:
+        async def ask(address: Address) -> list[Attempt]:
             if family(address) not in self._policy.families:
                 return []
             return await gather(functools.partial(self._prober.ask_somehow, address, zone, (zone, NS)), (False, True))
@@ -154,12 +151,12 @@ def _host_findings(zone: Name, server: NameServer, host: Host) -> list[Finding]:
     return findings
 
 
-def _is_authoritative(query: Query) -> bool:
+def _is_authoritative(query: Attempt) -> bool:
     is_answer = query.reply is not None and query.reply.kind is Kind.ANSWER
     return is_answer and query.message is not None and bool(query.message.flags & AA)
 
 
-def _child_findings(referral: Referral, over_udp: Query, over_tcp: Query) -> list[Finding]:
+def _child_findings(referral: Referral, over_udp: Attempt, over_tcp: Attempt) -> list[Finding]:
     zone, queries = referral.zone, (over_udp, over_tcp)
     good = next(filter(_is_authoritative, queries), None)
     if good is None or good.reply is None:

@@ -8,13 +8,11 @@ import trio
 from .._protocol.addresses import Address
 from .._protocol.answers import Route
 from .._protocol.codes import AAAA, NS, SOA, A
+from .._protocol.findings import Finding
 from .._protocol.glue import Referral
 from .._protocol.names import ROOT, Name, ancestors, parent
 from .._protocol.replies import Kind
-from .._resolver.engine import Engine
-from .._resolver.outcome import Outcome
-from .._resolver.roster import addresses_in
-from .._resolver.state import Failure
+from .._resolver import Engine, Outcome
 from .prober import AT_ONCE
 
 Item = TypeVar("Item")
@@ -32,6 +30,11 @@ async def gather(work: Callable[[Item], Awaitable[Result]], items: Iterable[Item
         for position, item in enumerate(items):
             nursery.start_soon(run, position, item)
     return [results[position] for position in sorted(results)]
+
+
+class NoParent(Exception):
+    def __init__(self, finding: Finding) -> None:
+        self.finding = finding
 
 
 class Host(NamedTuple):
@@ -52,17 +55,17 @@ class Hosts:
         if not outcomes[0].failure:
             outcomes.append(await self._resolve(name, AAAA))
         return Host(
-            [address for outcome in outcomes for link in outcome.chain[-1:] for address in addresses_in(link)],
+            [address for outcome in outcomes for link in outcome.chain[-1:] for address in link.addresses],
             len(outcomes[0].chain) > 1,
             next((outcome.failure.code for outcome in outcomes if outcome.failure), None),
         )
 
     async def parent_of(self, zone: Name) -> Name:
-        """The zone that holds the name above this one. Raises Failure."""
+        """The zone that holds the name above this one. Raises NoParent."""
         for name in ancestors(parent(zone)):
             outcome = await self._resolve(name, SOA)
             if outcome.failure:
-                raise Failure(outcome.failure)
+                raise NoParent(outcome.failure)
             link = outcome.chain[0]
             if link.kind is not Kind.ALIAS:
                 return next((rrset.name for rrset in link.records + link.authority if rrset.type == SOA), link.zone)
@@ -72,7 +75,7 @@ class Hosts:
         """Every address of every server that the zone's delegation or the zone itself names."""
         policy = self._engine.policy
         outcome = await self._resolve(zone, NS)
-        delegation = policy.routes.get(zone) or (policy.hints if zone == ROOT else self._engine.cache.delegation(zone))
+        delegation = self._engine.delegation(zone)
         listed = delegation.referral.servers if delegation else ()
         servers = {address: server.name for server in listed for address in server.glue}
         route = delegation.route if delegation else Route.REFERRAL
@@ -86,7 +89,8 @@ class Hosts:
     async def referrals_to(self, name: Name) -> list[Referral]:
         """The delegations on the way to a name, as far as they can be followed."""
         await self._resolve(name, A)
-        return [delegation.referral for zone in ancestors(name) if (delegation := self._engine.cache.delegation(zone))]
+        delegations = filter(None, map(self._engine.delegation, ancestors(name)))
+        return [delegation.referral for delegation in delegations if delegation.route is Route.REFERRAL]
 
     async def _resolve(self, name: Name, rdtype: int) -> Outcome:
         async with self._turns:

@@ -12,8 +12,7 @@ from .._protocol.glue import GlueKind, Referral
 from .._protocol.names import Name
 from .._protocol.replies import USELESS, Kind, is_second_hand
 from .._protocol.text import listing, name_text, names_listing, rcode_text
-from .._resolver.faults import fault_of
-from .._resolver.query import Query, Way
+from .._resolver import Attempt, Way, fault_of
 
 WAYS = {
     "no-edns": Way(edns_size=0),
@@ -26,7 +25,7 @@ WAYS = {
 class ParentServer(NamedTuple):
     name: Name  # empty where only its address is known
     address: Address
-    queries: dict[str, Query]  # by way; empty where it could not be tested
+    queries: dict[str, Attempt]  # by way; empty where it could not be tested
 
 
 class Row(NamedTuple):
@@ -37,7 +36,7 @@ class Row(NamedTuple):
     verdicts: dict[str, str]
 
 
-def is_usable(query: Query) -> bool:
+def is_usable(query: Attempt) -> bool:
     reply, message = query.reply, query.message
     return bool(reply and message and reply.kind not in USELESS and not is_second_hand(message, reply))
 
@@ -83,10 +82,10 @@ class Parents:
             yield finding("missing-glue", cause, self._zone, address, names=names_listing(missing), hint="")
         yield from self._disagreements()
 
-    def _all_queries(self) -> list[Query]:
+    def _all_queries(self) -> list[Attempt]:
         return [query for server in self._servers for query in server.queries.values()]
 
-    def _referral(self, query: Query) -> Referral | None:
+    def _referral(self, query: Attempt) -> Referral | None:
         referral = query.reply and query.reply.referral
         return referral if referral and referral.zone == self._zone else None
 
@@ -100,7 +99,7 @@ class Parents:
         first = next(iter(self._fullest.values()), None)
         return first and first._replace(servers=tuple(servers.values()))
 
-    def _omitted(self, query: Query) -> list[tuple[Name, Address]]:
+    def _omitted(self, query: Attempt) -> list[tuple[Name, Address]]:
         """What this server sends in another way; and, for a name with no glue at all, what any server sends."""
         if not (sent := self._referral(query)) or not self.referral:
             return []
@@ -108,7 +107,7 @@ class Parents:
         elsewhere = [gap for gap in glue.omitted_glue(sent, self.referral) if gap[0] in glueless]
         return glue.omitted_glue(sent, self._fullest[query.address]) or elsewhere
 
-    def _verdict(self, query: Query) -> str:
+    def _verdict(self, query: Attempt) -> str:
         if query.truncated:
             return "TC over TCP" if query.way.tcp else "sets TC"
         if query.reply is None:
@@ -173,7 +172,7 @@ def difference(found: frozenset[str], expected: frozenset[str]) -> str:
     return " and ".join(f"{verb} {listing(sorted(items))}" for verb, items in parts if items)
 
 
-def _dig_command(query: Query, zone: Name) -> str:
+def _dig_command(query: Attempt, zone: Name) -> str:
     (host, port), way, name = split_port(query.address), query.way, name_text(zone)
     words = ["dig", "+norec", "+tcp" if way.tcp else "+ignore"]
     words += ["+dnssec", f"+bufsize={way.edns_size}"] if way.edns_size else ["+noedns"]

@@ -9,7 +9,7 @@ from click.shell_completion import CompletionItem
 from .._assemble import load_policy
 from .._config.settings import Definition, Settings, definitions
 from .._errors import InputError
-from .._resolver.policy import Policy
+from .._policy import Policy
 from .terminal import warn
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]

@@ -10,7 +10,7 @@ from .._assemble import build_engine, load_policy
 from .._config.file import load_settings
 from .._config.settings import ServerSettings, Settings
 from .._errors import InputError
-from .._resolver.policy import Policy
+from .._policy import Policy
 from .._server.site import Config
 from . import Status
 from .help import epilog

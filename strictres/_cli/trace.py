@@ -14,9 +14,9 @@ from .._config.file import load_settings
 from .._config.settings import Settings
 from .._dnssec import crypto
 from .._errors import InputError
+from .._events import Event
 from .._protocol.names import Name
-from .._resolver.engine import Engine
-from .._resolver.events import Event
+from .._resolver import Engine
 from .._trace import tree
 from .._trace.graph import to_dot
 from .._trace.page import to_html

@@ -77,6 +77,7 @@ class Settings:
     dnssec: bool = _switch(True, "Validate DNSSEC.")
     trust_anchor: str | Path | None = _file("DS or DNSKEY records that replace the built-in root keys.")
     insecure_zone: Sequence[str] = _list(values.zone, "ZONE", "Do not validate at and below this zone.")
+    sha1_signatures: bool = _switch(True, "Validate SHA-1 signatures; without, zones that have no others are insecure.")
     root_hints: str | Path | None = _file("Root servers that replace the built-in ones.")
     forward: Sequence[str] = _list(values.route, "ZONE=ADDRESS[:PORT]", "Ask this resolver for the zone.")
     stub: Sequence[str] = _list(values.route, "ZONE=ADDRESS[:PORT]", "Ask this authoritative server for the zone.")

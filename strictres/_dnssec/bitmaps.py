@@ -1,11 +1,10 @@
 """What the type bitmap of an NSEC or NSEC3 record says about its name (RFC 4034 section 4.1.2)."""
 
-from .._protocol.codes import ANY, CNAME, DNAME, DS, NS, NSEC, RRSIG, SOA
+from .._protocol.codes import ANY, CNAME, DNAME, DS, NS, NSEC, NXNAME, RRSIG, SOA
 from .._protocol.names import ROOT, Name
 from .verdicts import Proof
 
-_NXNAME = 128  # RFC 9824
-_DATA_TYPES = [rdtype for rdtype in range(1, 512) if rdtype not in (RRSIG, NSEC, _NXNAME)]
+_DATA_TYPES = [rdtype for rdtype in range(1, 512) if rdtype not in (RRSIG, NSEC, NXNAME)]
 
 
 def has_type(bitmap: bytes, rdtype: int) -> bool:

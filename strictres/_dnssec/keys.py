@@ -1,11 +1,10 @@
 """DNSKEY and DS records (RFC 4034 sections 2 and 5)."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from .._protocol import limits
 from .._protocol.names import Name
-from .crypto import ALGORITHMS
 
 _ZONE_KEY, _REVOKED = 0x0100, 0x0080
 _PROTOCOL = 3
@@ -42,9 +41,9 @@ def key_ring(keys: Iterable[bytes]) -> KeyRing:
     return ring
 
 
-def supported(ds_set: Iterable[bytes]) -> list[bytes]:
+def supported(ds_set: Iterable[bytes], algorithms: Container[int]) -> list[bytes]:
     """The DS records that can be checked. With none, the zone is insecure (RFC 6840 section 5.2)."""
-    return [ds for ds in ds_set if len(ds) > 4 and ds[2] in ALGORITHMS and ds[3] in _DIGESTS]
+    return [ds for ds in ds_set if len(ds) > 4 and ds[2] in algorithms and ds[3] in _DIGESTS]
 
 
 def strongest(ds_set: list[bytes]) -> list[bytes]:

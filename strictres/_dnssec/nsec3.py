@@ -57,6 +57,7 @@ class Nsec3Proofs:
         spans = [span for rrset in rrsets if (span := _read_span(rrset, zone))]
         self._spans = [span for span in spans if span.iterations <= limits.NSEC3_ITERATIONS]
         self._unproved = Proof.INSECURE if spans and not self._spans else Proof.NONE
+        self.excess_iterations = 0 if self._spans else min((span.iterations for span in spans), default=0)
         self._zone, self._work = zone, work
         self._hashes: dict[tuple[Name, bytes, int], bytes] = {}
 

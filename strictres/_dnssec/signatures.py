@@ -2,6 +2,7 @@
 
 import struct
 import time
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import trio
@@ -84,7 +85,7 @@ async def verify(rrset: RRset, zone: Name, keys: KeyRing, now: int, work: Work) 
             faults["key-missing"] = signature
         elif _seconds_until(signature.expiration, now) < 0:
             faults["expired"] = signature
-        elif _seconds_until(signature.inception, now) > 0:
+        elif _seconds_until(signature.inception, now) > limits.INCEPTION_SKEW:
             faults["not-yet-valid"] = signature
         elif await _any_key_verifies(rrset, signature, candidates, work):
             ttl = min(signature.original_ttl, _seconds_until(signature.expiration, now))  # section 5.3.3
@@ -99,6 +100,11 @@ async def verify(rrset: RRset, zone: Name, keys: KeyRing, now: int, work: Work) 
             needed_by = f"the signature on {records}"
             raise Bogus(cause, zone, records=records, tag=fault.tag, dates=dates, needed_by=needed_by)
     raise Bogus("signatures-missing", zone, records=records, tag=tags_of(keys))
+
+
+def is_still_signed(rrsets: Iterable[RRset], now: int) -> bool:
+    """Whether no signature on records that were once validated has expired since."""
+    return all(_seconds_until(signature.expiration, now) >= 0 for rrset in rrsets for signature in signatures_of(rrset))
 
 
 def tags_of(keys: KeyRing) -> str:

@@ -8,8 +8,10 @@ link, and every recursion goes strictly upward.
 from collections.abc import Callable
 from typing import Literal, NamedTuple, Protocol
 
+from .._protocol import limits
 from .._protocol.answers import Answer, Security
 from .._protocol.codes import DNAME, DNSKEY, DS, NSEC, NSEC3, RRSIG, SOA
+from .._protocol.findings import Finding, finding
 from .._protocol.names import ROOT, WILDCARD, Name, is_below, is_within, parent, steps_down
 from .._protocol.records import RRset
 from .._protocol.replies import Kind
@@ -19,7 +21,7 @@ from .keys import KeyRing, ds_tag, key_ring, strongest, supported, vouched_for
 from .nsec import NsecProofs
 from .nsec3 import Nsec3Proofs
 from .signatures import signatures_of, tags_of, verify
-from .verdicts import Bogus, Proof, Work
+from .verdicts import Bogus, Proof, TooMuchWork, Work
 
 Basis = Literal["anchor", "ds", "signature", "denial", "no-ds", "opt-out", "unsigned-zone", "no-anchor", "unsupported"]
 
@@ -47,24 +49,40 @@ class _Zone(NamedTuple):
 class Validator:
     def __init__(self, source: Source, anchors: Anchors, wall_time: Callable[[], float], work: Work) -> None:
         self._source, self._anchors, self._wall_time, self._work = source, anchors, wall_time, work
+        self._why_unsigned: tuple[Finding, ...] = ()
 
     async def validate(self, answer: Answer) -> Validated:
         """The answer, marked secure or insecure. Raises Bogus or TooMuchWork."""
-        with self._work.one_link_deeper():
-            validated = await self._validate(answer)
-        # A DNAME from above a trust anchor would take the anchored names away, which only a secure one may do.
-        anchor = self._anchors.above(answer.name) if _is_substitution(answer) else None
-        if anchor and is_below(anchor, answer.records[0].name) and validated.answer.security is not Security.SECURE:
-            records = question_text(answer.name, answer.type)
-            raise Bogus("signatures-missing", anchor, records=records, tag=_tags(self._anchors.ds_set(anchor)))
-        return validated
-
-    async def _validate(self, answer: Answer) -> Validated:
         subject = _subject(answer)
         signers = _signers(answer, subject)
         anchor = self._anchors.above(subject)
-        if anchor and signers and _denies_from_above(answer, signers[0], anchor):
-            anchor = self._anchors.above(signers[0])  # the anchored zone is gone, so its parent's word is all there is
+        with self._work.one_link_deeper():
+            if anchor and signers and _denies_from_above(answer, signers[0], anchor):
+                validated = await self._validate(answer, subject, signers, self._anchors.above(signers[0]))
+                if validated.answer.kind is not Kind.NXDOMAIN or validated.answer.security is not Security.SECURE:
+                    raise self._unanchored(answer, anchor)
+                return validated
+            validated = await self._validate(answer, subject, signers, anchor)
+        if _is_substitution(answer) and validated.answer.security is not Security.SECURE:
+            anchor = self._anchors.above(answer.name)
+            if anchor and is_below(anchor, subject):
+                raise self._unanchored(answer, anchor)
+        return validated
+
+    async def is_unsigned(self, zone: Name, *, within: Name) -> bool:
+        """Whether the zone is proved to be insecure, by the anchor that the name `within` it has."""
+        anchor = self._anchors.above(within)
+        if anchor is None or not is_below(zone, anchor):
+            return False
+        with self._work.one_link_deeper():
+            return await self._zone_of(zone, anchor) is None
+
+    def _unanchored(self, answer: Answer, anchor: Name) -> Bogus:
+        """A zone above a trust anchor may take its names away, by NXDOMAIN or DNAME, only where that is secure."""
+        records = question_text(answer.name, answer.type)
+        return Bogus("signatures-missing", anchor, records=records, tag=_tags(self._anchors.ds_set(anchor)))
+
+    async def _validate(self, answer: Answer, subject: Name, signers: list[Name], anchor: Name | None) -> Validated:
         if anchor is None or _cannot_be_signed(answer):
             return _insecure(answer, "no-anchor")
 
@@ -76,14 +94,14 @@ class Validator:
         if zone and zone.name not in signers:
             zone = await self._search_down(zone, subject)
         if zone is None:
-            return _insecure(answer, "unsigned-zone")
+            return _insecure(answer, "unsigned-zone", self._why_unsigned)
 
         if answer.type == DNSKEY and answer.name == zone.name:
             return await self._validate_keys(answer, zone, "anchor" if zone.name == anchor else "ds")
         keys = await self._source.dnskey(zone.name)
         if keys.security is not Security.SECURE or keys.kind is not Kind.ANSWER:
             raise Bogus("key-missing", zone.name, tag=_tags(zone.ds_set), needed_by="the chain of trust")
-        ring = key_ring(keys.records[0].rdatas)
+        ring = key_ring(key for key in keys.records[0].rdatas if int.from_bytes(key[3:4]) in self._anchors.algorithms)
         return await (self._validate_records if answer.records else self._validate_denial)(answer, zone.name, ring)
 
     async def _zone_of(self, name: Name, anchor: Name) -> _Zone | None:
@@ -91,7 +109,7 @@ class Validator:
         while name != anchor:
             ds = await self._source.ds(name)
             if _is_cut(ds):
-                return _zone_from(ds)
+                return self._zone_from(ds)
             name = parent(name)
         return _Zone(anchor, self._anchors.ds_set(anchor))
 
@@ -100,12 +118,19 @@ class Validator:
         for step in steps_down(zone.name, name):
             ds = await self._source.ds(step)
             if _is_cut(ds):
-                if (below := _zone_from(ds)) is None:
+                if (below := self._zone_from(ds)) is None:
                     return None
                 zone = below
             elif ds.kind is Kind.NXDOMAIN:
                 break
         return zone
+
+    def _zone_from(self, ds: Answer) -> _Zone | None:
+        has_records = ds.kind is Kind.ANSWER and ds.security is Security.SECURE
+        if has_records and (usable := supported(ds.records[0].rdatas, self._anchors.algorithms)):
+            return _Zone(ds.name, strongest(usable))
+        self._why_unsigned = tuple(found for found in ds.findings if found.code == "nsec3-iterations")
+        return None
 
     async def _validate_keys(self, answer: Answer, zone: _Zone, basis: Basis) -> Validated:
         """Section 5.2: a key that a DS vouches for must sign the whole key set."""
@@ -131,7 +156,8 @@ class Validator:
         wildcard_parents = {good.wildcard_parent for good in verified if good.wildcard_parent}
         if not wildcard_parents:
             answer = _secure(answer._replace(authority=()), ttl)
-            unusable_ds = answer.type == DS and answer.kind is Kind.ANSWER and not supported(answer.records[-1].rdatas)
+            is_ds = answer.type == DS and answer.kind is Kind.ANSWER
+            unusable_ds = is_ds and not supported(answer.records[-1].rdatas, self._anchors.algorithms)
             return Validated(answer, "unsupported" if unusable_ds else "signature", zone, tag)
 
         denials = tuple(rrset for rrset in answer.authority if zone in (s.signer for s in signatures_of(rrset)))
@@ -141,7 +167,9 @@ class Validator:
         if Proof.NONE in results or _is_substitution(answer):  # a wildcard DNAME has no meaning (RFC 4592 section 4.4)
             raise _unproved(answer, zone, ring)
         answer = _secure(answer, min(ttl, proof_ttl))
-        return _insecure(answer, "opt-out") if Proof.INSECURE in results else Validated(answer, "signature", zone, tag)
+        if Proof.INSECURE in results:
+            return _insecure(answer, "opt-out", _iteration_findings(proofs, zone))
+        return Validated(answer, "signature", zone, tag)
 
     async def _validate_denial(self, answer: Answer, zone: Name, ring: KeyRing) -> Validated:
         proofs, ttl, tag = await self._verified_proofs(answer, zone, ring)
@@ -153,7 +181,7 @@ class Validator:
             raise _unproved(answer, zone, ring)
         answer = _secure(answer, ttl)
         if proof is Proof.INSECURE:
-            return _insecure(answer, "opt-out")
+            return _insecure(answer, "opt-out", _iteration_findings(proofs, zone))
         if proof is Proof.UNSIGNED_CUT:
             return Validated(answer._replace(unsigned_cut=True), "no-ds", zone, tag)
         return Validated(answer, "denial", zone, tag)
@@ -162,6 +190,8 @@ class Validator:
         self, answer: Answer, zone: Name, ring: KeyRing
     ) -> tuple[NsecProofs | Nsec3Proofs, int, int | None]:
         """The proofs in the authority section, how long their signatures last, and the key that made them."""
+        if sum(rrset.type != SOA for rrset in answer.authority) > limits.PROOF_RECORDS:
+            raise TooMuchWork("NSEC or NSEC3 records in one reply", limits.PROOF_RECORDS)
         ttl, tag = answer.ttl, None
         by_type: dict[int, list[RRset]] = {SOA: [], NSEC: [], NSEC3: []}
         for rrset in answer.authority:
@@ -217,18 +247,19 @@ def _is_cut(ds: Answer) -> bool:
     return ds.kind is Kind.ANSWER or ds.unsigned_cut or ds.security is not Security.SECURE
 
 
-def _zone_from(ds: Answer) -> _Zone | None:
-    usable = supported(ds.records[0].rdatas) if ds.kind is Kind.ANSWER and ds.security is Security.SECURE else []
-    return _Zone(ds.name, strongest(usable)) if usable else None
-
-
 def _secure(answer: Answer, most_ttl: int) -> Answer:
-    ttl = min(answer.ttl, most_ttl)
-    return answer._replace(security=Security.SECURE, ttl=ttl, expires=answer.expires - (answer.ttl - ttl))
+    return answer.lasting(most_ttl)._replace(security=Security.SECURE)
 
 
-def _insecure(answer: Answer, basis: Basis) -> Validated:
-    return Validated(answer._replace(security=Security.INSECURE), basis)
+def _insecure(answer: Answer, basis: Basis, findings: tuple[Finding, ...] = ()) -> Validated:
+    return Validated(answer._replace(security=Security.INSECURE, findings=answer.findings + findings), basis)
+
+
+def _iteration_findings(proofs: NsecProofs | Nsec3Proofs, zone: Name) -> tuple[Finding, ...]:
+    if isinstance(proofs, NsecProofs) or not proofs.excess_iterations:
+        return ()
+    facts = {"count": proofs.excess_iterations, "limit": limits.NSEC3_ITERATIONS}
+    return (finding("nsec3-iterations", "too-many", zone, None, **facts),)
 
 
 def _unproved(answer: Answer, zone: Name, ring: KeyRing) -> Bogus:

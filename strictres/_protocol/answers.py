@@ -1,11 +1,11 @@
 """What is known about a name, and about a zone, once a reply has been accepted."""
 
 import math
-from enum import StrEnum
+from enum import IntEnum, StrEnum
 from typing import NamedTuple
 
 from . import limits
-from .addresses import Address
+from .addresses import Address, from_rdata
 from .codes import SOA
 from .findings import Finding
 from .glue import Referral
@@ -22,6 +22,14 @@ class Security(StrEnum):
     SECURE = "secure"
 
 
+class Caveat(IntEnum):
+    """Why unchecked data should not stay long with clients (RFC 4035 section 4.7)."""
+
+    NONE = 0
+    SIGNED_ZONE = 1  # it may prove bogus
+    FOR_CD_ONLY = 2  # a forwarder was told not to check it, and nobody here can
+
+
 class Answer(NamedTuple):
     """One link of an answer: records, an alias or a denial. It has one TTL, the lowest of its records."""
 
@@ -33,17 +41,35 @@ class Answer(NamedTuple):
     zone: Name  # whose server sent it; the data may be from a zone below that one
     ttl: int
     expires: float
-    findings: tuple[Finding, ...] = ()  # glue faults on the way to the zone
+    findings: tuple[Finding, ...] = ()  # faults on the way to the zone, which every user of it is told
     security: Security = Security.UNCHECKED
     unsigned_cut: bool = False  # a denial of DS which proves that a zone starts here
+    source: Address = ""
+    caveat: Caveat = Caveat.NONE
+    outdated: bool = False  # a later answer about the name contradicts it
+
+    @property
+    def learned(self) -> float:
+        return self.expires - self.ttl
 
     @property
     def target(self) -> Name:
         return self.records[-1].rdatas[0].lower()
 
     @property
+    def addresses(self) -> list[Address]:
+        """For an answer of type A or AAAA."""
+        return list(map(from_rdata, self.records[0].rdatas)) if self.kind is Kind.ANSWER else []
+
+    @property
     def refresh_at(self) -> float:
         return self.expires - self.ttl * _REFRESH_SHARE
+
+    def lasting(self, most_ttl: int) -> "Answer":
+        return self if self.ttl <= most_ttl else self._replace(ttl=most_ttl, expires=self.learned + most_ttl)
+
+    def for_clients(self) -> "Answer":
+        return self.lasting(limits.UNCHECKED_TTL) if self.caveat and self.security is Security.UNCHECKED else self
 
     def ttl_left(self, now: float) -> int:
         return self.ttl if self.expires == math.inf else max(0, min(self.ttl, math.ceil(self.expires - now)))
@@ -70,10 +96,16 @@ class Delegation(NamedTuple):
     findings: tuple[Finding, ...] = ()  # glue faults in this referral and those above it
     ds: Answer | None = None  # what the referral said about DS, not yet validated
     spares: tuple[Address, ...] = ()  # root hints that priming did not confirm
+    learned: float = math.inf
+    since: float = 0.0  # when it was first learned with these servers
+    parent_since: float = 0.0  # the same, of the delegation that it was learned through
 
     @property
     def zone(self) -> Name:
         return self.referral.zone
+
+    def descends_from(self, above: "Delegation") -> bool:
+        return self.referral.parent == above.referral.zone and self.parent_since == above.since
 
 
 def lifetime(reply: Reply) -> int:

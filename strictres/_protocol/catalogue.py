@@ -20,6 +20,7 @@ NOT_AUTHORITATIVE = 20
 NOT_SUPPORTED = 21
 NO_REACHABLE_AUTHORITY = 22
 NETWORK_ERROR = 23
+NSEC3_ITERATIONS = 27  # RFC 9276 section 6
 
 
 class Entry(NamedTuple):
@@ -89,6 +90,12 @@ CATALOGUE: dict[tuple[str, str], Entry] = {
         "warning",
         "RFC 9499 section 7",
         "{server} is not authoritative for {zone}; the zone's owner must have it serve the zone, or remove it.",
+    ),
+    ("lame-server", "recursive"): _server(
+        "warning",
+        "RFC 9499 section 7",
+        "{server} is a resolver, and answers for {zone} only when asked to recurse; "
+        "the zone's owner must have it serve the zone, or remove it.",
     ),
     ("lame-server", "malformed"): _server(
         "warning",
@@ -205,6 +212,13 @@ CATALOGUE: dict[tuple[str, str], Entry] = {
         "5.4",
         f"{{zone}} is signed (key {{tag}}), but no NSEC or NSEC3 proof backs its reply for {{records}}; {_RESIGN}",
     ),
+    ("nsec3-iterations", "too-many"): Entry(
+        "warning",
+        "RFC 9276 section 3.2",
+        "{zone} uses {count} NSEC3 iterations, over {limit}, so its denials count as insecure; "
+        "its operator should sign it with 0.",
+        NSEC3_ITERATIONS,
+    ),
     # Limits.
     ("limit-exceeded", "queries"): _limit(
         "More than {limit} queries were needed, the last for {zone}; its owner should simplify the delegations."
@@ -231,7 +245,8 @@ CATALOGUE: dict[tuple[str, str], Entry] = {
     ("limit-exceeded", "validation"): Entry(
         "error",
         "RFC 4035 section 5.4",
-        "Validating {zone} needs more than {limit} {work}; its operator must remove needless keys and signatures.",
+        "Validating {zone} needs more than {limit} {work}; "
+        "its operator must remove needless keys, signatures and proofs.",
         BOGUS,
     ),
     # Seen only by `check` and `check-zone`.

@@ -15,18 +15,22 @@ PARENTS_ASKED = 3  # for a referral with all its glue
 ZONE_SECONDS = 3.2  # a stub gives up at 5 s, and should hear why before that
 
 # Validation, for one question. KeyTrap (CVE-2023-50387) and CVE-2023-50868 are what these stop.
-SERVERS_TRIED_WHEN_BOGUS = 4
+SERVERS_TRIED_WHEN_BOGUS = 8
 SIGNATURE_CHECKS = 128
 FAILED_SIGNATURE_CHECKS = 16
 CHAIN_LINKS = 40
 SIGNED_BYTES = 1 << 18  # of one record set, with its names uncompressed
 KEYS_PER_TAG = 4
+RSA_EXPONENT_BITS = 64  # the cost of a check grows with it; keys in use have 33 at most
+PROOF_RECORDS = 8  # NSEC or NSEC3 sets in one reply; a proof needs three at most
 NSEC3_HASHES = 512
 NSEC3_ITERATIONS = 50  # above this a zone counts as insecure (RFC 9276 section 3.2)
 
 # Lifetimes, in seconds.
 TTL = 86400
 NEGATIVE_TTL = 3600
+UNCHECKED_TTL = 60  # for data of a signed zone that was not validated (RFC 4035 section 4.7)
+INCEPTION_SKEW = 3600  # how far a signer's clock may be ahead
 FIRST_FAILURE_HOLD = 5  # RFC 9520 section 3.2
 LONGEST_FAILURE_HOLD = 300
 STALE_SECONDS = 86400  # RFC 8767 section 5 suggests one to three days

@@ -7,7 +7,7 @@ from .codes import AA, AAAA, ANY, CNAME, DNAME, DS, NOERROR, NS, NSEC, NSEC3, NX
 from .glue import Referral, read_referral
 from .names import LONGEST_NAME, Name, is_below, is_within, steps_down
 from .records import RRset
-from .scanner import ADDITIONAL, Message
+from .scanner import ADDITIONAL, ANSWER, AUTHORITY, Message
 
 
 class Kind(StrEnum):
@@ -62,8 +62,7 @@ def classify(message: Message, zone: Name, name: Name, rdtype: int) -> Reply:
     # A parent cannot deny what it has delegated, so without AA a cut outweighs its own SOA and rcode.
     delegated = cut and not message.flags & AA and not (soa and is_within(soa.name, cut.name))
     if (message.rcode == NXDOMAIN or soa) and not delegated:  # RFC 2308 section 2
-        kind = Kind.NXDOMAIN if message.rcode == NXDOMAIN else Kind.NODATA
-        return Reply(kind, (), ((soa,) if soa else ()) + _denials(message, zone))
+        return _denial(message, zone, soa)
     if cut:
         reply = _referral(message, zone, cut)
         if rdtype == DS and cut.name == name:  # the parent is the one to ask (RFC 4035 section 4.2)
@@ -71,7 +70,7 @@ def classify(message: Message, zone: Name, name: Name, rdtype: int) -> Reply:
         return reply
     if (refers_upward and not names_servers) or ((names_servers or names_other_zone) and not message.flags & AA):
         return Reply(Kind.LAME)  # a referral upward, sideways or to itself
-    return Reply(Kind.NODATA, (), _denials(message, zone))
+    return _denial(message, zone, None)
 
 
 def is_second_hand(message: Message, reply: Reply) -> bool:
@@ -80,6 +79,15 @@ def is_second_hand(message: Message, reply: Reply) -> bool:
         has_another_zones_soa = any(rdtype == SOA for _, rdtype in message.authority)
         return has_another_zones_soa or not message.flags & AA
     return message.flags & (AA | RA) == RA and not reply.referral
+
+
+def _denial(message: Message, zone: Name, soa: RRset | None) -> Reply:
+    """Only a SOA says outright that there is nothing. Without one, what was not understood may have been the answer."""
+    unread = any(damage.section == ANSWER or (damage.section == AUTHORITY and not soa) for damage in message.damaged)
+    if unread or (message.has_leftovers and not soa):
+        return Reply(Kind.MALFORMED)
+    kind = Kind.NXDOMAIN if message.rcode == NXDOMAIN else Kind.NODATA
+    return Reply(kind, (), ((soa,) if soa else ()) + _denials(message, zone))
 
 
 def _lacks_a_needed_record(message: Message, name: Name, rdtype: int) -> bool:

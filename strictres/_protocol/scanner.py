@@ -27,6 +27,10 @@ class WireError(Exception):
     """The bytes are not a DNS message."""
 
 
+class BrokenOpt(WireError):
+    """The fault lies in an OPT record."""
+
+
 class Edns(NamedTuple):
     size: int
     version: int
@@ -37,7 +41,7 @@ class Edns(NamedTuple):
 class Damage(NamedTuple):
     section: int
     name: Name
-    type: int  # 0 where the section could not be read to its end
+    type: int  # 0 where the section could not be read to its end, or OPT where that record ran past it
 
 
 class Message(NamedTuple):
@@ -50,10 +54,11 @@ class Message(NamedTuple):
     additional: Section
     edns: Edns | None
     damaged: list[Damage]
+    has_leftovers: bool  # trailing bytes, or records of other classes before the additional section
 
 
 def scan(wire: bytes) -> Message:
-    """Read a message. Records of other classes than IN and trailing bytes are ignored."""
+    """Read a message. Records of other classes than IN and trailing bytes are passed over."""
     try:
         return _scan(wire)
     except (IndexError, struct.error):
@@ -72,7 +77,7 @@ def _scan(wire: bytes) -> Message:
         question = (name.lower(), rdtype, rdclass)
         at += QUESTION_TAIL.size
 
-    rcode, edns = flags & RCODE, None
+    rcode, edns, other_class = flags & RCODE, None, False
     damaged: list[Damage] = []
     sections: tuple[Section, ...] = ({}, {}, {})
     for section, count in enumerate(counts):
@@ -80,6 +85,7 @@ def _scan(wire: bytes) -> Message:
         larger: dict[tuple[Name, int], list[tuple[int, bytes]]] = {}  # the second and later records of a set
         signed = False
         for _ in range(count):
+            rdtype = 0
             try:
                 # Most owners are one short pointer to a name that has been read.
                 if wire[at] == 0xC0 and (known := seen.get(wire[at + 1])):
@@ -94,11 +100,11 @@ def _scan(wire: bytes) -> Message:
             except (WireError, IndexError, struct.error):
                 if section != ADDITIONAL:
                     raise
-                damaged.append(Damage(section, ROOT, 0))
+                damaged.append(Damage(section, ROOT, OPT if rdtype == OPT else 0))
                 break
             if rdtype == OPT:
                 if edns or section != ADDITIONAL or name != ROOT:
-                    raise WireError("it has a stray OPT record")  # RFC 6891 section 6.1.1
+                    raise BrokenOpt("it has a stray OPT record")  # RFC 6891 section 6.1.1
                 edns = Edns(rdclass, ttl >> 16 & 0xFF, ttl & 0xFFFF, wire[start:at])
                 rcode |= ttl >> 24 << 4
             elif rdclass == IN:
@@ -116,11 +122,14 @@ def _scan(wire: bytes) -> Message:
                 else:
                     rrsets[key] = RRset(name, rdtype, ttl, (rdata,))
                     signed = signed or rdtype == RRSIG
+            elif section != ADDITIONAL:
+                other_class = True
         if larger:
             _complete_sets(rrsets, larger)
         if signed:
             _attach_signatures(rrsets)
-    return Message(ident, flags, rcode, question, sections[0], sections[1], sections[2], edns, damaged)
+    leftovers = other_class or at < len(wire)
+    return Message(ident, flags, rcode, question, sections[0], sections[1], sections[2], edns, damaged, leftovers)
 
 
 def _complete_sets(rrsets: Section, larger: dict[tuple[Name, int], list[tuple[int, bytes]]]) -> None:

@@ -1,10 +1,17 @@
-"""The walk from the root to an answer, as plain async functions. Read `walk` first.
+"""The walk from the root to an answer. Each part uses only those below it, and the layers above use only `Engine`.
 
-engine      one question from start to end: its time limit, priming, the outcome
-walk        aliases, then the descent from zone to zone; with `known`, `minimiser` and `validation`
-step        one zone's part in that descent, merged with identical ones in `flights`
-referrals   accepting a referral, and recovering glue that it lacks
-race        one question to one zone's servers; with `retries` and `faults`
-roster      which address to ask next, and looking up servers that have no glue
-query       one query to one server
+engine      the door: resolve, recall, probe one server
+walk        aliases, the descent, minimisation, validation, priming; read it first
+referrals   RFC 9471: accept a referral, or reject it and recover the glue that it lacks
+asking      one question to one zone's servers: a plan with no I/O, and its driver
+holds       what a failure means for later questions
+state       what all questions share, and what one owns;  failure, outcome  how it ends
 """
+
+from .asking.attempts import Attempt, Question, Way
+from .asking.faults import fault_of
+from .engine import Engine
+from .outcome import Outcome
+from .state import Meter
+
+__all__ = ["Attempt", "Engine", "Meter", "Outcome", "Question", "Way", "fault_of"]

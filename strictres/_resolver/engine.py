@@ -5,20 +5,24 @@ import os
 
 import trio
 
-from .._cache.cache import Cache, referral_key
 from .._clock import Clock
+from .._events import Observer
+from .._memory.failures import Trouble
+from .._policy import Policy
 from .._protocol import limits
-from .._protocol.answers import Answer, Security
-from .._protocol.names import Name, ancestors
+from .._protocol.addresses import Address
+from .._protocol.answers import Answer, Caveat, Delegation, Security
+from .._protocol.names import ROOT, Name, ancestors
 from .._protocol.replies import Kind
 from .._transport import Transport
-from . import walk
-from .events import Observer
+from . import holds, walk
+from .asking.attempts import Attempt, Question, Way
+from .asking.probe import probe
+from .failure import Failure, over_limit
 from .outcome import Outcome
-from .policy import Policy
-from .priming import Primer
-from .state import Failure, Lookup, Meter, Resolution, Shared, over_limit
+from .state import Checking, Lookup, Meter, Resolution, Shared
 from .tracer import Tracer
+from .walk.priming import Primer
 
 
 class Engine:
@@ -26,15 +30,15 @@ class Engine:
         self, policy: Policy, transport: Transport, clock: Clock, *, meter: Meter | None = None, seed: int | None = None
     ) -> None:
         self.policy, self.clock = policy, clock
-        self.cache = Cache(policy.settings.cache_size << 20, clock.now)
         self.seed = int.from_bytes(os.urandom(4)) if seed is None else seed
-        self._shared = Shared(policy, self.cache, transport, clock, meter or Meter(), self.seed, policy.hints)
+        self._shared = Shared(policy, transport, clock, meter or Meter(), self.seed, walk.follow)
+        self._memory = self._shared.memory
         self._primer = Primer(self._shared)
+        self.room_for_replies = self._memory.room_for_replies
 
-    def new_lookup(self, observer: Observer | None = None, *, validate: bool = False, refresh: bool = False) -> Lookup:
-        """The start of a question, with a budget of its own."""
-        tracer = Tracer(observer, trio.current_time()) if observer else None
-        return Lookup(Resolution(self._shared, walk.follow, refresh), tracer, validate and self.policy.settings.dnssec)
+    @property
+    def bytes_used(self) -> float:
+        return self._memory.bytes_used
 
     async def resolve(
         self,
@@ -44,31 +48,42 @@ class Engine:
         *,
         validate: bool = True,
         refresh: bool = False,
+        use_stale: bool = True,
         prime: bool = True,
     ) -> Outcome:
-        lookup = self.new_lookup(observer, validate=validate, refresh=refresh)
-        if lookup.tracer:
-            lookup.tracer.lookup(name, rdtype, "question")
+        """`validate` is false for a client that set CD."""
+        resolution = Resolution(self._shared, refresh=refresh, use_stale=use_stale)
+        tracer = Tracer(observer, trio.current_time()) if observer else None
+        lookup = Lookup(resolution, tracer, self._checking(validate))
+        if tracer:
+            tracer.lookup(name, rdtype, "question")
         prime = prime and self._primer.is_due()
-        if not (prime or lookup.validate):
+        if not (prime or lookup.checking is Checking.ON):
             return await self._run(lookup, name, rdtype)
         async with trio.open_nursery() as nursery:
-            lookup.resolution.nursery = nursery
+            resolution.nursery = nursery
             if prime:
-                lookup.resolution.prime = functools.partial(self._primer.start, nursery, self.new_lookup())
+                resolution.prime = functools.partial(self._primer.start, nursery)
             outcome = await self._run(lookup, name, rdtype)
             nursery.cancel_scope.cancel()
         return outcome
 
     def recall(self, name: Name, rdtype: int, *, validate: bool = True, stale: bool = False) -> Outcome | None:
-        """The outcome, if the cache and the local names hold all of it. It never waits."""
-        validate = validate and self.policy.settings.dnssec
+        """The outcome, if memory and the local names hold all of it. It never waits."""
+        checking = self._checking(validate)
         chain: list[Answer] = []
         link_name = name
         while len(chain) <= limits.ALIASES:
-            link = self.policy.local.answer(link_name, rdtype) or self.cache.answer(link_name, rdtype, stale=stale)
-            if link is None or (validate and link.security is Security.UNCHECKED):
+            link = self.policy.local.answer(link_name, rdtype) or self._memory.answers.get(
+                link_name, rdtype, stale=stale
+            )
+            if link is None:
                 return None
+            if link.security is Security.UNCHECKED:
+                link = link.for_clients()
+                withheld = link.caveat is Caveat.FOR_CD_ONLY and checking is not Checking.DISABLED
+                if checking is Checking.ON or withheld or not (stale or link.expires > self.clock.now()):
+                    return None
             chain.append(link)
             if link.kind is not Kind.ALIAS:
                 return Outcome(name, rdtype, chain, tuple({found: None for link in chain for found in link.findings}))
@@ -82,25 +97,36 @@ class Engine:
     def has_glue_trouble(self, outcome: Outcome) -> bool:
         """Whether a referral on the way to it is being rejected for missing glue."""
         zones = (zone for link in outcome.chain for zone in ancestors(link.name))
-        return any(zone in self._shared.recovering or self.cache.failure(referral_key(zone)) for zone in zones)
+        held = self._memory.failures.held
+        return any(zone in self._shared.recovering or held((Trouble.REFERRAL, zone)) for zone in zones)
+
+    def delegation(self, zone: Name) -> Delegation | None:
+        """The servers that a question in the zone would now go to, if they are known."""
+        return Resolution(self._shared).delegation(zone)
+
+    async def probe(self, address: Address, zone: Name, question: Question, way: Way) -> Attempt:
+        """Ask one server in one exact way. `zone` is what it may speak for."""
+        return await probe(Lookup(Resolution(self._shared), None, Checking.OFF), address, zone, question, way)
+
+    def _checking(self, validate: bool) -> Checking:
+        if not validate:
+            return Checking.DISABLED
+        return Checking.ON if self.policy.settings.dnssec else Checking.OFF
 
     async def _run(self, lookup: Lookup, name: Name, rdtype: int) -> Outcome:
         timeout, findings = self.policy.settings.timeout, lookup.resolution.findings
-        key = (name, rdtype, "limit" if lookup.validate else "unchecked limit")
-        if cause := self.cache.failure(key):
-            if lookup.tracer:
-                lookup.tracer.cache_hit(name, rdtype, "failure")
-            return Outcome(name, rdtype, (), (cause,), cause)
         try:
+            holds.check_question(lookup, Trouble.LIMIT, name, rdtype)
             with trio.move_on_after(timeout):
-                chain = await lookup.resolution.follow(lookup, name, rdtype)
-                return Outcome(name, rdtype, chain, tuple(findings))
+                chain = await walk.follow(lookup, name, rdtype)
+                return Outcome(name, rdtype, [link.for_clients() for link in chain], tuple(findings))
             raise over_limit("time", name, timeout)
         except Failure as failure:
             cause = failure.finding
-        if cause.code == "limit-exceeded":  # it says nothing of any one link, only of the question as a whole
-            self.cache.store_failure(key, cause, may_double=cause.cause != "time")
-        elif cause.code == "unreachable-server" and lookup.resolution.queries:
+            holds.hold_limit(lookup, failure, name, rdtype)
+        if lookup.resolution.queries and (
+            cause.code == "unreachable-server" or ROOT in lookup.resolution.doubted_zones
+        ):
             self._primer.hasten()
         lookup.report(cause)
         return Outcome(name, rdtype, (), tuple(findings), cause)

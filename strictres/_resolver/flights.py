@@ -10,7 +10,7 @@ import trio
 
 from .._protocol.names import Name
 
-FlightKey = tuple[Name, Name, int]  # zone, name, type
+FlightKey = tuple[Name, tuple[Name, int], bool]  # the zone, the question, and whether a client's CD bit goes along
 
 
 class Flight:
@@ -19,7 +19,7 @@ class Flight:
     def __init__(self, owner: object, question: tuple[Name, int]) -> None:
         self.owner = owner
         self.question = question  # in full, where the key's name may be minimised
-        self.outcome: Any = None  # stays None where the flight was cancelled
+        self.outcome: Any = None  # stays None where there is nothing to share
         self.waits_on: list[Flight] = []
         self._landed: trio.Event | None = None
 
@@ -44,6 +44,11 @@ class Flight:
         finally:
             waits_on.remove(self)
 
-    def land(self) -> None:
+    @property
+    def is_awaited(self) -> bool:
+        return self._landed is not None
+
+    def land(self, outcome: object) -> None:
+        self.outcome = outcome
         if self._landed is not None:
             self._landed.set()

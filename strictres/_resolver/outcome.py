@@ -9,6 +9,7 @@ from .._protocol.findings import Finding
 from .._protocol.names import Name
 from .._protocol.records import RRset
 from .._protocol.replies import Kind
+from .failure import is_out_of_reach
 
 _RCODES = {Kind.NXDOMAIN: NXDOMAIN, Kind.YXDOMAIN: YXDOMAIN}
 
@@ -32,6 +33,10 @@ class Outcome(NamedTuple):
     @property
     def is_secure(self) -> bool:
         return bool(self.chain) and all(link.security is Security.SECURE for link in self.chain)
+
+    @property
+    def is_out_of_reach(self) -> bool:
+        return self.failure is not None and is_out_of_reach(self.failure)
 
     def dnssec(self, validating: bool) -> Literal["secure", "insecure", "bogus", "off"]:
         if not validating:

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import trio
 
-from .._cache.cache import referral_key
+from .._events import Reason
+from .._memory.failures import Trouble
 from .._protocol import glue, limits
 from .._protocol.addresses import Address, from_rdata
 from .._protocol.answers import Answer, Delegation, Route, lifetime
@@ -15,10 +16,11 @@ from .._protocol.glue import GlueKind, Referral
 from .._protocol.names import Name, is_within
 from .._protocol.replies import Kind
 from .._protocol.text import name_text, names_listing, ring_text
-from .events import Reason
-from .query import Heard, Question
-from .race import Race
-from .state import Failure, Lookup
+from . import holds
+from .asking.attempts import Heard, Inquiry, Question
+from .asking.race import ask_over_tcp, race
+from .failure import Failure
+from .state import Lookup
 
 _RECOVERY_SECONDS = 3.5  # a stub must still be waiting when the verdict comes
 _ASKED_BY_NAME, _BY_NAME_SECONDS = 2, 1.0
@@ -34,8 +36,10 @@ async def accept(lookup: Lookup, parent: Delegation, heard: Heard, referral: Ref
     shared, zone = lookup.resolution.shared, referral.zone
     shared.recovering.append(zone)
     try:
-        _, _, question, address, over_tcp = heard
-        opinions = [heard, *await _ask_again(lookup, parent, question, address, over_tcp, "missing-glue", _is_complete)]
+        again = _ask_again(
+            lookup, parent, heard.question, heard.address, "missing-glue", _is_complete, over_tcp=heard.over_tcp
+        )
+        opinions = [heard, *await again]
     finally:
         shared.recovering.remove(zone)
 
@@ -52,8 +56,8 @@ async def accept(lookup: Lookup, parent: Delegation, heard: Heard, referral: Ref
         referral = await _ask_for_glue_by_name(lookup, parent, referral)
     if lenient and len(glue.missing_glue(referral)) < len(referral.servers):
         return _store(lookup, parent, heard, referral, findings)
-    shared.cache.store_failure(referral_key(zone), findings[-1])
-    raise Failure(findings[-1], lasting=True, scope=zone)
+    lookup.memory.delegations.forget(zone)
+    raise Failure(findings[-1], Trouble.REFERRAL, scope=zone)
 
 
 async def seek_sibling_glue(lookup: Lookup, delegation: Delegation, ring: tuple[Name, ...]) -> Delegation | None:
@@ -78,7 +82,7 @@ async def seek_sibling_glue(lookup: Lookup, delegation: Delegation, ring: tuple[
     parent = _parent_of(lookup, delegation)
     servers = limits.PARENTS_ASKED if ring else 1  # a cycle shows at once, but other failures have used up the time
     opinions = await _ask_again(
-        lookup, parent, (zone, A), delegation.source, False, "sibling-glue", has_more_glue, servers
+        lookup, parent, (zone, A), delegation.source, "sibling-glue", has_more_glue, servers=servers
     )
     if not opinions or not has_more_glue(opinions[-1]) or not (referral := opinions[-1].reply.referral):
         return None
@@ -92,7 +96,7 @@ async def _ask_for_glue_by_name(lookup: Lookup, parent: Delegation, referral: Re
     """Some old parents give glue only to those who ask for the server's address."""
     with contextlib.suppress(Failure), trio.move_on_after(_BY_NAME_SECONDS):
         for server in referral.servers[:_ASKED_BY_NAME]:
-            heard = await Race(lookup, parent, (server.name, A), (server.name, A)).run()
+            heard = await race(lookup, Inquiry(parent, (server.name, A), (server.name, A)))
             if rrset := heard.message.answer.get((server.name, A)):
                 glued = server._replace(glue=tuple(map(from_rdata, rrset.rdatas)))
                 servers = tuple(glued if other is server else other for other in referral.servers)
@@ -105,26 +109,25 @@ async def _ask_again(
     parent: Delegation,
     question: Question,
     address: Address,
-    over_tcp: bool,
     reason: Reason,
     is_enough: Callable[[Heard], bool],
+    *,
+    over_tcp: bool = False,
     servers: int = limits.PARENTS_ASKED,
 ) -> list[Heard]:
     """Ask the same server over TCP, then other servers of the parent, until a reply is enough."""
     opinions: list[Heard] = []
-    asked = [address]
+    inquiry, asked = Inquiry(parent, question, question), [address]
     with trio.move_on_after(_RECOVERY_SECONDS):
         while True:
-            if not over_tcp:
-                race = Race(lookup, parent, question, question)
-                if again := await race.run_over_tcp(asked[-1], reason):
-                    opinions.append(again)
-                    if is_enough(again):
-                        break
+            if not over_tcp and (again := await ask_over_tcp(lookup, inquiry, asked[-1], reason)):
+                opinions.append(again)
+                if is_enough(again):
+                    break
             if len(asked) >= servers:
                 break
             try:
-                current = await Race(lookup, parent, question, question, avoid=asked).run()
+                current = await race(lookup, inquiry._replace(avoid=asked))
             except Failure:
                 break
             asked.append(current.address)
@@ -178,29 +181,41 @@ def _diagnose(zone: Name, opinions: list[Heard], hint: str) -> tuple[Finding, ..
 def _store(
     lookup: Lookup, parent: Delegation, heard: Heard, referral: Referral, findings: tuple[Finding, ...] = ()
 ) -> Delegation:
-    shared, reply = lookup.resolution.shared, heard.reply
-    now, ds = shared.clock.now(), None
-    if shared.policy.settings.dnssec:
+    reply, now, ds = heard.reply, lookup.now(), None
+    if lookup.policy.settings.dnssec:
         kind, ttl = Kind.ANSWER if reply.records else Kind.NODATA, lifetime(reply)
         ds = Answer(referral.zone, DS, kind, reply.records, reply.authority, parent.zone, ttl, now + ttl)
-    # A delegation does not outlive the one above it, so a revoked domain cannot keep itself alive.
-    expires = min(now + min(referral.ttl, limits.TTL), parent.expires)
-    findings = parent.findings + findings
-    delegation = Delegation(referral, Route.REFERRAL, expires, heard.address, heard.over_tcp, findings, ds)
+    expires = now + min(referral.ttl, limits.TTL)
+    if parent.route is Route.HINTS and heard.address not in lookup.policy.hinted:
+        expires = min(expires, parent.expires)  # what a false root said goes with it
+    since = lookup.memory.delegations.unchanged_since(referral)
+    if since is None:
+        holds.clear_zone(lookup, Trouble.ZONE, referral.zone)
+    holds.clear_zone(lookup, Trouble.REFERRAL, referral.zone)
+    delegation = Delegation(
+        referral,
+        Route.REFERRAL,
+        expires,
+        heard.address,
+        heard.over_tcp,
+        parent.findings + findings,
+        ds,
+        learned=now,
+        since=now if since is None else since,
+        parent_since=parent.since,
+    )
     lookup.resolution.delegations[referral.zone] = delegation
-    shared.cache.store_delegation(delegation)
-    shared.cache.forget_failure(referral_key(referral.zone))
+    lookup.memory.delegations.put(delegation)
     return delegation
 
 
 def _parent_of(lookup: Lookup, delegation: Delegation) -> Delegation:
-    shared, name = lookup.resolution.shared, delegation.referral.parent
-    known = shared.policy.routes.get(name) or lookup.resolution.delegation(name)
-    if known or name == shared.root.zone:
-        return known or shared.root
-    # The cache has dropped it, but the server that sent the referral is still known.
+    name = delegation.referral.parent
+    if known := lookup.resolution.delegation(name):
+        return known
+    # Memory has dropped it, but the server that sent the referral is still known.
     source = glue.NameServer(b"", GlueKind.IN_DOMAIN, (delegation.source,))
-    return Delegation(Referral(name, name, (source,), 0), expires=delegation.expires)
+    return Delegation(Referral(name, name, (source,), 0), since=delegation.parent_since)
 
 
 def _is_closed(lookup: Lookup, ring: tuple[Name, ...]) -> bool:

@@ -1,42 +1,23 @@
 """What all questions share, what one question owns, and where in that question a piece of work stands."""
 
-from collections.abc import Awaitable, Callable
-from dataclasses import dataclass, field
-from typing import NamedTuple
+import math
+from collections.abc import Awaitable, Callable, Collection
+from enum import IntEnum
 
 import trio
 
-from .._cache.cache import Cache
 from .._clock import Clock
 from .._dnssec.verdicts import Work
+from .._memory import Memory
+from .._policy import Policy
+from .._protocol.addresses import Address
 from .._protocol.answers import Answer, Delegation
-from .._protocol.findings import Finding, finding
-from .._protocol.names import Name
+from .._protocol.findings import Finding
+from .._protocol.names import ROOT, Name
 from .._transport import Transport
+from .failure import Failure
 from .flights import Flight, FlightKey
-from .policy import Policy
 from .tracer import Tracer
-
-
-class Failure(Exception):
-    """A look-up cannot go on.
-
-    `scope` is a zone in which every name fails alike. `ring` is the cycle of zones that was met. `lasting` says
-    that the failure owes nothing to this question's own limits or position, so it may be cached and shared.
-    """
-
-    def __init__(
-        self, finding: Finding, *, lasting: bool = False, scope: Name | None = None, ring: tuple[Name, ...] = ()
-    ) -> None:
-        self.finding, self.lasting, self.scope, self.ring = finding, lasting, scope, ring
-
-    def unlasting(self) -> "Failure":
-        """A copy to raise elsewhere, which will not be cached a second time."""
-        return Failure(self.finding, scope=self.scope, ring=self.ring)
-
-
-def over_limit(cause: str, zone: Name, limit: float) -> Failure:
-    return Failure(finding("limit-exceeded", cause, zone, limit=limit))
 
 
 class Meter:
@@ -47,57 +28,114 @@ class Meter:
     def finding_made(self, found: Finding) -> None: ...
 
 
-@dataclass(slots=True)
+class Checking(IntEnum):
+    ON = 0
+    OFF = 1  # by the settings, or since the data is for the resolver's own use
+    DISABLED = 2  # by the client's CD bit, which a forwarder must see too (RFC 6840 section 5.9)
+
+
 class Shared:
-    policy: Policy
-    cache: Cache
-    transport: Transport
-    clock: Clock
-    meter: Meter
-    seed: int  # breaks ties between servers, the same way in a replay
-    root: Delegation  # the hints, until priming improves on them
-    flights: dict[FlightKey, Flight] = field(default_factory=dict)
-    reading_large_reply: trio.Lock = field(default_factory=trio.Lock)
-    recovering: list[Name] = field(default_factory=list)  # zones whose missing glue is being sought right now
+    __slots__ = (
+        "clock",
+        "flights",
+        "follow",
+        "memory",
+        "meter",
+        "policy",
+        "reading_large_reply",
+        "recovering",
+        "seed",
+        "transport",
+    )
+
+    def __init__(
+        self, policy: Policy, transport: Transport, clock: Clock, meter: Meter, seed: int, follow: "Follow"
+    ) -> None:
+        self.policy, self.transport, self.clock, self.meter = policy, transport, clock, meter
+        self.memory = Memory(policy.settings.cache_size << 20, clock)
+        self.seed = seed  # breaks ties between servers, the same way in a replay
+        self.follow = follow  # the top of the walk, for look-ups of servers
+        self.flights: dict[FlightKey, Flight] = {}
+        self.reading_large_reply = trio.Lock()
+        self.recovering: list[Name] = []  # zones whose missing glue is being sought right now
 
 
-@dataclass(slots=True)
 class Resolution:
-    shared: Shared
-    follow: Callable[["Lookup", Name, int], Awaitable[list[Answer]]]  # the top of the walk, for nested look-ups
-    refresh: bool = False  # fetch again what is about to expire
-    nursery: trio.Nursery | None = None
-    prime: Callable[[], None] | None = None  # to call before the first query to the public DNS
-    queries: int = 0
-    attempts: int = 0  # also those that could not be sent
-    lookups: int = 0
-    failed_lookups: int = 0
-    work: Work = field(default_factory=Work)
-    findings: dict[Finding, None] = field(default_factory=dict)
-    # What was learned stays good for this question, even with a TTL of zero (RFC 1035 section 3.2.1).
-    answers: dict[tuple[Name, int], Answer] = field(default_factory=dict)
-    delegations: dict[Name, Delegation] = field(default_factory=dict)
-    # Zones that cannot be reached with the addresses known so far. It keeps the search for cycles linear.
-    dead_ends: dict[Name, Failure] = field(default_factory=dict)
-    # When each zone that is being waited for counts as silent. Look-ups that start later do not start the wait again.
-    deadlines: dict[Name, float] = field(default_factory=dict)
-    done_once: set[tuple[str, Name]] = field(default_factory=set)
+    """One question, with its budget."""
+
+    def __init__(self, shared: Shared, *, refresh: bool = False, use_stale: bool = True) -> None:
+        self.shared = shared
+        self.started = shared.clock.now()
+        self.refresh = refresh  # fetch again what is about to expire
+        self.use_stale = use_stale  # expired delegations may stand in for a parent that cannot be reached
+        self.nursery: trio.Nursery | None = None
+        self.prime: Callable[[], None] | None = None  # to call before the first query to the public DNS
+        self.queries = self.lookups = self.failed_lookups = 0
+        self.attempts = 0  # the queries, and those that could not be sent
+        self.work = Work()
+        self.findings: dict[Finding, None] = {}
+        # What was learned stays good for this question, even with a TTL of zero (RFC 1035 section 3.2.1).
+        self.answers: dict[tuple[Name, int], Answer] = {}
+        self.delegations: dict[Name, Delegation] = {}
+        # Zones that cannot be reached with the addresses known so far. It keeps the search for cycles linear.
+        self.dead_ends: dict[Name, Failure] = {}
+        # When each zone that is being waited for counts as silent. Look-ups that start later do not wait anew.
+        self.deadlines: dict[Name, float] = {}
+        # Zones that get a second look, with the addresses that failed; and the names whose records are in doubt.
+        self.doubted_zones: dict[Name, Collection[Address]] = {}
+        self.doubted_answers: set[tuple[Name, int]] = set()
+        self.held_until = math.inf  # the end of the first to end of the holds that it has met
+        self._done_once: set[tuple[str, Name]] = set()
 
     def first_time(self, task: str, zone: Name) -> bool:
-        first = (task, zone) not in self.done_once
-        self.done_once.add((task, zone))
+        first = (task, zone) not in self._done_once
+        self._done_once.add((task, zone))
         return first
 
+    def note_hold(self, ends: float) -> None:
+        self.held_until = min(self.held_until, ends)
+
+    def remembered(self, name: Name, rdtype: int) -> Answer | None:
+        """What memory has, unless this question doubts it."""
+        answer = self.shared.memory.answers.get(name, rdtype)
+        if answer and self.doubted_answers and (name, rdtype) in self.doubted_answers and answer.learned < self.started:
+            return None
+        return answer
+
     def delegation(self, zone: Name) -> Delegation | None:
-        return self.delegations.get(zone) or self.shared.cache.delegation(zone)
+        """The zone's servers, if they are known and every delegation above them still stands."""
+        shared = self.shared
+        if known := shared.policy.routes.get(zone) or self.delegations.get(zone):
+            return known
+        known = shared.memory.delegations.get(zone)
+        if known and zone in self.doubted_zones and known.learned < self.started:
+            known = None
+        if zone == ROOT:
+            return known or shared.policy.hints
+        if known is None or known.referral.parent == ROOT:
+            return known
+        above = self.delegation(known.referral.parent)
+        return known if above and known.descends_from(above) else None
 
 
-class Lookup(NamedTuple):
-    resolution: Resolution
-    tracer: Tracer | None
-    validate: bool
-    needing: tuple[Name, ...] = ()  # the zones that wait for this look-up, outermost first
-    flight: Flight | None = None  # the innermost merged query that waits for it
+class Lookup:
+    __slots__ = ("checking", "flight", "memory", "needing", "policy", "resolution", "tracer")
+
+    def __init__(
+        self,
+        resolution: Resolution,
+        tracer: Tracer | None,
+        checking: Checking,
+        needing: tuple[Name, ...] = (),
+        flight: Flight | None = None,
+    ) -> None:
+        self.resolution, self.tracer, self.checking = resolution, tracer, checking
+        self.policy, self.memory = resolution.shared.policy, resolution.shared.memory
+        self.needing = needing  # the zones that wait for this look-up, outermost first
+        self.flight = flight  # the innermost merged query that waits for it
+
+    def now(self) -> float:
+        return self.resolution.shared.clock.now()
 
     def report(self, found: Finding) -> None:
         if found not in self.resolution.findings:
@@ -108,4 +146,8 @@ class Lookup(NamedTuple):
 
     def inherit(self, findings: tuple[Finding, ...]) -> None:
         """Put findings on the result that an earlier resolution made and has reported."""
-        self.resolution.findings.update(dict.fromkeys(findings))
+        if findings:
+            self.resolution.findings.update(dict.fromkeys(findings))
+
+
+Follow = Callable[[Lookup, Name, int], Awaitable[list[Answer]]]

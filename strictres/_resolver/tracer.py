@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 import trio
 
+from .. import _events as events
 from .._dnssec.validator import Validated
 from .._protocol import glue, scrub
 from .._protocol.addresses import Address
@@ -16,7 +17,6 @@ from .._protocol.records import RRset
 from .._protocol.replies import USELESS, Reply
 from .._protocol.scanner import Message
 from .._protocol.text import flags_text, name_text, question_text, rcode_text, record_lines, type_text
-from . import events
 
 
 class Tracer(NamedTuple):
@@ -36,7 +36,7 @@ class Tracer(NamedTuple):
         self,
         name: Name,
         rdtype: int,
-        what: Literal["answer", "delegation", "failure", "local", "in-flight"],
+        what: events.CacheUse,
         ttl: int | None = None,
         records: Iterable[RRset] = (),
     ) -> None:

@@ -8,9 +8,9 @@ from datetime import UTC, datetime
 
 from cachetools import TTLCache
 
+from .._events import Event
 from .._protocol.findings import Finding
 from .._protocol.text import printable
-from .._resolver.events import Event
 from .._trace.report import Report
 from .._trace.tree import ASCII, Tree
 

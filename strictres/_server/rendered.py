@@ -9,9 +9,9 @@ import math
 import struct
 from dataclasses import dataclass
 
-from .._cache.store import Store
+from .._memory.store import Store
 from .._protocol.scanner import HEADER
-from .._resolver.outcome import Outcome
+from .._resolver import Outcome
 from .requests import LARGEST_QUERY
 
 _ID = 2

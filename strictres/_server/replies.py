@@ -8,10 +8,11 @@ from .._protocol.findings import extended_error
 from .._protocol.records import RRset
 from .._protocol.scanner import ANSWER, AUTHORITY
 from .._protocol.writer import OPT_SIZE, Writer, write_extended_error, write_opt
-from .._resolver.outcome import Outcome
+from .._resolver import Outcome
 from .requests import Request
 
 _EXTENDED_ERROR_HEAD = 6
+_TOLD_WITH_ANSWERS = ("missing-glue", "nsec3-iterations")
 
 
 class Content(NamedTuple):
@@ -27,7 +28,7 @@ class Content(NamedTuple):
 def content_of(outcome: Outcome, request: Request, now: float) -> Content:
     if outcome.failure:
         return Content(outcome.rcode, error=extended_error(outcome.failure))
-    error = next((extended_error(found) for found in outcome.findings if found.code == "missing-glue"), None)
+    error = next((extended_error(found) for found in outcome.findings if found.code in _TOLD_WITH_ANSWERS), None)
     answer = outcome.records(now)
     if request.type == ANY and outcome.rcode == NOERROR and not answer:
         # ANY was looked up as A. Without an address to show, make a record up (RFC 8482 sections 4.1 and 4.2).

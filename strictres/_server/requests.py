@@ -3,9 +3,23 @@
 from typing import NamedTuple
 
 from .._protocol import limits
-from .._protocol.codes import AXFR, BADVERS, DO, FORMERR, IN, IXFR, NOTIMP, OPCODE, OPT, QR, REFUSED, is_resolvable
+from .._protocol.codes import (
+    AXFR,
+    BADVERS,
+    DO,
+    FORMERR,
+    IN,
+    IXFR,
+    NOTIMP,
+    NXNAME,
+    OPCODE,
+    OPT,
+    QR,
+    REFUSED,
+    is_resolvable,
+)
 from .._protocol.names import Name
-from .._protocol.scanner import HEADER, QUESTION_TAIL, Message, WireError, edns_options, scan
+from .._protocol.scanner import HEADER, QUESTION_TAIL, BrokenOpt, Message, WireError, edns_options, scan
 
 LARGEST_QUERY = 4096  # an honest one is a tenth of that, and scanning costs by the byte
 
@@ -33,8 +47,9 @@ def read_request(wire: bytes, tcp: bool) -> Request | None:
         if len(wire) > LARGEST_QUERY:
             raise WireError("it is too large for a query")
         message = scan(wire)
-    except WireError:
-        return Request(ident, flags, fault=NOTIMP if flags & OPCODE else FORMERR)
+    except WireError as error:
+        # RFC 6891 section 7: an OPT in the FORMERR tells a broken OPT from a server without EDNS.
+        return Request(ident, flags, edns=isinstance(error, BrokenOpt), fault=NOTIMP if flags & OPCODE else FORMERR)
 
     name, rdtype, question = b"", 0, b""
     if message.question:
@@ -45,7 +60,8 @@ def read_request(wire: bytes, tcp: bool) -> Request | None:
     # RFC 6891 section 6.2.3: a size below 512 means 512.
     limit = limits.TCP_SIZE if tcp else min(max(edns.size if edns else 0, limits.PLAIN_UDP_SIZE), limits.EDNS_SIZE)
     dnssec_ok = bool(edns and edns.flags & DO)
-    return Request(ident, flags, question, name, rdtype, bool(edns), dnssec_ok, limit, _fault(message, question))
+    has_opt = bool(edns) or any(damage.type == OPT for damage in message.damaged)
+    return Request(ident, flags, question, name, rdtype, has_opt, dnssec_ok, limit, _fault(message, question))
 
 
 def _fault(message: Message, question: bytes) -> int:
@@ -64,5 +80,5 @@ def _fault(message: Message, question: bytes) -> int:
     if rdclass != IN or rdtype in (AXFR, IXFR):
         return REFUSED
     if not is_resolvable(rdtype):
-        return FORMERR if rdtype == OPT else NOTIMP
+        return FORMERR if rdtype in (OPT, NXNAME) else NOTIMP  # RFC 9824 section 3.5
     return 0

@@ -5,15 +5,13 @@ from collections.abc import Callable
 
 import trio
 
+from .._events import Event
+from .._policy import Policy
 from .._protocol import catalogue, limits
 from .._protocol.codes import ANY, CD, NOTIMP, NXDOMAIN, RCODE, RD, REFUSED, SERVFAIL, A
 from .._protocol.findings import Finding
 from .._protocol.names import Name
-from .._resolver.engine import Engine
-from .._resolver.events import Event
-from .._resolver.outcome import Outcome
-from .._resolver.policy import Policy
-from .._resolver.state import Meter
+from .._resolver import Engine, Meter, Outcome
 from .._trace.report import Report
 from . import counters
 from .log import Journal
@@ -29,9 +27,6 @@ BuildEngine = Callable[[Policy, Meter], Engine]
 _STALE_AFTER = 1.8  # seconds; the client response timer of RFC 8767 section 5
 _GAUGE_STRIDE = 8  # adding up the caches after every resolution would cost a percent or two
 _PREFETCHER = "prefetch"  # counts against the caps as a client does
-
-# Failures to reach the authorities. A broken delegation or a bogus answer is never papered over.
-_STALE_MAY_COVER = {"unreachable-server", "lame-server", "tcp-failure", "local-error"}
 
 
 class Responder(Meter):
@@ -125,7 +120,7 @@ class Responder(Meter):
                     nursery.cancel_scope.cancel()
             else:
                 outcome = await self._traced(site, *_question(request))
-            stale = _stale_content(site, request) if _is_out_of_reach(outcome) else None
+            stale = _stale_content(site, request) if outcome.is_out_of_reach else None
             reply_once(stale or _content(site, request, outcome, site.engine.clock.now()))
         except Exception:
             self.journal.bug("a resolution")
@@ -137,7 +132,9 @@ class Responder(Meter):
         events: list[Event] = []
         always = site.traces(question[0])
         observer = events.append if always or site.settings.trace_failures else None
-        outcome = await site.engine.resolve(*question, observer, validate=validate, refresh=refresh)
+        outcome = await site.engine.resolve(
+            *question, observer, validate=validate, refresh=refresh, use_stale=site.settings.serve_stale
+        )
         if always or (observer and outcome.failure):
             self.journal.trace(events, lambda: Report.of(outcome, site.engine))
         return outcome
@@ -174,7 +171,7 @@ class Responder(Meter):
 
     def _update_gauges(self) -> None:
         self._counts[counters.IN_FLIGHT] = self.in_flight
-        self._counts[counters.CACHE_BYTES] = self.site.engine.cache.bytes_used + self.site.rendered.bytes_used
+        self._counts[counters.CACHE_BYTES] = self.site.engine.bytes_used + self.site.rendered.bytes_used
 
     def _write(self, request: Request, content: Content) -> bytes:
         self._counts[counters.OTHER_REPLIES + content.rcode] += 1
@@ -204,10 +201,6 @@ def _refusal(site: Site, request: Request, client: str) -> Content | None:
 def _content(site: Site, request: Request, outcome: Outcome, now: float) -> Content:
     content = content_of(outcome, request, now)
     return without_private_addresses(content) if site.strips(request.name) else content
-
-
-def _is_out_of_reach(outcome: Outcome) -> bool:
-    return bool(outcome.failure and (outcome.failure.code in _STALE_MAY_COVER or outcome.failure.cause == "time"))
 
 
 def _stale_content(site: Site, request: Request) -> Content | None:

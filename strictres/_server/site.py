@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from .._config.settings import ServerSettings
 from .._input.questions import parse_name
+from .._policy import Policy
 from .._protocol.addresses import LOOPBACK, Networks
 from .._protocol.names import Name, closest
-from .._resolver.engine import Engine
-from .._resolver.policy import Policy
+from .._resolver import Engine
 from .rendered import RenderedReplies
 
 _CLIENTS_REMEMBERED = 4096
@@ -21,7 +21,7 @@ class Config(NamedTuple):
 class Site:
     def __init__(self, settings: ServerSettings, engine: Engine) -> None:
         self.settings, self.engine = settings, engine
-        self.rendered = RenderedReplies(engine.cache.room_for_replies)
+        self.rendered = RenderedReplies(engine.room_for_replies)
         self.admitted: set[str] = set()  # clients that `admits` has already let in
         self._clients = Networks((*LOOPBACK, *settings.allow))
         self._traced = set(map(parse_name, settings.trace_zone))

@@ -3,7 +3,7 @@
 import json
 import logging
 
-from .._resolver.events import Event
+from .._events import Event
 
 _logger = logging.getLogger("strictres.trace")
 

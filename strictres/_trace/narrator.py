@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
+from .. import _events as events
 from .._protocol.text import listing
-from .._resolver import events
 
 Tone = Literal["plain", "strong", "faint", "good", "warning", "error"]
 
@@ -24,6 +24,7 @@ _REASONS: dict[events.Reason, str] = {
     "no-edns": "again, without EDNS",
     "full-name": "with the full name, since the minimised one failed",
     "probe": "to learn whether it answers anything",
+    "recursion": "again, with RD, since it acts as a resolver",
     "missing-glue": "again, since glue was missing",
     "sibling-glue": "again, for sibling glue that may have been left out",
 }
@@ -51,6 +52,8 @@ _CACHE_HITS = {
     "answer": "cached: {0.name} {0.type}, {0.ttl} s left",
     "delegation": "cached: the delegation of {0.name}, {0.ttl} s left",
     "failure": "cached: a recent failure of {0.name}",
+    "stale": "expired, and used since the parent cannot be reached: {0.name} {0.type}",
+    "doubted": "{0.name} fails with what was cached, so its parent is asked again",
     "local": "answered locally: {0.name} {0.type}",
     "in-flight": "waiting for the same query in flight: {0.name} {0.type}",
 }

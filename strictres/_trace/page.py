@@ -5,10 +5,10 @@ from html import escape
 from importlib.resources import files
 from string import Template
 
+from .. import _events as events
 from .._protocol.findings import Finding, worst_first
 from .._protocol.scanner import WireError, scan
 from .._protocol.text import printable, question_text, record_lines
-from .._resolver import events
 from .narrator import duration
 from .report import Report
 from .tree import Tree

@@ -21,16 +21,17 @@ from .._errors import InputError
 from .._input.questions import parse_name, parse_type
 from .._input.records import parse_record
 from .._input.textfile import read_text
+from .._policy import Policy
 from .._protocol.addresses import Address
 from .._protocol.names import Name
 from .._protocol.scanner import WireError, scan
 from .._protocol.text import name_text, record_lines, type_text
-from .._resolver.engine import Engine
-from .._resolver.policy import Policy
+from .._resolver import Engine
 from .._transport import Exchange, Transport, os_error
 from .._transport.memory import Arrival, MemoryTransport
 
 FORMAT, VERSION = "strictres-recording", 1
+STRATEGY = 2  # which queries the resolver sends; a recording that does not say has 1
 LARGEST = 1 << 25  # 128 replies of the largest size fit, with room to spare
 
 # What these settings stand for is in the recording itself.
@@ -69,6 +70,7 @@ class Recorder:
             "question": {"name": name_text(name), "type": type_text(rdtype)},
             "time": datetime.fromtimestamp(started, UTC).isoformat(),
             "seed": engine.seed,
+            "strategy": STRATEGY,
             "settings": {key: value for key, value in settings.items() if key not in NOT_RECORDED},
             **{
                 key: [line for rrset in rrsets for line in record_lines(rrset)]
@@ -159,14 +161,21 @@ def _from_json(stored: dict[str, Any], overrides: Mapping[str, Any]) -> Recordin
     settings = {key: value for key, value in stored["settings"].items() if key not in NOT_RECORDED}
     data = Data(*([parse_record(line) for line in stored[key]] for key in Data._fields))
     moment = datetime.fromisoformat(stored["time"])
+    tape = [_exchange_from_json(exchange) for exchange in stored["exchanges"]]
     return Recording(
         parse_name(stored["question"]["name"]),
         parse_type(stored["question"]["type"]),
         moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(),
         int(stored["seed"]) & 0xFFFFFFFF,
         Policy(Settings(**settings | dict(overrides)), data),
-        [_exchange_from_json(exchange) for exchange in stored["exchanges"]],
+        tape if stored.get("strategy", 1) == STRATEGY else _without_lost_packets(tape),
     )
+
+
+def _without_lost_packets(tape: list[_Taped]) -> list[_Taped]:
+    """Another strategy repeats its queries in another order, so one that was ever answered is answered at once."""
+    answered = {_key(taped.address, taped.query, taped.tcp) for taped in tape if taped.arrivals}
+    return [taped for taped in tape if taped.arrivals or _key(taped.address, taped.query, taped.tcp) not in answered]
 
 
 def _key(address: Address, query: bytes, tcp: bool) -> object:

@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 from .._protocol.findings import Finding
 from .._protocol.text import name_text, rcode_text, rdata_text, type_text
-from .._resolver.engine import Engine
-from .._resolver.outcome import Outcome
+from .._resolver import Engine, Outcome
 
 _DENIALS = {
     "NOERROR": "no records of this type",

@@ -5,9 +5,9 @@ import textwrap
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from .. import _events as events
 from .._protocol.findings import Finding, worst_first
 from .._protocol.text import printable
-from .._resolver import events
 from .narrator import Line, Narrator, Tone, duration
 from .report import Report
 

@@ -149,4 +149,4 @@ def test_flags_override_the_file_and_its_paths_are_its_own(cli):
 def test_an_anchor_that_cannot_be_used_is_not_ignored_silently(cli):
     Path("anchor").write_text(". DS 1 200 2 " + "00" * 32)
     ran = cli("--demo", "--trust-anchor", "anchor", "www.signed.example")
-    assert (ran.status, ". is not validated" in ran.err) == (0, True)
+    assert (ran.status, "it is not validated" in ran.err) == (0, True)

@@ -12,9 +12,10 @@ LAYERS = [
     {"_server"},
     {"_audit", "_trace", "_demo"},
     {"_resolver"},
+    {"_policy", "_events"},
     {"_dnssec"},
-    {"_cache", "_transport", "_config", "_clock"},
-    {"_input"},
+    {"_memory", "_transport", "_config"},
+    {"_input", "_clock"},
     {"_errors"},
     {"_protocol"},
 ]

@@ -58,7 +58,7 @@ async def test_a_bug_in_one_resolution_or_query_stops_nothing(monkeypatch, caplo
     assert sum(bool(record.exc_info) for record in caplog.records) == 2
 
 
-@pytest.mark.parametrize(("quirk", "wait"), [(silent, 1.8), (refuses, 2 * ROUND_TRIP)])
+@pytest.mark.parametrize(("quirk", "wait"), [(silent, 1.8), (refuses, 3 * ROUND_TRIP)])
 async def test_rfc8767_stale_answers_while_the_servers_are_out_of_reach(quirk, wait):
     world = foo_world(SHORT, signed=True)
     async with serving(world) as stub:

@@ -95,7 +95,7 @@ def warm_stub():
     stub, now = run_in_trio(warm_up)
     engine = stub.responder.site.engine
     engine.clock = engine.clock._replace(now=lambda: now)
-    engine.cache._now = engine.clock.now
+    engine._memory.answers._now = engine.clock.now
     stub.responder.in_flight = 1  # at the cap, so every miss is refused and nothing waits
     stub.responder.journal.bug = report_bug
     return stub.responder, now

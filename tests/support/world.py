@@ -13,10 +13,10 @@ from strictres._demo.signer import Signer
 from strictres._demo.zone import Zone, parse_records
 from strictres._input.questions import parse_name, parse_type
 from strictres._input.records import merge_records
+from strictres._policy import Policy
 from strictres._protocol.codes import DS
 from strictres._protocol.text import name_text, rdata_text, type_text
-from strictres._resolver.engine import Engine
-from strictres._resolver.policy import Policy
+from strictres._resolver import Engine
 from strictres._trace.report import Report
 from strictres._transport.memory import MemoryTransport
 

@@ -1,4 +1,4 @@
-"""What each server has shown of itself: its round trip, its silences, its lack of EDNS."""
+"""What each server has shown of itself: its round trip, its silences, its lack of EDNS, the zones that it fails."""
 
 import math
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from .._protocol.names import Name
 from .store import Store
 
 _MEMORY_SECONDS = 900  # then a server is new again, so one that has mended or come closer gets its chance
-_ENTRY_BYTES = 520
+_ENTRY_BYTES = 600
 
 _FIRST_PATIENCE = 0.1
 _LEAST_PATIENCE, _MOST_PATIENCE = 0.05, 0.8
@@ -18,7 +18,8 @@ _LEAST_PATIENCE, _MOST_PATIENCE = 0.05, 0.8
 _UNKNOWN_RANK = 0.06
 _FAMILY_PENALTY = 0.03
 _MISS_PENALTY = 0.25
-_LAME_PENALTY = 5.0
+_FAILING_PENALTY = 5.0
+_MOST_FAILED_ZONES = 4
 
 
 @dataclass(slots=True)
@@ -29,10 +30,10 @@ class _Server:
     misses: int = 0
     last_reply: float = -math.inf
     lacks_edns: bool = False
-    lame_for: Name | None = None
+    fails: tuple[Name, ...] = ()  # the zones for which it was lame or bogus, latest first
 
 
-class ServerHealth:
+class Servers:
     def __init__(self, size: float, now: Callable[[], float]) -> None:
         self._now = now
         self._servers: Store[Address, _Server] = Store(size, lambda _: _ENTRY_BYTES)
@@ -50,7 +51,7 @@ class ServerHealth:
         if server is None:
             return _UNKNOWN_RANK + _FAMILY_PENALTY * self._family_missed[family(address)]
         round_trip = _UNKNOWN_RANK if server.round_trip is None else server.round_trip
-        return round_trip + _MISS_PENALTY * server.misses + _LAME_PENALTY * (server.lame_for == zone)
+        return round_trip + _MISS_PENALTY * server.misses + _FAILING_PENALTY * (zone in server.fails)
 
     def patience(self, address: Address) -> float:
         """How long to wait before asking another server as well."""
@@ -63,8 +64,8 @@ class ServerHealth:
     def lacks_edns(self, address: Address) -> bool:
         return bool((server := self._known(address)) and server.lacks_edns)
 
-    def replied_since(self, address: Address, moment: float) -> bool:
-        return bool((server := self._known(address)) and server.last_reply >= moment)
+    def replied_within(self, address: Address, seconds: float) -> bool:
+        return bool((server := self._known(address)) and server.last_reply >= self._now() - seconds)
 
     def prefers_ipv6(self) -> bool:
         return self._family_unrouted[4] and not self._family_unrouted[6]
@@ -93,7 +94,12 @@ class ServerHealth:
         self._family_missed[family(address)] = self._family_unrouted[family(address)] = True
 
     def note_lame(self, address: Address, zone: Name) -> None:
-        self._entry(address).lame_for = zone
+        server = self._entry(address)
+        server.fails = (zone, *(other for other in server.fails if other != zone))[:_MOST_FAILED_ZONES]
+
+    def note_bogus(self, address: Address, zone: Name) -> None:
+        self.note_lame(address, zone)
+        self._entry(address).lacks_edns = False  # without EDNS it could not send signatures
 
     def note_lack_of_edns(self, address: Address) -> None:
         self._entry(address).lacks_edns = True

@@ -5,12 +5,22 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any, ClassVar, Literal
 
-from .._protocol.findings import Finding
+from ._protocol.findings import Finding
 
 # Why a query was sent.
 Reason = Literal[
-    "first", "retry", "truncated", "malformed", "no-edns", "full-name", "probe", "missing-glue", "sibling-glue"
+    "first",
+    "retry",
+    "truncated",
+    "malformed",
+    "no-edns",
+    "full-name",
+    "probe",
+    "missing-glue",
+    "sibling-glue",
+    "recursion",
 ]
+CacheUse = Literal["answer", "delegation", "failure", "local", "in-flight", "stale", "doubted"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +56,7 @@ class CacheHit(Event):
     kind = "cache-hit"
     name: str
     type: str
-    what: Literal["answer", "delegation", "failure", "local", "in-flight"]
+    what: CacheUse
     ttl: int | None
     records: tuple[str, ...]
 

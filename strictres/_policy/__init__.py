@@ -28,14 +28,23 @@ class Policy:
         self.hinted = {address for server in self.hints.referral.servers for address in server.glue}
         self.routes = _routes(settings)
         self.local = LocalNames([*map(parse_record, settings.local_record), *data.hosts], self.routes)
-        self.anchors = Anchors(data.trust_anchors, self.routes.keys() - {ROOT}, map(parse_name, settings.insecure_zone))
+        self.anchors = Anchors(
+            data.trust_anchors,
+            private_zones=self.routes.keys() - {ROOT},
+            insecure_zones=map(parse_name, settings.insecure_zone),
+            sha1=settings.sha1_signatures,
+        )
         self._lenient_zones = {ROOT} if settings.glue == "lenient" else set(map(parse_name, settings.lenient_zone))
         allowed = Networks(settings.allow_upstream)
         self._is_safe = functools.lru_cache(1024)(lambda address: address not in NEVER_QUERIED or address in allowed)
 
     def warnings(self) -> list[str]:
         zones = self.anchors.unusable if self.settings.dnssec else []
-        return [f"{name_text(zone)} is not validated: its trust anchors have only unknown algorithms" for zone in zones]
+        return [
+            f"the trust anchors of {name_text(zone)} are ignored, since they have only unsupported algorithms; "
+            + ("it is validated from the anchor above" if self.anchors.above(zone) else "it is not validated")
+            for zone in zones
+        ]
 
     def is_lenient(self, zone: Name) -> bool:
         return closest(zone, self._lenient_zones) is not None

@@ -1,1 +1,0 @@
-"""What is remembered between questions, in cachetools stores that are bounded in bytes."""

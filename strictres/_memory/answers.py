@@ -1,0 +1,128 @@
+"""Records, aliases and denials. All that is known of one name lies together, so that newer news can outdate older."""
+
+from collections.abc import Callable
+
+from .._protocol import limits
+from .._protocol.answers import Answer, Security
+from .._protocol.codes import ANY, CNAME, DNSKEY, DS, NS, NSEC, RRSIG, SOA
+from .._protocol.names import Name, ancestors
+from .._protocol.replies import Kind
+from .sizes import answer_size
+from .store import Store
+
+# Pseudo-types, under which the resolver keeps notes of its own.
+CHAIN_LINK = -1  # the validated DS, or its denial, which may have come with a referral
+NO_CUT = -2  # minimisation found no zone cut at this name
+
+# Types that a CNAME says nothing about: they stand beside it, or at a zone cut where some put one anyway.
+_BESIDE_ALIAS = frozenset({CNAME, ANY, RRSIG, NSEC, DS, DNSKEY, NS, SOA, CHAIN_LINK, NO_CUT})
+_MOST_TYPES = 24  # of one name; storing one more costs time in proportion
+_NODE_BYTES = 440
+
+_Node = dict[int, Answer]  # by type, oldest first
+
+
+class Answers:
+    def __init__(self, size: float, now: Callable[[], float]) -> None:
+        self._now = now
+        self._nodes: Store[Name, _Node] = Store(size, _node_size)
+
+    @property
+    def bytes_used(self) -> float:
+        return self._nodes.bytes_used
+
+    def get(self, name: Name, rdtype: int, *, stale: bool = False) -> Answer | None:
+        """The records, the denial or the alias that answers the question. A fresh one goes before a stale one."""
+        node = self._nodes.get(name)
+        if node is None:
+            return None
+        now, own, alias = self._now(), node.get(rdtype), _alias_for(rdtype, node)
+        for answer in (own, alias):
+            if answer and answer.expires > now:
+                self._nodes.touch(name)
+                return answer
+        for answer in (own, alias) if stale else ():
+            if answer and answer.expires + limits.STALE_SECONDS > now and not self._is_outdated(answer):
+                self._nodes.touch(name)
+                return answer
+        return None
+
+    def put(self, answer: Answer, rdtype: int) -> None:
+        node = self._nodes.get(answer.name)
+        if answer.kind is Kind.ALIAS and rdtype not in _BESIDE_ALIAS:
+            asked, rdtype, answer = rdtype, CNAME, answer._replace(type=CNAME, kind=Kind.ANSWER)
+        else:
+            asked = rdtype
+        if node is None:
+            node = {}
+        elif answer.security is Security.UNCHECKED and any(
+            map(self._is_vouched_for, (node.get(asked), node.get(rdtype)))
+        ):
+            return  # unvalidated data never displaces validated data
+        else:
+            node = {key: old for key, old in node.items() if key not in (asked, rdtype)}
+            if rdtype >= 0:
+                node = _outdated_by(answer, node)
+        if answer.ttl:
+            node[rdtype] = answer
+        if len(node) > _MOST_TYPES:
+            del node[next(iter(node))]
+        self._put_node(answer.name, node)
+
+    def note_in_passing(self, answer: Answer) -> None:
+        """An answer that nobody asked for is not kept, but what it contradicts is outdated all the same."""
+        if node := self._nodes.get(answer.name):
+            self._put_node(answer.name, _outdated_by(answer, node))
+
+    def forget_unchecked(self, answer: Answer) -> None:
+        if node := self._nodes.get(answer.name):
+            doomed = [key for key in (answer.type, CNAME) if key in node and node[key].security is Security.UNCHECKED]
+            self._put_node(answer.name, {key: old for key, old in node.items() if key not in doomed})
+
+    def _put_node(self, name: Name, node: _Node) -> None:
+        if node:
+            self._nodes.put(name, node)
+        else:
+            self._nodes.remove(name)
+
+    def _is_vouched_for(self, answer: Answer | None) -> bool:
+        return answer is not None and answer.security is not Security.UNCHECKED and answer.expires > self._now()
+
+    def _is_outdated(self, answer: Answer) -> bool:
+        """RFC 8767 section 7: what is known to have been replaced is not served stale."""
+        if answer.outdated or answer.kind is Kind.NXDOMAIN:
+            return answer.outdated
+        nodes_above = filter(None, map(self._nodes.get, ancestors(answer.name)))
+        return any(
+            other.kind is Kind.NXDOMAIN and other.learned > answer.learned and not other.outdated
+            for node in nodes_above
+            for other in node.values()
+        )
+
+
+def _alias_for(rdtype: int, node: _Node) -> Answer | None:
+    alias = node.get(CNAME)
+    if alias is None or alias.kind is not Kind.ANSWER or rdtype in _BESIDE_ALIAS:
+        return None
+    return alias._replace(type=rdtype, kind=Kind.ALIAS)
+
+
+def _outdated_by(new: Answer, node: _Node) -> _Node:
+    """They keep their TTLs, since some servers say NXDOMAIN or give an alias for certain types only."""
+    return {key: old._replace(outdated=True) if _contradict(old, new) else old for key, old in node.items()}
+
+
+def _contradict(one: Answer, other: Answer) -> bool:
+    if Kind.NXDOMAIN in (one.kind, other.kind):
+        return one.kind is not other.kind
+    if _is_alias(one) == _is_alias(other):
+        return False
+    return (other if _is_alias(one) else one).type not in _BESIDE_ALIAS
+
+
+def _is_alias(answer: Answer) -> bool:
+    return bool(answer.records) and answer.records[-1].type == CNAME
+
+
+def _node_size(node: _Node) -> int:
+    return _NODE_BYTES + sum(map(answer_size, node.values()))

@@ -1,0 +1,99 @@
+"""What is to be asked, and what came of asking it."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from ..._events import Reason
+from ..._protocol import limits
+from ..._protocol.addresses import Address
+from ..._protocol.answers import Delegation, Route
+from ..._protocol.codes import BADVERS, FORMERR, NOTIMP, SERVFAIL
+from ..._protocol.names import Name
+from ..._protocol.replies import USELESS, Reply, is_second_hand
+from ..._protocol.scanner import Message
+from ..._transport import NO_ROUTE, NO_ROUTE_AT_ONCE
+
+Question = tuple[Name, int]
+
+
+class Inquiry(NamedTuple):
+    """One question for one zone."""
+
+    delegation: Delegation
+    question: Question
+    full_question: Question  # what a server that fails on a minimised `question` is asked instead
+    avoid: Collection[Address] = ()
+
+
+class Way(NamedTuple):
+    """How a query is sent."""
+
+    tcp: bool = False
+    edns_size: int = limits.EDNS_SIZE  # 0 for no EDNS
+    dnssec_ok: bool = False
+    recurse: bool = False
+
+
+USUAL_WAY = Way(dnssec_ok=True)  # even with validation off, since a client may validate (RFC 4035 section 3.2.1)
+WITHOUT_EDNS = Way(edns_size=0)
+
+
+class Ask(NamedTuple):
+    """One query that is to be sent."""
+
+    address: Address
+    question: Question
+    way: Way
+    reason: Reason
+
+
+class Heard(NamedTuple):
+    """A usable reply."""
+
+    reply: Reply
+    message: Message
+    question: Question
+    address: Address
+    over_tcp: bool
+
+    def is_first_hand(self, route: Route) -> bool:
+        return route is Route.FORWARD or not is_second_hand(self.message, self.reply)
+
+    @property
+    def has_content(self) -> bool:
+        return bool(self.reply.records or self.reply.authority)
+
+
+class Attempt:
+    """One query. Once it is `done`, it has an `error`, is `truncated`, or has a `reply`."""
+
+    def __init__(self, ask: Ask, started: float) -> None:
+        self.address, self.question, self.way, self.reason = ask
+        self.started = started
+        self.sent = self.done = self.truncated = False
+        self.message: Message | None = None
+        self.reply: Reply | None = None
+        self.error: OSError | None = None
+
+    @property
+    def problem(self) -> str:
+        return (self.error.strerror or str(self.error)).lower() if self.error else "timed out"
+
+    @property
+    def heard(self) -> Heard | None:
+        if self.reply is None or self.message is None or self.reply.kind in USELESS:
+            return None
+        return Heard(self.reply, self.message, self.question, self.address, self.way.tcp)
+
+    @property
+    def edns_rejected(self) -> bool:
+        """RFC 6891 section 7 has FORMERR for this, but old servers say other things too."""
+        if not (self.way.edns_size and self.message):
+            return False
+        rcode = self.message.rcode
+        return rcode in (FORMERR, NOTIMP, BADVERS) or (rcode == SERVFAIL and self.message.edns is None)
+
+    @property
+    def unroutable(self) -> bool:
+        """Whether this host cannot reach the server, which says nothing about that server."""
+        return self.error is not None and self.error.errno in (NO_ROUTE if self.sent else NO_ROUTE_AT_ONCE)

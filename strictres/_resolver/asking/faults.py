@@ -1,0 +1,135 @@
+"""What went wrong with each server of a race, and which failure that adds up to.
+
+Each fault is a finding, and counts against its server in later races. When no server is left, the failure names the
+cause that tells an operator most, and says how far it reaches:
+
+    this look-up   it ran out of budget or sockets, stood inside a cycle, or was told to avoid some servers
+    the question   some server replied, to it or lately to another, so other names may do better
+    the zone       no server replies at all
+"""
+
+from collections.abc import Callable
+
+from ..._memory.failures import Trouble
+from ..._protocol import limits
+from ..._protocol.addresses import Address
+from ..._protocol.answers import Route
+from ..._protocol.findings import Finding, finding
+from ..._protocol.names import Name
+from ..._protocol.replies import Kind
+from ..._protocol.text import rcode_text, ring_text
+from ..._transport import OUT_OF_SOCKETS
+from ..failure import Failure, Suspect
+from .attempts import Attempt, Inquiry
+from .roster import Roster
+
+_DEMO_HINT = ", or try --demo, which needs no network"
+_LATELY = limits.ZONE_SECONDS + 2  # seconds
+
+
+def ring_through(zone: Name, needing: tuple[Name, ...]) -> tuple[Name, ...]:
+    """The cycle that closes where a look-up needs a zone that is already waiting for it."""
+    return (*needing[needing.index(zone) :], zone) if zone in needing else ()
+
+
+def fault_of(attempt: Attempt, zone: Name) -> Finding:
+    """Why a query that had a route brought no usable, first-hand reply."""
+    address = attempt.address
+    if attempt.error and attempt.error.errno in OUT_OF_SOCKETS:
+        return finding("local-error", "socket", zone, error=attempt.problem)
+    if attempt.truncated:
+        return finding("tcp-failure", "truncated", zone, address)
+    if attempt.reply is None:
+        code, cause = ("tcp-failure", "no-reply") if attempt.way.tcp else ("unreachable-server", "silent")
+        return finding(code, cause, zone, address, error=attempt.problem)
+    if attempt.reply.kind is Kind.ERROR and attempt.message:
+        return finding("lame-server", "error", zone, address, rcode=rcode_text(attempt.message.rcode))
+    cause = "malformed" if attempt.reply.kind is Kind.MALFORMED else "not-authoritative"
+    return finding("lame-server", cause, zone, address)
+
+
+class Faults:
+    def __init__(self, inquiry: Inquiry, roster: Roster, report: Callable[[Finding], None]) -> None:
+        self._inquiry, self._roster, self._report = inquiry, roster, report
+        self._zone, self._servers = roster.zone, roster.servers
+        self._by_address: dict[Address, Finding] = {}
+        self._unrouted = False
+        self._local: Finding | None = None
+        self.out_of_budget: Failure | None = None
+
+    def note(self, attempt: Attempt) -> None:
+        if attempt.unroutable:
+            self._unrouted = True
+            self._servers.note_no_route(attempt.address)
+        elif (found := fault_of(attempt, self._zone)).code == "local-error":
+            self._local = found
+        elif attempt.address not in self._by_address:
+            self._blame(attempt.address, found)
+
+    def note_unanswered(self, attempt: Attempt, now: float, *, lost_race: bool) -> None:
+        late = now - attempt.started >= self._servers.patience(attempt.address)
+        if not lost_race:
+            self.note(attempt)
+        elif late and attempt.address not in self._by_address:
+            self._blame(attempt.address, finding("unreachable-server", "late", self._zone, attempt.address))
+
+    def note_lack_of_edns(self, address: Address) -> None:
+        self._servers.note_lack_of_edns(address)
+        self._by_address[address] = found = finding("no-edns", "rejected", self._zone, address)
+        self._report(found)
+
+    def note_recursion(self, address: Address) -> None:
+        self._blame(address, finding("lame-server", "recursive", self._zone, address))
+
+    def failure(self) -> Failure:
+        if self.out_of_budget:
+            return self.out_of_budget
+        if self._local:
+            return Failure(self._local)
+        roster, zone = self._roster, self._zone
+        closing = ring_through(zone, roster.needing)
+        ring = next((failure.ring for failure in roster.failures if failure.ring), closing * roster.has_glueless())
+        replies = [found for found in self._by_address.values() if found.code != "unreachable-server"]
+        cause = self._cause(ring, replies)
+        suspect = Suspect(zone, self._inquiry.delegation.learned, tuple(roster.names), roster.has_glueless())
+
+        cut_short = any(failure.finding.code in ("limit-exceeded", "local-error") for failure in roster.failures)
+        if cut_short or closing or self._inquiry.avoid or cause.code == "missing-glue":
+            return Failure(cause, ring=ring, suspect=suspect)
+        # A missing route costs no query and may be back in a moment; a look-up's servers may wait for the look-up.
+        passing = cause.cause == "no-route" or bool(roster.needing and roster.failures)
+        may_answer_others = bool(replies) or (bool(self._by_address) and self._may_answer_others())
+        trouble = Trouble.PASSING if passing else Trouble.QUESTION if may_answer_others else Trouble.ZONE
+        whole_zone = not replies and (bool(ring) or not may_answer_others)
+        return Failure(cause, trouble, scope=zone if whole_zone else None, ring=ring, suspect=suspect)
+
+    def _cause(self, ring: tuple[Name, ...], replies: list[Finding]) -> Finding:
+        zone, failures = self._zone, [failure.finding for failure in self._roster.failures]
+        if ring:
+            return finding("delegation-cycle", "no-glue", zone, ring=ring_text(ring))
+        if replies:
+            return max(replies, key=lambda found: found.code == "tcp-failure")
+        at_root = self._inquiry.delegation.route is Route.HINTS
+        hint = _DEMO_HINT if at_root else ""
+        if self._by_address:
+            return finding("unreachable-server", "blocked" if at_root else "all", zone, hint=hint)
+        for code in ("limit-exceeded", "missing-glue", "local-error"):
+            if not self._unrouted and (inner := next((found for found in failures if found.code == code), None)):
+                return inner
+        if self._unrouted or self._roster.wrong_family or any(found.cause == "no-route" for found in failures):
+            return finding("unreachable-server", "no-route", zone, hint=hint)
+        return finding("unreachable-server", "all", zone)
+
+    def _may_answer_others(self) -> bool:
+        """Some servers drop just certain questions. A forwarder is silent whenever the servers behind it are."""
+        if self._inquiry.delegation.route is Route.FORWARD:
+            return True
+        return any(self._servers.replied_within(address, _LATELY) for address in self._roster.names)
+
+    def _blame(self, address: Address, found: Finding) -> None:
+        self._by_address[address] = found
+        self._report(found)
+        if found.code == "unreachable-server":
+            self._servers.note_miss(address)
+        else:
+            self._servers.note_lame(address, self._zone)

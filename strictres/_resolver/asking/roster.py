@@ -1,0 +1,163 @@
+"""The addresses of one zone's servers, best first, and the look-ups that could find more. It only reads memory."""
+
+import zlib
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ..._protocol import addresses, limits
+from ..._protocol.addresses import Address
+from ..._protocol.answers import Caveat, Route
+from ..._protocol.codes import AAAA, A
+from ..._protocol.findings import finding
+from ..._protocol.glue import GlueKind, NameServer
+from ..._protocol.names import Name, ancestors, parent
+from ..failure import Failure
+from ..state import Lookup
+from .attempts import USUAL_WAY, WITHOUT_EDNS, Ask, Attempt, Inquiry
+
+ADDRESS_TYPES = {4: A, 6: AAAA}
+
+_ALL_ASKED_WITHIN = 2.0  # seconds, however many addresses there are
+_TCP_ROUND_TRIPS = 3
+
+
+class Search(NamedTuple):
+    """A server whose addresses may be looked up."""
+
+    server: NameServer
+    rdtypes: tuple[int, ...]
+    optional: bool  # the server has an address already, or has been reported for having none
+
+
+class Roster:
+    def __init__(self, lookup: Lookup, inquiry: Inquiry) -> None:
+        self._lookup, self._inquiry, self._delegation = lookup, inquiry, inquiry.delegation
+        self.zone, self.needing, self.servers = inquiry.delegation.referral.zone, lookup.needing, lookup.memory.servers
+        self._ready: list[Address] = []
+        self._searches: list[Search] | None = None
+        self.names: dict[Address, Name] = {}  # every address so far, and its server
+        self.failures: list[Failure] = []  # of look-ups
+        self.wrong_family = False
+
+        self._listed = inquiry.delegation.referral.servers
+        if len(self._listed) > limits.SERVERS:
+            self._listed = tuple(sorted(self._listed, key=lambda server: not server.glue)[: limits.SERVERS])
+        for server in self._listed:
+            self._add(server.name, server.glue or self._remembered_addresses(server.name))
+        self._sort()
+
+    @property
+    def needs_edns(self) -> bool:
+        return self._lookup.policy.expects_signatures(self._delegation)
+
+    def first_ask(self, address: Address) -> Ask:
+        way = WITHOUT_EDNS if self.servers.lacks_edns(address) and not self.needs_edns else USUAL_WAY
+        return Ask(address, self._inquiry.question, way, "first")
+
+    def patience(self, attempt: Attempt) -> float:
+        """How long to wait before asking another server as well."""
+        patience = min(self.servers.patience(attempt.address), _ALL_ASKED_WITHIN / len(self.names))
+        return patience * _TCP_ROUND_TRIPS if attempt.way.tcp else patience
+
+    def next_address(self) -> Address | None:
+        while self._ready:
+            address = self._ready.pop()
+            if self._lookup.policy.may_query(address, self._delegation.route):
+                return address
+            self._lookup.report(finding("unreachable-server", "forbidden", self.zone, address))
+        return None
+
+    def last_resort(self) -> Address | None:
+        """Root hints that priming did not confirm, or the in-domain glue that a server has in its own delegation.
+
+        That glue is from the one parent that may give it, and it can be right where the server's zone is wrong.
+        """
+        self._add(b"", self._delegation.spares)
+        for server in self._listed:
+            if server.name and server.kind is not GlueKind.IN_DOMAIN:
+                self._add(server.name, self._glue_at_home(server.name))
+        return self.next_address()
+
+    def next_search(self) -> Search | None:
+        if self._searches is None:
+            self._searches = self._plan_searches()
+        return self._searches.pop(0) if self._searches else None
+
+    def may_search_beside(self, running: int) -> bool:
+        return running + self._lookup.resolution.failed_lookups < limits.FAILED_LOOKUPS
+
+    def keep_for_later(self, server: NameServer, rdtypes: tuple[int, ...]) -> None:
+        if rdtypes and self._searches is not None:
+            self._searches.append(Search(server, rdtypes, optional=True))
+
+    def add(self, name: Name, found: Iterable[Address]) -> bool:
+        """Returns whether there is a new address to ask."""
+        if added := self._add(name, found):
+            self._sort()
+        return added
+
+    def has_glueless(self) -> bool:
+        """Whether there is a server outside the zone itself for which no address is known."""
+        named = set(self.names.values())
+        return any(s.kind is not GlueKind.IN_DOMAIN and not s.glue and s.name not in named for s in self._listed)
+
+    def _plan_searches(self) -> list[Search]:
+        """Servers without glue come first, then those whose sibling glue may be stale."""
+        if self._delegation.route is not Route.REFERRAL or self.zone in self.needing:
+            return []  # inside a cycle, the outer look-up is the one to try the other names
+        rdtypes = tuple(ADDRESS_TYPES[family] for family in self._lookup.policy.families)
+        named, seed = set(self.names.values()), self._lookup.resolution.shared.seed
+        searches = [
+            Search(server, rdtypes, server.name in named and not server.glue)
+            for server in self._listed
+            if not (server.glue and server.kind is GlueKind.IN_DOMAIN)
+        ]
+
+        def order(search: Search) -> tuple[bool, bool, bool, int]:
+            name, kind, glue = search.server
+            return kind is GlueKind.IN_DOMAIN, search.optional, bool(glue), zlib.crc32(name, seed)
+
+        # Names in one domain share its fate, so each domain gets a turn before any gets a second.
+        turns: Counter[Name] = Counter()
+        ranked = []
+        for search in sorted(searches, key=order):
+            turns[domain := parent(search.server.name)] += 1
+            ranked.append((order(search)[:3], turns[domain], search))
+        return [search for *_, search in sorted(ranked, key=lambda entry: entry[:2])]
+
+    def _glue_at_home(self, name: Name) -> tuple[Address, ...]:
+        home = next(filter(None, map(self._lookup.resolution.delegation, ancestors(name))), None)
+        servers = home.referral.servers if home and home.route is Route.REFERRAL else ()
+        return next((s.glue for s in servers if s.name == name and s.kind is GlueKind.IN_DOMAIN), ())
+
+    def _remembered_addresses(self, name: Name) -> list[Address]:
+        answers = (self._lookup.resolution.remembered(name, rdtype) for rdtype in (A, AAAA))
+        usable = (answer for answer in answers if answer and answer.caveat is not Caveat.FOR_CD_ONLY)
+        return [address for answer in usable for address in answer.addresses]
+
+    def _add(self, name: Name, found: Iterable[Address]) -> bool:
+        room = limits.ADDRESSES_PER_SERVER if self._delegation.route is Route.REFERRAL else limits.QUERIES
+        before = len(self._ready)
+        for address in found:
+            if addresses.family(address) not in self._lookup.policy.families:
+                self.wrong_family = True
+            elif address not in self.names and len(self._ready) - before < room:
+                self.names[address] = name
+                if address not in self._inquiry.avoid:
+                    self._ready.append(address)
+        return len(self._ready) > before
+
+    def _sort(self) -> None:
+        if len(self._ready) < 2:
+            return
+        rank, zone, seed = self.servers.rank, self.zone, self._lookup.resolution.shared.seed
+        avoided = {self.names.get(address) for address in self._inquiry.avoid}  # their others would say the same
+        self._ready.sort(
+            key=lambda address: (
+                self.names[address] in avoided,
+                rank(address, zone),
+                zlib.crc32(address.encode(), seed),
+            ),
+            reverse=True,
+        )

@@ -1,0 +1,57 @@
+"""Learn the root's servers from the hints (RFC 9609). It runs beside a resolution, and can neither delay nor fail one.
+
+The set expires with its TTL, and the next one comes from the hints again (section 3), so a forged one wears off.
+"""
+
+import trio
+
+from ..._protocol import glue, limits
+from ..._protocol.answers import Delegation, Route
+from ..._protocol.codes import AA, NS
+from ..._protocol.names import ROOT
+from ..._protocol.replies import Kind
+from ..asking.attempts import Inquiry
+from ..asking.race import race
+from ..failure import Failure
+from ..state import Checking, Lookup, Resolution, Shared
+
+_RETRY_SECONDS = 60
+_LEAST_GAP = 4  # seconds
+
+
+class Primer:
+    def __init__(self, shared: Shared) -> None:
+        self._shared = shared
+        self._due = self._started = shared.clock.now() - _LEAST_GAP
+
+    def is_due(self) -> bool:
+        return self._shared.clock.now() >= self._due and ROOT not in self._shared.policy.routes
+
+    def start(self, nursery: trio.Nursery) -> None:
+        if self.is_due():
+            self._started = self._shared.clock.now()
+            self._due = self._started + _RETRY_SECONDS
+            nursery.start_soon(self._prime)
+
+    def hasten(self) -> None:
+        """After a failure, a reply from the root tells a dead zone from a dead network, and ends a false root."""
+        self._due = min(self._due, self._started + _LEAST_GAP)
+
+    async def _prime(self) -> None:
+        shared, policy = self._shared, self._shared.policy
+        try:
+            lookup = Lookup(Resolution(shared), None, Checking.OFF)
+            heard = await race(lookup, Inquiry(policy.hints, (ROOT, NS), (ROOT, NS)))
+        except Failure:
+            return
+        if heard.reply.kind is not Kind.ANSWER or not heard.message.flags & AA:  # section 4.1
+            return
+        # This is an answer, not a referral, so it need not hold every address (section 4.2).
+        referral = glue.read_referral(ROOT, heard.reply.records[0], heard.message.additional)
+        hinted = {server.name: server for server in policy.hints.referral.servers}
+        servers = tuple(server if server.glue else hinted.get(server.name, server) for server in referral.servers)
+        spares = tuple(sorted(policy.hinted.difference(*(server.glue for server in servers))))
+        now = shared.clock.now()
+        self._due = now + min(max(referral.ttl, _RETRY_SECONDS), limits.TTL)
+        root = Delegation(referral._replace(servers=servers), Route.HINTS, self._due, spares=spares, learned=now)
+        shared.memory.delegations.put(root)
