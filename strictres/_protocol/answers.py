@@ -98,14 +98,14 @@ class Delegation(NamedTuple):
     spares: tuple[Address, ...] = ()  # root hints that priming did not confirm
     learned: float = math.inf
     since: float = 0.0  # when it was first learned with these servers
-    parent_since: float = 0.0  # the same, of the delegation that it was learned through
+    parent_since: float | None = None  # the same, of the delegation that it was learned through; None for a root hint
 
     @property
     def zone(self) -> Name:
         return self.referral.zone
 
     def descends_from(self, above: "Delegation") -> bool:
-        return self.referral.parent == above.referral.zone and self.parent_since == above.since
+        return self.referral.parent == above.referral.zone and self.parent_since in (None, above.since)
 
 
 def lifetime(reply: Reply) -> int:

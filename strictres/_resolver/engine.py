@@ -12,7 +12,7 @@ from .._policy import Policy
 from .._protocol import limits
 from .._protocol.addresses import Address
 from .._protocol.answers import Answer, Caveat, Delegation, Security
-from .._protocol.names import ROOT, Name, ancestors
+from .._protocol.names import Name, ancestors
 from .._protocol.replies import Kind
 from .._transport import Transport
 from . import holds, walk
@@ -124,9 +124,7 @@ class Engine:
         except Failure as failure:
             cause = failure.finding
             holds.hold_limit(lookup, failure, name, rdtype)
-        if lookup.resolution.queries and (
-            cause.code == "unreachable-server" or ROOT in lookup.resolution.doubted_zones
-        ):
+        if lookup.resolution.queries and cause.code == "unreachable-server":
             self._primer.hasten()
         lookup.report(cause)
         return Outcome(name, rdtype, (), tuple(findings), cause)

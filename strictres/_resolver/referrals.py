@@ -185,9 +185,7 @@ def _store(
     if lookup.policy.settings.dnssec:
         kind, ttl = Kind.ANSWER if reply.records else Kind.NODATA, lifetime(reply)
         ds = Answer(referral.zone, DS, kind, reply.records, reply.authority, parent.zone, ttl, now + ttl)
-    expires = now + min(referral.ttl, limits.TTL)
-    if parent.route is Route.HINTS and heard.address not in lookup.policy.hinted:
-        expires = min(expires, parent.expires)  # what a false root said goes with it
+    from_a_hint = parent.route is Route.HINTS and heard.address in lookup.policy.hinted
     since = lookup.memory.delegations.unchanged_since(referral)
     if since is None:
         holds.clear_zone(lookup, Trouble.ZONE, referral.zone)
@@ -195,14 +193,14 @@ def _store(
     delegation = Delegation(
         referral,
         Route.REFERRAL,
-        expires,
+        now + min(referral.ttl, limits.TTL),
         heard.address,
         heard.over_tcp,
         parent.findings + findings,
         ds,
         learned=now,
         since=now if since is None else since,
-        parent_since=parent.since,
+        parent_since=None if from_a_hint else parent.since,
     )
     lookup.resolution.delegations[referral.zone] = delegation
     lookup.memory.delegations.put(delegation)
@@ -215,7 +213,7 @@ def _parent_of(lookup: Lookup, delegation: Delegation) -> Delegation:
         return known
     # Memory has dropped it, but the server that sent the referral is still known.
     source = glue.NameServer(b"", GlueKind.IN_DOMAIN, (delegation.source,))
-    return Delegation(Referral(name, name, (source,), 0), since=delegation.parent_since)
+    return Delegation(Referral(name, name, (source,), 0), since=delegation.parent_since or 0.0)
 
 
 def _is_closed(lookup: Lookup, ring: tuple[Name, ...]) -> bool:

@@ -13,7 +13,7 @@ from .._policy import Policy
 from .._protocol.addresses import Address
 from .._protocol.answers import Answer, Delegation
 from .._protocol.findings import Finding
-from .._protocol.names import ROOT, Name
+from .._protocol.names import ROOT, Name, is_within
 from .._transport import Transport
 from .failure import Failure
 from .flights import Flight, FlightKey
@@ -95,6 +95,18 @@ class Resolution:
     def note_hold(self, ends: float) -> None:
         self.held_until = min(self.held_until, ends)
 
+    def doubt(self, zone: Name, failed: Collection[Address], questions: list[tuple[Name, int]]) -> None:
+        """Take the zone's delegation and those answers for expired, unless they are learned again."""
+        self.doubted_zones[zone] = failed
+        self.doubted_answers.update(questions)
+        self.dead_ends.clear()
+        self.answers = {question: answer for question, answer in self.answers.items() if question not in questions}
+        self.delegations = {other: known for other, known in self.delegations.items() if not is_within(other, zone)}
+
+    def lift_doubt(self, zone: Name, questions: list[tuple[Name, int]]) -> None:
+        del self.doubted_zones[zone]
+        self.doubted_answers.difference_update(questions)
+
     def remembered(self, name: Name, rdtype: int) -> Answer | None:
         """What memory has, unless this question doubts it."""
         answer = self.shared.memory.answers.get(name, rdtype)
@@ -112,7 +124,7 @@ class Resolution:
             known = None
         if zone == ROOT:
             return known or shared.policy.hints
-        if known is None or known.referral.parent == ROOT:
+        if known is None or known.parent_since is None:
             return known
         above = self.delegation(known.referral.parent)
         return known if above and known.descends_from(above) else None

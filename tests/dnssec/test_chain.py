@@ -16,7 +16,6 @@ from tests.support import quirks
 from tests.support.quirks import edits, when
 from tests.support.world import *
 
-DAY = 86400
 MORE = address("*.wild.foo.test", GOOD) + address("real.wild.foo.test", WRONG) + "old.foo.test DNAME foo.test\n"
 
 

@@ -1,4 +1,5 @@
 import ast
+import re
 from pathlib import Path
 
 import strictres
@@ -40,3 +41,23 @@ def test_imports_point_down():
 
 def test_the_protocol_layer_has_no_io_and_no_clock():
     assert not {module for layer, module, _ in imports() if layer == "_protocol"} & {"trio", "time", "os", "logging"}
+
+
+def modules_imported_by(path):
+    return {
+        node.module or node.names[0].name
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.ImportFrom)
+    }
+
+
+def test_the_engine_is_the_only_door_to_the_resolver():
+    outside = [path for path in PACKAGE.rglob("*.py") if "_resolver" not in path.parts]
+    assert [name for path in outside for name in modules_imported_by(path) if name.startswith("_resolver.")] == []
+
+
+def test_the_plan_has_no_io_and_no_clock():
+    for name in ("plan", "roster", "retries", "faults", "attempts"):
+        path = PACKAGE / f"_resolver/asking/{name}.py"
+        assert not re.search(r"\b(trio|await|import time)\b", path.read_text())
+        assert not modules_imported_by(path) & {"query", "race", "searches", "_clock"}

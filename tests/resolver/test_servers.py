@@ -359,3 +359,55 @@ async def test_a_server_whose_replies_are_malformed_only_under_edns():
 async def test_a_server_name_that_is_denied_only_for_a_is_reached_over_ipv6():
     world = World("foo.test NS ns.example", address("ns.example", NS2)).zone("foo.test", WWW, NS2)
     assert await world.quirk(when(lambda ask: ask.type != AAAA, edits(rcode=3)), OTHER).says() == GOOD
+
+
+def after_the_question(extra):
+    def change(wire):
+        end = wire.index(0, 12) + 5
+        return wire[:end] + extra + wire[end:]
+
+    return change
+
+
+@pytest.mark.parametrize("tcp", [None, silent, quirks.port_closed])
+@pytest.mark.parametrize(
+    "change",
+    [after_the_question(bytes(11)), lambda wire: wire[:6] + bytes(6) + wire[12:]],
+    ids=["class-0-record", "nothing-counted"],
+)
+async def test_a_reply_that_was_not_understood_is_no_denial(change, tcp):
+    def quirk(ask, reply):
+        reply.edns = False
+        return mangles(change)(ask, reply) if ask.edns_size else [reply]
+
+    result = await foo_world().quirk(over_udp(quirk, tcp or quirk), *CHILDREN).resolve()
+    assert (result.says, result.seconds < 1, ("no-edns", "rejected") in result.findings) == (GOOD, True, True)
+
+
+async def test_a_denial_with_its_soa_may_have_trailing_bytes():
+    assert await foo_world().quirk(mangles(lambda wire: wire + bytes(9)), *CHILDREN).says("foo.test") == "NODATA"
+
+
+@pytest.mark.parametrize(
+    "without_rd",
+    [
+        lambda ask, reply: [Draft(RA, authority=quirks.rrsets("foo.test NS ns1.foo.test"))],
+        lambda ask, reply: [Draft(RA, rcode=5)],
+        lambda ask, reply: [Draft(RA)],
+    ],
+    ids=["its-cached-delegation", "refused", "empty"],
+)
+async def test_a_resolver_that_is_listed_as_a_server_is_the_last_resort(without_rd):
+    resolver = when(lambda ask: ask.flags & RD, edits(flags=RA | RD), without_rd)
+    result = await foo_world().quirk(resolver, *CHILDREN).resolve()
+    assert (result.says, ("lame-server", "recursive") in result.findings) == (GOOD, True)
+    for seed in range(4):
+        world = foo_world(seed=seed).quirk(resolver, NS1)
+        assert (await world.says(), [ask for ask in world.asked if ask.flags & RD]) == (GOOD, [])
+
+
+@pytest.mark.parametrize("signed", [False, True])
+async def test_rfc9520_3_1_a_silent_address_gets_a_question_three_times_over_udp(signed):
+    world = foo_world(signed=signed).quirk(silent, *CHILDREN)
+    await world.resolve()
+    assert sum(ask.name == "www.foo.test." and not ask.tcp for ask in world.asked_at(NS1)) == 3

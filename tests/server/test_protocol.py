@@ -29,6 +29,7 @@ def many(count):
         (query(rdtype="IXFR"), "REFUSED"),
         (query(rdtype="MAILB"), "NOTIMP"),
         (query(rdtype="OPT"), "FORMERR"),
+        (query(rdtype="TYPE128"), "FORMERR"),
         (query("version.bind", "TXT", rdclass="CH"), "REFUSED"),
         (query(rdclass="ANY"), "REFUSED"),
         (query(flags=0), "REFUSED"),
@@ -82,6 +83,22 @@ async def test_malformed_queries_get_formerr_even_when_the_answer_is_cached(wire
             await stub.exchange(warm)
         reply = dns.message.from_wire(await stub.exchange(wire))
         assert (reply.id, says(reply)) == (1, "FORMERR")
+
+
+@pytest.mark.parametrize(
+    "wire",
+    [
+        WITH_EDNS[:11] + b"\2" + WITH_EDNS[12:] + WITH_EDNS[-11:],
+        WITH_EDNS[:-2] + b"\0\4\0\x0a\0\x08",
+        WITH_EDNS[:-2] + b"\0\4",
+        WITH_EDNS[:-11] + b"\1x" + WITH_EDNS[-11:],
+    ],
+    ids=["two-opts", "cut-option", "cut-options", "owner"],
+)
+async def test_rfc6891_7_formerr_for_a_broken_opt_has_an_opt(wire):
+    async with serving(foo_world()) as stub:
+        reply = dns.message.from_wire(await stub.exchange(wire))
+        assert (says(reply), reply.edns) == ("FORMERR", 0)
 
 
 @pytest.mark.parametrize("wire", [b"", PLAIN[:11], query(flags=QR | RD, id=1).to_wire()])

@@ -15,6 +15,7 @@ from strictres._input.questions import parse_name, parse_type
 from strictres._input.records import merge_records
 from strictres._policy import Policy
 from strictres._protocol.codes import DS
+from strictres._protocol.names import is_within
 from strictres._protocol.text import name_text, rdata_text, type_text
 from strictres._resolver import Engine
 from strictres._trace.report import Report
@@ -25,6 +26,7 @@ NS1, NS2, NS3, NS4, DEAD, ROGUE = "192.0.2.1", "2001:db8::2", "192.0.2.3", "2001
 CHILDREN = (NS1, NS2)
 GOOD, WRONG = "203.0.113.80", "203.0.113.66"
 ROUND_TRIP = 0.012
+DAY = 86400
 EPOCH = 1_800_000_000  # the wall clock's start
 
 HINTS = (". NS a.root.", f"a.root. A {ROOT}")
@@ -85,6 +87,7 @@ class World:
         self.network, self.asked = Network(self.wall), []
         self.settings, self.seed = {"dnssec": signed} | settings, seed
         self._engine = None
+        self.clock_error = 0  # of the resolver's wall clock
         nic = delegation("test", **{"a.nic": PARENTS[0], "b.nic": PARENTS[1]})
         other = delegation("example", **{"a.nic": OTHER})
         keys = ds_of("test") + ds_of("example") if signed else ""
@@ -101,6 +104,12 @@ class World:
 
     def change(self, origin, records):
         self.zones[origin].records |= merge_records(parse_records(records))
+
+    def remove(self, origin, name):
+        """Take a name and all below it out of a zone."""
+        zone = self.zones[origin]
+        zone.records = {key: rrset for key, rrset in zone.records.items() if not is_within(key[0], parse_name(name))}
+        return self
 
     def quirk(self, quirk, *addresses):
         for host in addresses:
@@ -123,7 +132,7 @@ class World:
         return Policy(settings, load_data(settings, HINTS, [ds_of(".")]))
 
     def new_engine(self, policy=None, meter=None, transport=None):
-        clock = Clock(trio.current_time, self.wall)
+        clock = Clock(trio.current_time, lambda: self.wall() + self.clock_error)
         transport = transport or MemoryTransport(self.respond)
         return Engine(policy or self.policy(), transport, clock, meter=meter, seed=self.seed)
 

@@ -34,7 +34,7 @@ class Primer:
             nursery.start_soon(self._prime)
 
     def hasten(self) -> None:
-        """After a failure, a reply from the root tells a dead zone from a dead network, and ends a false root."""
+        """After a silence, a reply from the root is what tells a dead zone from a dead network."""
         self._due = min(self._due, self._started + _LEAST_GAP)
 
     async def _prime(self) -> None:
@@ -53,5 +53,7 @@ class Primer:
         spares = tuple(sorted(policy.hinted.difference(*(server.glue for server in servers))))
         now = shared.clock.now()
         self._due = now + min(max(referral.ttl, _RETRY_SECONDS), limits.TTL)
-        root = Delegation(referral._replace(servers=servers), Route.HINTS, self._due, spares=spares, learned=now)
+        root = Delegation(
+            referral._replace(servers=servers), Route.HINTS, self._due, spares=spares, learned=now, since=now
+        )
         shared.memory.delegations.put(root)
