@@ -1,11 +1,13 @@
 """Put `strictres serve` under hostile load, in a network namespace with no way out. Each trial is bounded in time.
 
 In each, memory and descriptors must level off, no answer may be wrong, and a bystander must keep getting a cached name.
+Then run many seeds of tests/simulation, which uses no sockets.
 """
 
 import argparse
 import contextlib
 import itertools
+import multiprocessing
 import random
 import socket
 import sys
@@ -15,6 +17,7 @@ import time
 import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -26,6 +29,8 @@ from strictres._protocol.names import ROOT, Name, steps_down
 from strictres._protocol.records import RRset
 from strictres._protocol.scanner import RECORD_HEAD, scan
 from strictres._protocol.writer import write_opt, write_query, write_question
+from tests.simulation.runner import report_of
+from tests.support import guard
 from tests.support.bridge import serve_world
 from tests.support.lab import Lab, Process
 from tests.support.quirks import silent
@@ -246,15 +251,37 @@ def run_trial(title: str, seconds: float, cache_mib: int) -> list[str]:
     return [f"{title}: {fault}" for fault, happened in faults.items() if happened]
 
 
+def run_simulation(seeds: range) -> list[str]:
+    """Prints each failure and a closing line, and returns what went wrong."""
+    started, failed = time.monotonic(), []
+    fresh_processes = multiprocessing.get_context("spawn")  # the trials leave threads behind
+    with ProcessPoolExecutor(mp_context=fresh_processes, initializer=guard.install, initargs=(sys.exit,)) as pool:
+        for seed, report in zip(seeds, pool.map(report_of, seeds), strict=True):
+            if report:
+                print(report, flush=True)
+                failed.append(seed)
+    print(
+        f"simulation: {len(seeds) - len(failed):,} of {len(seeds):,} seeds pass, in {time.monotonic() - started:.0f} s"
+    )
+    return [f"the simulation failed; for the story, run python -m tests.simulation {failed[0]}"] if failed else []
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/soak", description=__doc__)
     parser.add_argument("--short", action="store_true", help="about a minute, with a small cache")
     parser.add_argument("--only", default="", help="the trials whose title holds this")
+    parser.add_argument("--simulation", type=int, metavar="N", help="no trials, and this many seeds of the simulation")
+    parser.add_argument("--first-seed", type=int, default=0, metavar="S", help="where the seeds start")
     arguments = parser.parse_args()
+    first = arguments.first_seed
+    if arguments.simulation is not None:
+        sys.exit("\n".join(run_simulation(range(first, first + arguments.simulation))) or None)
     print("| trial | right | failed | wrong | peak MiB | peak descriptors | bystander answered | its worst wait, ms |")
     print("| --- " * 8 + "|")
     seconds, cache_mib = (8, 2) if arguments.short else (30, 64)
     faults = [fault for title in TRIALS if arguments.only in title for fault in run_trial(title, seconds, cache_mib)]
+    if not arguments.only:
+        faults += run_simulation(range(first, first + (36 if arguments.short else 1000)))
     sys.exit("\n".join(faults) or None)
 
 

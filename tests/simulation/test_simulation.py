@@ -1,0 +1,51 @@
+"""A few seeds, and signs that the simulation can be trusted. `scripts/soak` runs many."""
+
+import dataclasses
+
+import pytest
+
+from strictres._clock import Clock
+from strictres._config.settings import Settings
+from tests.simulation import episodes, runner
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_seed(seed):
+    if report := runner.report_of(seed):
+        pytest.fail(report, pytrace=False)
+
+
+def test_a_seed_always_tells_the_same_story():
+    first, second = runner.simulate(1), runner.simulate(1)
+    assert first.lines(first.history.story) == second.lines(second.history.story)
+
+
+def slow_clock(now, wall):
+    return Clock(lambda: now() / 2, wall)
+
+
+def never_corrected(now, wall):
+    return Clock(now, lambda: 0)
+
+
+def settings_with(**changes):
+    return lambda **settings: dataclasses.replace(Settings(**settings), **changes)
+
+
+@pytest.mark.parametrize(
+    ("check", "episode", "part", "broken"),
+    [
+        ("past-its-ttl", episodes.rough_patch, "Clock", slow_clock),
+        ("ghost-server", episodes.revocation, "Clock", slow_clock),
+        ("forgery-accepted", episodes.forged_for_cd, "Settings", settings_with(dnssec=False)),
+        ("missing-ad", episodes.ordinary_days, "Settings", settings_with(dnssec=False)),
+        ("still-failing", episodes.clock_is_corrected, "Clock", never_corrected),
+        ("memory", episodes.flood, "Settings", settings_with(cache_size=64)),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_broken_resolver_is_caught(monkeypatch, check, episode, part, broken):
+    monkeypatch.setattr(runner, part, broken)
+    monkeypatch.setattr(runner, "EPISODES", 2)
+    monkeypatch.setattr(episodes, "WEIGHTS", {episode: 1})
+    assert any(check in runner.simulate(seed).failures for seed in range(20))
