@@ -84,6 +84,7 @@ class Resolution:
         # Zones that get a second look, with the addresses that failed; and the names whose records are in doubt.
         self.doubted_zones: dict[Name, Collection[Address]] = {}
         self.doubted_answers: set[tuple[Name, int]] = set()
+        self.looked_in_vain: set[Name] = set()
         self.held_until = math.inf  # the end of the first to end of the holds that it has met
         self._done_once: set[tuple[str, Name]] = set()
 
@@ -104,7 +105,7 @@ class Resolution:
         self.delegations = {other: known for other, known in self.delegations.items() if not is_within(other, zone)}
 
     def lift_doubt(self, zone: Name, questions: list[tuple[Name, int]]) -> None:
-        del self.doubted_zones[zone]
+        self.doubted_zones.pop(zone, None)
         self.doubted_answers.difference_update(questions)
 
     def remembered(self, name: Name, rdtype: int) -> Answer | None:

@@ -77,3 +77,9 @@ def test_the_library_warns_of_it(tmp_path):
     (tmp_path / "anchors").write_text(UNKNOWN)
     with pytest.warns(UserWarning, match="anchors of foo.test. are ignored"):
         strictres.Resolver(strictres.Settings(demo=True, trust_anchor=tmp_path / "anchors"))
+
+
+async def test_a_parents_word_on_an_anchored_child_lasts_a_minute_under_cd(tmp_path):
+    world = anchored_world(tmp_path, ds_of("foo.test"), qname_minimisation=False)
+    world.quirk(lambda ask, reply: [Draft(AA, answer=rrsets(address("www.foo.test", WRONG)))], *PARENTS)
+    assert (await world.resolve(validate=False)).report.answers[0].ttl == 60

@@ -292,3 +292,36 @@ async def test_a_second_look_that_fails_leaves_the_zone_usable_for_the_rest_of_t
     await world.resolve("a.host.example")
     await trio.sleep(60)
     assert await world.quirk(when(lambda ask: ask.type != AAAA, refuses), NS3).says() == GOOD
+
+
+async def test_an_unvalidated_forgery_that_cannot_be_judged_is_not_kept():
+    world = foo_world(signed=True)
+    forged = when(
+        lambda ask: ask.type == DS,
+        silent,
+        when(lambda ask: ask.type == 1, edits(answer=address("www.foo.test", WRONG))),
+    )
+    await world.quirk(forged, *CHILDREN).resolve(validate=False)
+    assert await world.says() == "unreachable-server"
+    world.quirk(when(lambda ask: ask.type == DS, silent), *CHILDREN)
+    await trio.sleep(6)
+    assert await world.says() == GOOD
+
+
+@pytest.mark.parametrize("seed", range(4))
+async def test_a_question_follows_a_move_that_the_fetch_of_its_keys_found_first(seed):
+    world = foo_world(HOSTS, test=long_lived(FOO), signed=True, seed=seed)
+    await world.resolve()
+    await trio.sleep(3700)
+    world.change("test", delegation("foo.test", ns3=NS3))
+    world.zone("foo.test", HOSTS, NS3, signed=True).quirk(refuses, *CHILDREN)
+    assert await world.says("a.foo.test") == GOOD
+
+
+async def test_keys_that_were_cached_as_insecure_do_not_spoil_a_zone_that_gets_a_ds():
+    world = World(FOO, signed=True).zone("foo.test", HOSTS, *CHILDREN, signed=True)
+    assert (await world.resolve("foo.test", "DNSKEY")).report.dnssec == "insecure"
+    world.change("test", ds_of("foo.test"))
+    await trio.sleep(400)
+    result = await world.resolve()
+    assert (result.says, result.report.dnssec, result.findings) == (GOOD, "secure", set())

@@ -12,7 +12,7 @@ from ..._protocol import limits
 from ..._protocol.addresses import Address
 from ..._protocol.answers import Answer, Caveat, Delegation, Route, Security, lifetime
 from ..._protocol.codes import DS
-from ..._protocol.names import Name, parent
+from ..._protocol.names import Name, is_below, parent
 from ..._protocol.replies import Kind
 from .. import holds
 from ..asking.attempts import Heard, Inquiry
@@ -134,7 +134,6 @@ def _caveat(lookup: Lookup, delegation: Delegation, heard: Heard) -> Caveat:
         return Caveat.SIGNED_ZONE
     if lookup.checking is Checking.DISABLED and delegation.route is Route.FORWARD:
         return Caveat.FOR_CD_ONLY
-    is_signed = policy.settings.dnssec and any(
-        rrset.signatures for rrset in heard.reply.records + heard.reply.authority
-    )
-    return Caveat.SIGNED_ZONE if is_signed and policy.anchors.above(heard.question[0]) else Caveat.NONE
+    is_signed = any(rrset.signatures for rrset in heard.reply.records + heard.reply.authority)
+    anchor = policy.anchors.above(heard.question[0]) if policy.settings.dnssec else None
+    return Caveat.SIGNED_ZONE if anchor and (is_signed or is_below(anchor, delegation.zone)) else Caveat.NONE

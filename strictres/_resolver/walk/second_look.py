@@ -41,17 +41,22 @@ async def after(lookup: Lookup, failure: Failure, again: Callable[[], Awaitable[
         if doubt.zone == ROOT:
             lookup.memory.delegations.forget(ROOT)  # its parent is the hints
         resolution.doubt(*doubt)
+    answer = None
     try:
         if doubts:
             with trio.move_on_after(max(_LEAST_TIME, resolution.started + _OVER_BY - lookup.now())):
-                return await again()
+                answer = await again()
     except Failure as second:
         if second.trouble is Trouble.REFERRAL or second.finding.code == "dnssec-bogus":
             raise  # it got further, and so says more
     finally:
         for doubt in doubts:
             resolution.lift_doubt(doubt.zone, doubt.questions)
-    raise failure
+            if answer is None:
+                resolution.looked_in_vain.add(doubt.zone)
+    if answer is None:
+        raise failure
+    return answer
 
 
 def _suspects(lookup: Lookup, failure: Failure) -> list[Suspect]:
@@ -76,7 +81,7 @@ def _doubt(lookup: Lookup, suspect: Suspect, failure: Failure) -> _Doubt | None:
     questions = _what_it_rests_on(lookup, zone, with_keys=with_keys)
     answers = filter(None, (lookup.memory.answers.get(*question) for question in questions))
     is_old = min([suspect.learned, *(answer.learned for answer in answers)]) <= resolution.started - _LEAST_AGE
-    if is_old and resolution.first_time("second look", zone) and holds.may_look_again(lookup, zone, failure.finding):
+    if is_old and zone not in resolution.looked_in_vain and holds.may_look_again(lookup, zone, failure.finding):
         return _Doubt(zone, suspect.addresses, questions)
     return None
 

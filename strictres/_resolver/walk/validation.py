@@ -29,8 +29,15 @@ async def first_valid(lookup: Lookup, cached: Answer | None, descend: Descend, f
     """The first answer that is secure or insecure: the cached one, or that of one server after another."""
     chain = _Chain(lookup, fetch)
     if cached:
-        with contextlib.suppress(Bogus):
+        try:
             return await chain.check(cached)
+        except Bogus:
+            pass
+        except Failure:
+            lookup.memory.answers.forget_unchecked(
+                cached
+            )  # it may be a forgery that no later question can judge either
+            raise
 
     avoid: list[tuple[Name, Address]] = []
     failure = None
@@ -118,7 +125,11 @@ class _Chain:
         return link
 
     async def dnskey(self, zone: Name) -> Answer:
-        return await self._fetch(self._lookup, zone, DNSKEY)
+        keys = await self._fetch(self._lookup, zone, DNSKEY)
+        if keys.security is Security.INSECURE:  # they were judged before the zone had a DS
+            self._resolution.answers[zone, DNSKEY] = keys._replace(security=Security.UNCHECKED)
+            return await self._fetch(self._lookup, zone, DNSKEY)
+        return keys
 
     async def _new_link(self, name: Name) -> Answer:
         delegation = self._resolution.delegation(name)
