@@ -20,7 +20,9 @@ Reason = Literal[
     "sibling-glue",
     "recursion",
 ]
-CacheUse = Literal["answer", "delegation", "failure", "local", "in-flight", "stale", "doubted"]
+CacheUse = Literal[
+    "answer", "delegation", "failure", "local", "in-flight", "stale", "doubted", "same-reply", "range", "dname"
+]
 
 
 @dataclass(frozen=True, slots=True)

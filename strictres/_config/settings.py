@@ -78,6 +78,7 @@ class Settings:
     trust_anchor: str | Path | None = _file("DS or DNSKEY records that replace the built-in root keys.")
     insecure_zone: Sequence[str] = _list(values.zone, "ZONE", "Do not validate at and below this zone.")
     sha1_signatures: bool = _switch(True, "Validate SHA-1 signatures; without, zones that have no others are insecure.")
+    aggressive_nsec: bool = _switch(True, "Deny names with validated NSEC and NSEC3 ranges from the cache.")
     root_hints: str | Path | None = _file("Root servers that replace the built-in ones.")
     forward: Sequence[str] = _list(values.route, "ZONE=ADDRESS[:PORT]", "Ask this resolver for the zone.")
     stub: Sequence[str] = _list(values.route, "ZONE=ADDRESS[:PORT]", "Ask this authoritative server for the zone.")
@@ -87,7 +88,8 @@ class Settings:
     family: Literal["any", "ipv4", "ipv6"] = _one_of(
         ("any", "ipv4", "ipv6"), "The address family for queries; -4 and -6 for short."
     )
-    qname_minimisation: bool = _switch(True, "Show each server only the labels that it needs.")
+    qname_minimisation: bool = _switch(True, "Show the root and the registries only the labels that they need.")
+    two_at_once: bool = _switch(True, "Ask a second server at once while there are queries to spare.")
     timeout: float = _seconds(QUESTION_SECONDS, "The time for one question.")
     cache_size: int = _count(64, 1 << 20, "The memory for all caches together.", "MIB")
     demo: bool = _switch(False, "Resolve in a built-in example tree, with no network.")

@@ -25,7 +25,7 @@ class _Span(NamedTuple):
     bitmap: bytes
 
 
-def _read_span(rrset: RRset, zone: Name) -> _Span | None:
+def read_span(rrset: RRset, zone: Name) -> _Span | None:
     """None for a record that must be ignored (sections 8.1 and 8.2)."""
     rdata = rrset.rdatas[0]
     try:
@@ -54,7 +54,7 @@ class Nsec3Proofs:
     """The validated NSEC3 records of one reply."""
 
     def __init__(self, rrsets: Iterable[RRset], zone: Name, work: Work) -> None:
-        spans = [span for rrset in rrsets if (span := _read_span(rrset, zone))]
+        spans = [span for rrset in rrsets if (span := read_span(rrset, zone))]
         self._spans = [span for span in spans if span.iterations <= limits.NSEC3_ITERATIONS]
         self._unproved = Proof.INSECURE if spans and not self._spans else Proof.NONE
         self.excess_iterations = 0 if self._spans else min((span.iterations for span in spans), default=0)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from .._protocol import limits
 from .._protocol.answers import Answer, Security
-from .._protocol.codes import ANY, CNAME, DNSKEY, DS, NS, NSEC, RRSIG, SOA
+from .._protocol.codes import ANY, CNAME, DNAME, DNSKEY, DS, NS, NSEC, RRSIG, SOA
 from .._protocol.names import Name, ancestors
 from .._protocol.replies import Kind
 from .sizes import answer_size
@@ -26,6 +26,7 @@ class Answers:
     def __init__(self, size: float, now: Callable[[], float]) -> None:
         self._now = now
         self._nodes: Store[Name, _Node] = Store(size, _node_size)
+        self.has_held_dnames = False  # they are rare, and looking for one costs time
 
     @property
     def bytes_used(self) -> float:
@@ -47,6 +48,9 @@ class Answers:
                 return answer
         return None
 
+    def has_had_records(self, name: Name) -> bool:
+        return any(answer.records and not answer.outdated for answer in (self._nodes.get(name) or {}).values())
+
     def put(self, answer: Answer, rdtype: int) -> None:
         node = self._nodes.get(answer.name)
         if answer.kind is Kind.ALIAS and rdtype not in _BESIDE_ALIAS:
@@ -63,6 +67,7 @@ class Answers:
             node = {key: old for key, old in node.items() if key not in (asked, rdtype)}
             if rdtype >= 0:
                 node = _outdated_by(answer, node)
+        self.has_held_dnames |= rdtype == DNAME
         if answer.ttl:
             node[rdtype] = answer
         if len(node) > _MOST_TYPES:

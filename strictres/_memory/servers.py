@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from .._protocol.addresses import Address, family
 from .._protocol.names import Name
 from .store import Store
 
 _MEMORY_SECONDS = 900  # then a server is new again, so one that has mended or come closer gets its chance
-_ENTRY_BYTES = 600
+_SILENT_SECONDS = 60  # then it gets the whole wait again, since it may have come back slow
+_ENTRY_BYTES = 640
 
 _FIRST_PATIENCE = 0.1
-_LEAST_PATIENCE, _MOST_PATIENCE = 0.05, 0.8
+_LEAST_PATIENCE, _MOST_PATIENCE = 0.02, 0.8
 
 # Ranks are in seconds of round trip. An unknown server beats a slow one, so that the fast ones are found.
 _UNKNOWN_RANK = 0.06
@@ -22,15 +22,28 @@ _FAILING_PENALTY = 5.0
 _MOST_FAILED_ZONES = 4
 
 
-@dataclass(slots=True)
 class _Server:
-    expires: float
-    round_trip: float | None = None  # smoothed, with its variation, as in RFC 6298 section 2
-    variation: float = 0.0
-    misses: int = 0
-    last_reply: float = -math.inf
-    lacks_edns: bool = False
-    fails: tuple[Name, ...] = ()  # the zones for which it was lame or bogus, latest first
+    __slots__ = (
+        "at_least",
+        "expires",
+        "fails",
+        "lacks_edns",
+        "last_reply",
+        "misses",
+        "round_trip",
+        "silent_until",
+        "variation",
+    )
+
+    def __init__(self, expires: float) -> None:
+        self.expires = expires
+        self.round_trip: float | None = None  # smoothed, with its variation, as in RFC 6298 section 2
+        self.variation = 0.0
+        self.at_least = 0.0  # the longest that it has been waited for since its last reply
+        self.misses = 0
+        self.last_reply = self.silent_until = -math.inf
+        self.lacks_edns = False
+        self.fails: tuple[Name, ...] = ()  # the zones for which it was lame or bogus, latest first
 
 
 class Servers:
@@ -50,8 +63,11 @@ class Servers:
         server = self._known(address)
         if server is None:
             return _UNKNOWN_RANK + _FAMILY_PENALTY * self._family_missed[family(address)]
-        round_trip = _UNKNOWN_RANK if server.round_trip is None else server.round_trip
-        return round_trip + _MISS_PENALTY * server.misses + _FAILING_PENALTY * (zone in server.fails)
+        if server.round_trip is None:
+            rank = _UNKNOWN_RANK + server.at_least + _MISS_PENALTY * server.misses
+        else:  # one miss is a lost packet
+            rank = server.round_trip + _MISS_PENALTY * max(0, server.misses - 1)
+        return rank + _FAILING_PENALTY if zone in server.fails else rank
 
     def patience(self, address: Address) -> float:
         """How long to wait before asking another server as well."""
@@ -61,34 +77,56 @@ class Servers:
         expected = server.round_trip + max(4 * server.variation, server.round_trip / 4)
         return min(max(expected, _LEAST_PATIENCE), _MOST_PATIENCE)
 
+    def is_new(self, address: Address) -> bool:
+        """Whether it may be the nearest, for all that is known."""
+        return self._known(address) is None and not self._family_unrouted[family(address)]
+
+    def has_round_trip(self, address: Address) -> bool:
+        return (server := self._known(address)) is not None and server.round_trip is not None
+
     def lacks_edns(self, address: Address) -> bool:
-        return bool((server := self._known(address)) and server.lacks_edns)
+        return (server := self._known(address)) is not None and server.lacks_edns
 
     def replied_within(self, address: Address, seconds: float) -> bool:
-        return bool((server := self._known(address)) and server.last_reply >= self._now() - seconds)
+        return (server := self._known(address)) is not None and server.last_reply >= self._now() - seconds
+
+    def silent_until(self, address: Address) -> float | None:
+        """Until when it counts as silent, if it has lately been waited for in full and has not replied since."""
+        server = self._known(address)
+        return server.silent_until if server and server.silent_until > self._now() else None
 
     def prefers_ipv6(self) -> bool:
         return self._family_unrouted[4] and not self._family_unrouted[6]
 
     def note_reply(self, address: Address, round_trip: float | None, *, public: bool) -> None:
-        server = self._entry(address)
-        server.misses, server.last_reply = 0, self._now()
-        self._family_missed[family(address)] = False
+        server, now, own_family = self._entry(address), self._now(), family(address)
+        server.misses, server.at_least, server.last_reply, server.silent_until = 0, 0.0, now, -math.inf
+        if not (server.fails or server.lacks_edns):
+            server.expires = now + _MEMORY_SECONDS
+        self._family_missed[own_family] = False
         if public:
-            self.last_reply = server.last_reply
-            self._family_unrouted[family(address)] = False
+            self.last_reply = now
+            self._family_unrouted[own_family] = False
         if round_trip is None:
             return
-        if server.round_trip is None:
-            server.round_trip, server.variation = round_trip, round_trip / 2
+        if server.round_trip is None:  # a second query costs less here than a second segment does in TCP
+            server.round_trip, server.variation = round_trip, round_trip / 8
         else:
             server.variation += (abs(server.round_trip - round_trip) - server.variation) / 4
             server.round_trip += (round_trip - server.round_trip) / 8
+
+    def note_outrun(self, address: Address, waited: float) -> None:
+        """Another server answered first."""
+        server = self._entry(address)
+        server.at_least = max(server.at_least, waited)
 
     def note_miss(self, address: Address) -> None:
         server = self._entry(address)
         server.misses = min(server.misses + 1, 8)
         self._family_missed[family(address)] = True
+
+    def note_silence(self, address: Address) -> None:
+        self._entry(address).silent_until = self._now() + _SILENT_SECONDS
 
     def note_no_route(self, address: Address) -> None:
         self._family_missed[family(address)] = self._family_unrouted[family(address)] = True
@@ -106,7 +144,7 @@ class Servers:
 
     def _known(self, address: Address) -> _Server | None:
         server = self._servers.get(address)
-        return server if server and server.expires > self._now() else None
+        return server if server is not None and server.expires > self._now() else None
 
     def _entry(self, address: Address) -> _Server:
         if (server := self._known(address)) is None:

@@ -19,7 +19,9 @@ from .local import LocalNames
 
 
 class Policy:
-    def __init__(self, settings: Settings, data: Data) -> None:
+    def __init__(self, settings: Settings, data: Data, *, classic: bool = False) -> None:
+        """`classic` sends the queries that recordings of strategy 1 hold: each label in turn, and nothing saved."""
+        self.classic = classic
         self.settings = settings
         self.data = data
         self.families = {"any": (4, 6), "ipv4": (4,), "ipv6": (6,)}[settings.family]

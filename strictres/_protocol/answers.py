@@ -104,6 +104,10 @@ class Delegation(NamedTuple):
     def zone(self) -> Name:
         return self.referral.zone
 
+    @property
+    def refresh_at(self) -> float:
+        return self.expires - (self.expires - self.learned) * _REFRESH_SHARE
+
     def descends_from(self, above: "Delegation") -> bool:
         return self.referral.parent == above.referral.zone and self.parent_since in (None, above.since)
 

@@ -3,8 +3,9 @@
 from enum import StrEnum
 from typing import NamedTuple
 
+from . import limits
 from .codes import AA, AAAA, ANY, CNAME, DNAME, DS, NOERROR, NS, NSEC, NSEC3, NXDOMAIN, RA, RD, RRSIG, SOA, YXDOMAIN, A
-from .glue import Referral, read_referral
+from .glue import Referral, missing_glue, read_referral
 from .names import LONGEST_NAME, Name, is_below, is_within, steps_down
 from .records import RRset
 from .scanner import ADDITIONAL, ANSWER, AUTHORITY, Message
@@ -31,6 +32,7 @@ class Reply(NamedTuple):
     records: tuple[RRset, ...] = ()  # the answer; for a referral, the child's DS
     authority: tuple[RRset, ...] = ()  # SOA, NSEC and NSEC3
     referral: Referral | None = None
+    rest: "tuple[tuple[Name, Reply], ...]" = ()  # after an alias: what the zone says of its target, and so on
 
 
 def classify(message: Message, zone: Name, name: Name, rdtype: int) -> Reply:
@@ -40,7 +42,7 @@ def classify(message: Message, zone: Name, name: Name, rdtype: int) -> Reply:
     if message.damaged and _lacks_a_needed_record(message, name, rdtype):
         return Reply(Kind.MALFORMED)
     if message.answer and (reply := _positive(message, zone, name, rdtype)):
-        return reply
+        return _with_rest(reply, message, zone, rdtype) if reply.kind is Kind.ALIAS else reply
     if message.rcode == YXDOMAIN:
         return Reply(Kind.ERROR)
 
@@ -98,11 +100,11 @@ def _lacks_a_needed_record(message: Message, name: Name, rdtype: int) -> bool:
 
 
 def _positive(message: Message, zone: Name, name: Name, rdtype: int) -> Reply | None:
-    """Only the first link of an alias chain is kept: its target may lie in another zone, even one below this one."""
+    """The records or the alias at the name itself."""
     answer = message.answer
     for owner, found_type in answer:
         if found_type == DNAME and is_below(name, owner) and is_within(owner, zone):
-            return _substitute(answer[owner, DNAME], name, rdtype)
+            return substitute(answer[owner, DNAME], name, rdtype)
 
     records: tuple[RRset, ...]
     kind = Kind.ANSWER
@@ -121,18 +123,47 @@ def _positive(message: Message, zone: Name, name: Name, rdtype: int) -> Reply | 
     return Reply(kind, records, _denials(message, zone) if records[0].signatures else ())
 
 
+def _with_rest(alias: Reply, message: Message, zone: Name, rdtype: int) -> Reply:
+    """The chain is followed while it stays in the zone, and clear of any cut that the reply itself shows."""
+    rest: dict[Name, Reply] = {}
+    link: Reply | None = alias
+    while link and link.kind is Kind.ALIAS and len(rest) < limits.ALIASES and not message.damaged:
+        target = link.records[-1].rdatas[0].lower()
+        if target in rest or not is_within(target, zone) or rdtype == DS:
+            break
+        link = _positive(message, zone, target, rdtype) or _denial_of_target(message, zone, target)
+        if link is None or link.referral or _shows_a_cut(message, zone, target):
+            break
+        rest[target] = link
+    return alias._replace(rest=tuple(rest.items()))
+
+
+def _shows_a_cut(message: Message, zone: Name, name: Name) -> bool:
+    """A resolver names the servers of each zone that it went through."""
+    return not message.flags & RD and any((step, NS) in message.authority for step in steps_down(zone, name))
+
+
+def _denial_of_target(message: Message, zone: Name, target: Name) -> Reply | None:
+    """Some servers add their SOA to a chain that they have not followed, so only a resolver or a proof is believed."""
+    owners = (zone, *steps_down(zone, target))
+    soa = next((soa for owner in reversed(owners) if (soa := message.authority.get((owner, SOA)))), None)
+    if soa is None or not (message.flags & (RD | RA) == RD | RA or _denials(message, zone)):
+        return None
+    return _denial(message, zone, soa._replace(rdatas=soa.rdatas[:1]))
+
+
 def _cut_posing_as_answer(message: Message, zone: Name, rrset: RRset) -> RRset | None:
-    """Some parents put the NS records or the glue of a referral in the answer section. A forwarder echoes RD."""
+    """Some parents put NS records, glue or other data from below a cut in the answer section. A forwarder echoes RD."""
     if rrset.type == NS:
         return rrset if rrset.name != zone and not message.flags & RA else None
-    if rrset.type in (A, AAAA) and not message.flags & RD:
-        for owner in steps_down(zone, rrset.name):
-            if (cut := message.authority.get((owner, NS))) and rrset.name in map(bytes.lower, cut.rdatas):
-                return cut
+    for owner in () if message.flags & RD or rrset.type == DS else steps_down(zone, rrset.name):
+        if cut := message.authority.get((owner, NS)):
+            is_glue = rrset.type in (A, AAAA) and rrset.name in map(bytes.lower, cut.rdatas)
+            return cut if is_glue or not missing_glue(read_referral(zone, cut, message.additional)) else None
     return None
 
 
-def _substitute(dname: RRset, name: Name, rdtype: int) -> Reply:
+def substitute(dname: RRset, name: Name, rdtype: int) -> Reply:
     """Make the CNAME here: the server's own is not signed (RFC 6672 section 5.3.1)."""
     dname = dname._replace(rdatas=dname.rdatas[:1])
     target = name[: -len(dname.name)] + dname.rdatas[0]

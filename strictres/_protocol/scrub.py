@@ -21,7 +21,8 @@ class DropReason(StrEnum):
 
 
 def dropped(message: Message, zone: Name, reply: Reply) -> Iterator[tuple[Name, int, DropReason]]:
-    kept = {(rrset.name, rrset.type) for rrset in reply.records + reply.authority}
+    links = (reply, *(link for _, link in reply.rest))
+    kept = {(rrset.name, rrset.type) for link in links for rrset in link.records + link.authority}
     if reply.referral:
         kept.add((reply.referral.zone, NS))
         glued = (server.name for server in reply.referral.servers if server.kind is not GlueKind.UNRELATED)

@@ -4,6 +4,7 @@ import functools
 import os
 
 import trio
+from cachetools import TTLCache
 
 from .._clock import Clock
 from .._events import Observer
@@ -23,6 +24,9 @@ from .outcome import Outcome
 from .state import Checking, Lookup, Meter, Resolution, Shared
 from .tracer import Tracer
 from .walk.priming import Primer
+from .walk.renewal import renew
+
+_RENEWAL_GAP = 30  # seconds before a renewal that failed is tried again
 
 
 class Engine:
@@ -34,6 +38,7 @@ class Engine:
         self._shared = Shared(policy, transport, clock, meter or Meter(), self.seed, walk.follow)
         self._memory = self._shared.memory
         self._primer = Primer(self._shared)
+        self._lately_due: TTLCache[Question, bool] = TTLCache(1024, _RENEWAL_GAP, clock.now)
         self.room_for_replies = self._memory.room_for_replies
 
     @property
@@ -67,6 +72,11 @@ class Engine:
             outcome = await self._run(lookup, name, rdtype)
             nursery.cancel_scope.cancel()
         return outcome
+
+    async def renew(self, name: Name, rdtype: int) -> None:
+        """Fetch again one of the things that an outcome has as `due`."""
+        with trio.move_on_after(self.policy.settings.timeout):
+            await renew(Lookup(Resolution(self._shared), None, self._checking(True)), name, rdtype)
 
     def recall(self, name: Name, rdtype: int, *, validate: bool = True, stale: bool = False) -> Outcome | None:
         """The outcome, if memory and the local names hold all of it. It never waits."""
@@ -108,6 +118,13 @@ class Engine:
         """Ask one server in one exact way. `zone` is what it may speak for."""
         return await probe(Lookup(Resolution(self._shared), None, Checking.OFF), address, zone, question, way)
 
+    def _newly_due(self, lookup: Lookup) -> tuple[Question, ...]:
+        if not lookup.resolution.due:
+            return ()
+        due = tuple(question for question in lookup.resolution.due if question not in self._lately_due)
+        self._lately_due.update(dict.fromkeys(due, True))
+        return due
+
     def _checking(self, validate: bool) -> Checking:
         if not validate:
             return Checking.DISABLED
@@ -119,7 +136,9 @@ class Engine:
             holds.check_question(lookup, Trouble.LIMIT, name, rdtype)
             with trio.move_on_after(timeout):
                 chain = await walk.follow(lookup, name, rdtype)
-                return Outcome(name, rdtype, [link.for_clients() for link in chain], tuple(findings))
+                return Outcome(
+                    name, rdtype, [link.for_clients() for link in chain], tuple(findings), None, self._newly_due(lookup)
+                )
             raise over_limit("time", name, timeout)
         except Failure as failure:
             cause = failure.finding

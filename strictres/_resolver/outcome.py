@@ -20,6 +20,7 @@ class Outcome(NamedTuple):
     chain: Sequence[Answer]  # empty on failure
     findings: tuple[Finding, ...]
     failure: Finding | None = None
+    due: tuple[tuple[Name, int], ...] = ()  # for `Engine.renew`: what it relied on that is about to expire
 
     @property
     def rcode(self) -> int:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Awaitable, Callable, Collection
 from enum import IntEnum
+from typing import NamedTuple
 
 import trio
 
@@ -10,14 +11,19 @@ from .._clock import Clock
 from .._dnssec.verdicts import Work
 from .._memory import Memory
 from .._policy import Policy
+from .._protocol import limits
 from .._protocol.addresses import Address
 from .._protocol.answers import Answer, Delegation
+from .._protocol.codes import NS
 from .._protocol.findings import Finding
 from .._protocol.names import ROOT, Name, is_within
 from .._transport import Transport
+from .allowance import Allowance
 from .failure import Failure
 from .flights import Flight, FlightKey
 from .tracer import Tracer
+
+_SPARE_QUERIES = limits.QUERIES // 2  # a question that has needed more keeps the rest for what it must ask
 
 
 class Meter:
@@ -34,14 +40,24 @@ class Checking(IntEnum):
     DISABLED = 2  # by the client's CD bit, which a forwarder must see too (RFC 6840 section 5.9)
 
 
+class Offer(NamedTuple):
+    """What a reply said of an alias's target. It is not yet validated."""
+
+    answer: Answer
+    is_sure: bool  # no zone cut that is not known of can lie above it
+
+
 class Shared:
     __slots__ = (
+        "alias_streaks",
+        "allowance",
         "clock",
         "flights",
         "follow",
         "memory",
         "meter",
         "policy",
+        "queries_sent",
         "reading_large_reply",
         "recovering",
         "seed",
@@ -56,6 +72,8 @@ class Shared:
         self.seed = seed  # breaks ties between servers, the same way in a replay
         self.follow = follow  # the top of the walk, for look-ups of servers
         self.flights: dict[FlightKey, Flight] = {}
+        self.allowance, self.queries_sent = Allowance(), 0
+        self.alias_streaks: dict[Name, int] = {}  # zones whose latest answers all led to other zones, and how many
         self.reading_large_reply = trio.Lock()
         self.recovering: list[Name] = []  # zones whose missing glue is being sought right now
 
@@ -85,6 +103,8 @@ class Resolution:
         self.doubted_zones: dict[Name, Collection[Address]] = {}
         self.doubted_answers: set[tuple[Name, int]] = set()
         self.looked_in_vain: set[Name] = set()
+        self.offered: dict[tuple[Name, int], Offer] = {}
+        self.due: dict[tuple[Name, int], None] = {}  # what it has relied on that is about to expire
         self.held_until = math.inf  # the end of the first to end of the holds that it has met
         self._done_once: set[tuple[str, Name]] = set()
 
@@ -125,6 +145,8 @@ class Resolution:
             known = None
         if zone == ROOT:
             return known or shared.policy.hints
+        if known is not None and known.refresh_at <= shared.clock.now():
+            self.due[zone, NS] = None
         if known is None or known.parent_since is None:
             return known
         above = self.delegation(known.referral.parent)
@@ -149,6 +171,13 @@ class Lookup:
 
     def now(self) -> float:
         return self.resolution.shared.clock.now()
+
+    def is_quiet(self) -> bool:
+        """Whether there are queries to spare, for asking two servers at once."""
+        shared = self.resolution.shared
+        if not self.policy.settings.two_at_once or self.policy.classic or self.resolution.queries >= _SPARE_QUERIES:
+            return False
+        return shared.allowance.is_left(shared.queries_sent, shared.clock.now())
 
     def report(self, found: Finding) -> None:
         if found not in self.resolution.findings:

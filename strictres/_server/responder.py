@@ -1,7 +1,8 @@
 """Answer one query: from local names or the cache, by resolving, with stale records, or with a refusal."""
 
+import functools
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Hashable
 
 import trio
 
@@ -35,7 +36,7 @@ class Responder(Meter):
     ) -> None:
         self._build_engine, self._nursery, self._counts = build_engine, nursery, counts
         self._by_client: Counter[str] = Counter()
-        self._refreshing: set[tuple[Name, int]] = set()
+        self._refreshing: set[Hashable] = set()
         self.in_flight = 0
         self.journal = Journal()
         self.configure(config)
@@ -135,22 +136,27 @@ class Responder(Meter):
         outcome = await site.engine.resolve(
             *question, observer, validate=validate, refresh=refresh, use_stale=site.settings.serve_stale
         )
+        for due in outcome.due:
+            self._in_background(site, (*due, "renewal"), functools.partial(site.engine.renew, *due))
         if always or (observer and outcome.failure):
             self.journal.trace(events, lambda: Report.of(outcome, site.engine))
         return outcome
 
     def _prefetch(self, site: Site, question: tuple[Name, int], validate: bool) -> None:
+        self._in_background(site, question, functools.partial(self._traced, site, question, validate, refresh=True))
+
+    def _in_background(self, site: Site, key: Hashable, work: Callable[[], Awaitable[object]]) -> None:
         async def refresh() -> None:
             try:
-                await self._traced(site, question, validate, refresh=True)
+                await work()
             except Exception:
                 self.journal.bug("a refresh")
             finally:
-                self._refreshing.discard(question)
+                self._refreshing.discard(key)
                 self._free_slot(_PREFETCHER)
 
-        if site.settings.prefetch and question not in self._refreshing and self._take_slot(site, _PREFETCHER):
-            self._refreshing.add(question)
+        if site.settings.prefetch and key not in self._refreshing and self._take_slot(site, _PREFETCHER):
+            self._refreshing.add(key)
             self._counts[counters.PREFETCHES] += 1
             self._nursery.start_soon(refresh)
 

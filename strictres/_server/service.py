@@ -11,6 +11,7 @@ import dns.rdata
 from .._config.settings import ServerSettings
 from .._dnssec import crypto
 from .._errors import InputError
+from .._policy import registries
 from . import systemd
 from .counters import Counters
 from .listeners import bind_all
@@ -55,6 +56,7 @@ def _prepare(config: Config) -> None:
         logger.warning("%s", warning)
     # An import needs a descriptor, and later there may be none.
     dns.rdata.load_all_types(disable_dynamic_load=False)
+    registries.load_list()
     if config.policy.settings.dnssec:
         crypto.load()
 

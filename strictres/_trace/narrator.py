@@ -54,6 +54,9 @@ _CACHE_HITS = {
     "failure": "cached: a recent failure of {0.name}",
     "stale": "expired, and used since the parent cannot be reached: {0.name} {0.type}",
     "doubted": "{0.name} fails with what was cached, so its parent is asked again",
+    "same-reply": "that reply has it too: {0.name} {0.type}",
+    "range": "denied by a cached NSEC or NSEC3 proof: {0.name} {0.type}, {0.ttl} s left",
+    "dname": "made from a cached DNAME: {0.name} {0.type}, {0.ttl} s left",
     "local": "answered locally: {0.name} {0.type}",
     "in-flight": "waiting for the same query in flight: {0.name} {0.type}",
 }
@@ -92,6 +95,11 @@ class Narrator:
                 yield from self._reply(event)
             case events.NoReply(reason="no-route"):
                 yield Line(f"skip {_server(self._queries[event.id])}: {event.detail}", "faint", True)
+            case events.NoReply(reason="late"):
+                pass  # what comes of the query is told when it is known
+            case events.NoReply(reason="abandoned"):
+                query = self._queries[event.id]
+                yield Line(f"also asked {query.address}; not needed after {duration(event.seconds)}", "faint", True)
             case events.NoReply():
                 yield from self._heading(event.id)
                 yield self._no_reply(event)
@@ -137,12 +145,8 @@ class Narrator:
     def _no_reply(self, event: events.NoReply) -> Line:
         transport, waited = self._queries[event.id].transport.upper(), duration(event.seconds)
         match event.reason:
-            case "late":
-                return Line(f"{transport}, no reply after {waited}; still listening", "warning")
             case "timeout":
                 return Line(f"{transport}, no reply in {waited}", "error")
-            case "abandoned":
-                return Line(f"{transport}, no longer needed after {waited}", "faint")
             case "stray":
                 return Line(f"{transport}, ignored a message {_STRAYS[event.detail]}", "warning")
         return Line(f"{transport}, {waited}: {event.detail}", "error")

@@ -161,14 +161,15 @@ def _from_json(stored: dict[str, Any], overrides: Mapping[str, Any]) -> Recordin
     settings = {key: value for key, value in stored["settings"].items() if key not in NOT_RECORDED}
     data = Data(*([parse_record(line) for line in stored[key]] for key in Data._fields))
     moment = datetime.fromisoformat(stored["time"])
+    classic = stored.get("strategy", 1) == 1
     tape = [_exchange_from_json(exchange) for exchange in stored["exchanges"]]
     return Recording(
         parse_name(stored["question"]["name"]),
         parse_type(stored["question"]["type"]),
         moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(),
         int(stored["seed"]) & 0xFFFFFFFF,
-        Policy(Settings(**settings | dict(overrides)), data),
-        tape if stored.get("strategy", 1) == STRATEGY else _without_lost_packets(tape),
+        Policy(Settings(**settings | dict(overrides)), data, classic=classic),
+        _without_lost_packets(tape) if classic else tape,
     )
 
 

@@ -1,33 +1,33 @@
 """Real sockets. Plain non-blocking ones, since trio's wrappers cost more than the system calls do."""
 
-import contextlib
-import errno
 import socket
 
-from trio.lowlevel import wait_readable, wait_writable
+from trio.lowlevel import wait_readable
 
 from .._protocol.addresses import Address, split_port
 from .._protocol.limits import TCP_SIZE
-from . import Exchange, os_error
+from . import Exchange
+from .streams import Connections, Stream
 
 _NON_BLOCKING: int = getattr(socket, "SOCK_NONBLOCK", 0)  # saves a system call, where there is such a flag
-_STREAM, _DATAGRAM = socket.SOCK_STREAM | _NON_BLOCKING, socket.SOCK_DGRAM | _NON_BLOCKING
+_DATAGRAM = socket.SOCK_DGRAM | _NON_BLOCKING
 
 
 class SocketTransport:
-    """A new connected socket for each query: a fresh random port (RFC 5452 section 9.2), and ICMP errors at once."""
+    """A new connected socket for each UDP query: a fresh random port (RFC 5452 section 9.2), and ICMP errors at once."""
 
     def __init__(self) -> None:
         self._outbox: list[_Datagrams] = []
+        self._connections = Connections()
 
     def send(self, address: Address, query: bytes, tcp: bool) -> Exchange:
+        if tcp:
+            return Stream(address, query, self._connections)
         family = socket.AF_INET6 if ":" in address else socket.AF_INET
-        sock = socket.SocketType(family, _STREAM if tcp else _DATAGRAM)  # the C type, without its Python wrapper
+        sock = socket.SocketType(family, _DATAGRAM)  # the C type, without its Python wrapper
         try:
             if not _NON_BLOCKING:
                 sock.setblocking(False)
-            if tcp:
-                return _Stream(sock, split_port(address), query)
             sock.connect(split_port(address))
         except BaseException:
             sock.close()
@@ -66,39 +66,3 @@ class _Datagrams:
             except OSError as error:
                 exchange._send_error = error
         self._outbox.clear()
-
-
-class _Stream:
-    def __init__(self, sock: socket.SocketType, server: tuple[str, int], query: bytes) -> None:
-        self._sock = sock
-        self._unsent = len(query).to_bytes(2) + query
-        self._received = bytearray()
-        self.close = sock.close
-        with contextlib.suppress(BlockingIOError):
-            sock.connect(server)
-
-    def take(self) -> bytes | None:
-        if not self._unsent and not self._message_end():
-            with contextlib.suppress(BlockingIOError):
-                if not (chunk := self._sock.recv(TCP_SIZE)):
-                    raise os_error(errno.ECONNRESET)
-                self._received += chunk
-        if not (end := self._message_end()):
-            return None
-        message = bytes(self._received[2:end])
-        del self._received[:end]
-        return message
-
-    async def wait(self) -> None:
-        while self._unsent:
-            await wait_writable(self._sock)
-            if failure := self._sock.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-                raise os_error(failure)
-            self._unsent = self._unsent[self._sock.send(self._unsent) :]
-        if not self._message_end():
-            await wait_readable(self._sock)
-
-    def _message_end(self) -> int:
-        """Zero until a whole message is there."""
-        end = 2 + int.from_bytes(self._received[:2])
-        return end if len(self._received) >= end else 0

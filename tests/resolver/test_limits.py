@@ -30,8 +30,8 @@ async def test_five_failed_look_ups():
 
 async def test_128_queries_over_all_aliases():
     deep = "a.b.c.d.e.f.g.h.i.j"
-    world = foo_world("".join(f"{deep}.c{n}.foo.test CNAME {deep}.c{n + 1}.foo.test\n" for n in range(15)))
-    result = await world.resolve(f"{deep}.c0.foo.test")
+    world = World("".join(f"{deep}.c{n}.test CNAME {deep}.c{n + 1}.test\n" for n in range(15)))
+    result = await world.resolve(f"{deep}.c0.test")
     assert (result.findings, len(world.asked)) == ({("limit-exceeded", "queries")}, 128)
 
 
@@ -91,16 +91,13 @@ async def test_a_cancelled_leader_does_not_fail_those_that_joined_it():
 
 
 async def test_one_questions_spent_budget_is_not_held_against_another_zone():
-    hops = "".join(f"h{n}.test NS a.gone{n}\nh{n}.test NS b.h{n}.example\n" for n in range(5))
+    hops = "".join(f"h{n}.test NS gone{n}.example\nh{n}.test NS b.h{n}.example\n" for n in range(5))
     hosts = "".join(address(f"b.h{n}.example", NS3) for n in range(5)) + address("ns.example", NS1)
-    for seed in range(40):
-        world = World(hops + delegation("foo.test", ns1=DEAD) + "foo.test NS ns.example", hosts, seed=seed)
-        for n in range(5):
-            world.zone(f"h{n}.test", f"h{n}.test CNAME {f'h{n + 1}.test' if n < 4 else 'www.foo.test'}", NS3)
-        if await world.zone("foo.test", WWW, NS1).quirk(silent, DEAD).says("h0.test") != GOOD:
-            assert await world.says() == GOOD
-            return
-    pytest.fail("no order of look-ups spent the budget")
+    world = World(hops + delegation("foo.test", ns1=DEAD) + "foo.test NS ns.example", hosts)
+    for n in range(5):
+        world.zone(f"h{n}.test", f"h{n}.test CNAME {f'h{n + 1}.test' if n < 4 else 'www.foo.test'}", NS3)
+    assert await world.zone("foo.test", WWW, NS1).quirk(silent, DEAD).says("h0.test") == "limit-exceeded"
+    assert [await world.says("h4.test"), await world.says()] == [GOOD, GOOD]
 
 
 async def test_those_who_waited_in_vain_are_merged_again():

@@ -50,7 +50,7 @@ def reachable(graph, lame, lenient):
     graphs, st.sets(st.sampled_from(ZONES), max_size=2), st.booleans(), st.booleans(), st.booleans(), st.integers(0, 9)
 )
 def test_resolution_ends_in_budget_and_succeeds_where_a_path_exists(graph, lame, lenient, omitted, together, seed):
-    world = build(graph, lame, glue="lenient" if lenient else "strict", seed=seed)
+    world = build(graph, lame, glue="lenient" if lenient else "strict", seed=seed, two_at_once=bool(seed % 2))
     if omitted:
         world.quirk(omits_glue(), *PARENTS, OTHER)
     results = {}

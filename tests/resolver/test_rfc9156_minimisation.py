@@ -1,47 +1,104 @@
 import pytest
 
 from strictres._protocol.codes import NXDOMAIN
-from tests.support.quirks import correct, edits, over_udp, port_closed, refers_upward, refuses, silent, when
+from tests.support.quirks import correct, edits, over_udp, port_closed, refers_upward, refuses, silent, truncates, when
 from tests.support.world import *
 
-DEEP = "www.a.b.foo.test"
+DEEP, HOST = "www.a.b.foo.test", "5.6.7.8.in-addr.arpa"
 
 
-async def test_2_each_server_sees_one_more_label_and_type_a():
+def seen_by(world, *hosts):
+    return [f"{ask.name} {ask.type}" for ask in world.asked_at(*hosts)]
+
+
+def reverse_world(quirk=correct):
+    """An address registry's zone, which is minimised as far as that goes well."""
+    world = World().zone("8.in-addr.arpa", f"{HOST} PTR host.test", *CHILDREN).quirk(quirk, *CHILDREN)
+    world.change(".", delegation("8.in-addr.arpa", ns1=NS1, ns2=NS2))
+    return world
+
+
+async def test_2_the_root_and_a_registry_see_one_more_label_and_a_site_sees_all():
     world = foo_world(f'{DEEP} TXT "x"')
     await world.resolve(DEEP, "TXT")
-    assert [f"{ask.name} {ask.type}" for ask in world.asked] == [
-        "test. A",
-        "foo.test. A",
-        "b.foo.test. A",
-        "a.b.foo.test. A",
-        f"{DEEP}. TXT",
-    ]
+    assert seen_by(world, ROOT, *PARENTS, *CHILDREN) == ["test. A", "foo.test. A", f"{DEEP}. TXT"]
+
+
+async def test_2_1_a_top_level_domain_does_not_see_the_type():
+    world = foo_world()
+    await world.resolve("foo.test", "MX")
+    assert seen_by(world, *PARENTS, *CHILDREN) == ["foo.test. A", "foo.test. MX"]
+
+
+@pytest.mark.parametrize("suffix", ["com.au", "asn.au", "k12.ny.us", "co.test", "xn--55qx5d.cn", "x.kawasaki.jp"])
+@pytest.mark.parametrize("own_zone", [False, True])
+async def test_a_registry_below_the_top_sees_only_the_domain(suffix, own_zone):
+    top, site = suffix.rpartition(".")[2], delegation(f"site.{suffix}", ns=NS1)
+    world = World().zone(f"site.{suffix}", address(f"*.site.{suffix}", GOOD), NS1).zone(suffix, site, NS4)
+    world.zone(top, delegation(suffix, ns=NS4) if own_zone else site, NS3).remove(".", top)
+    world.change(".", delegation(top, ns=NS3))
+    assert await world.says(f"secret.www.site.{suffix}") == GOOD
+    assert seen_by(world, NS3, NS4)[-1] == f"site.{suffix}. A"
+    assert not own_zone or "site" not in "".join(seen_by(world, ROOT, NS3))
+
+
+@pytest.mark.parametrize("trouble", [silent, refuses, edits(rcode=NXDOMAIN, authority=[]), over_udp(truncates, silent)])
+@pytest.mark.parametrize("hosts", [[ROOT], PARENTS, CHILDREN])
+async def test_no_trouble_shows_a_registry_more(trouble, hosts):
+    world = foo_world().quirk(trouble, *hosts)
+    await world.resolve("secret.foo.test")
+    assert {ask.name for ask in world.asked_at(ROOT)} <= {"test.", "."}
+    assert {ask.name for ask in world.asked_at(*PARENTS)} <= {"foo.test.", "test."}
+
+
+@pytest.mark.parametrize("signed", [False, True])
+@pytest.mark.parametrize("name", ["secret.gone.test", "secret.lan"])
+async def test_rfc8020_nor_does_a_domain_that_does_not_exist(signed, name):
+    world = World(signed=signed)
+    result = await world.resolve(name, "MX")
+    assert (result.says, result.report.dnssec) == ("NXDOMAIN", "secure" if signed else "off")
+    assert "secret" not in str(world.asked)
+
+
+async def test_a_registry_that_denies_its_own_suffix_is_asked_on():
+    world = World(delegation("foo.co.test", ns=NS1)).zone("foo.co.test", address("www.foo.co.test", GOOD), NS1)
+    world.quirk(when(lambda ask: b"foo" not in ask.name, edits(rcode=NXDOMAIN)), *PARENTS)
+    result = await world.resolve("www.foo.co.test")
+    assert (result.says, result.findings) == (GOOD, {("broken-minimisation", "nxdomain")})
+    assert seen_by(world, *PARENTS) == ["co.test. A", "foo.co.test. A"]
 
 
 async def test_2_names_that_are_no_cut_are_not_asked_twice():
-    world = foo_world(address(DEEP, GOOD))
-    await world.resolve(DEEP)
+    world = reverse_world()
+    await world.resolve(HOST, "PTR")
+    assert seen_by(world, *CHILDREN) == ["7.8.in-addr.arpa. A", "6.7.8.in-addr.arpa. A", f"{HOST}. PTR"]
     world.asked.clear()
-    await world.resolve("mail.a.b.foo.test")
+    await world.resolve("4" + HOST[1:], "PTR")
     assert len(world.asked) == 1
 
 
 async def test_2_3_a_long_name_costs_ten_steps_at_most():
-    world = foo_world(address("*.foo.test", GOOD))
-    assert await world.says("x." * 100 + "foo.test") == GOOD
-    assert len(world.asked_at(*CHILDREN)) <= 10
+    world = World(address("*.test", GOOD))
+    assert await world.says("x." * 100 + "test") == GOOD
+    assert len(world.asked_at(*PARENTS)) <= 10
+
+
+async def test_a_slow_address_registry_gets_the_full_name_before_time_runs_out():
+    world = reverse_world().distance(0.6, *CHILDREN)
+    result = await world.resolve("x." * 20 + HOST, "PTR")
+    assert (result.says, result.seconds < 2.6) == ("NXDOMAIN", True)
 
 
 @pytest.mark.parametrize("quirk", [edits(rcode=NXDOMAIN), refuses, refers_upward, silent])
-async def test_3_any_failure_falls_back_to_the_full_name(quirk):
-    world = foo_world(address(DEEP, GOOD)).quirk(when(lambda ask: b"www" not in ask.name, quirk), *CHILDREN)
-    result = await world.resolve(DEEP)
-    assert (result.says, result.seconds < 1.2) == (GOOD, True)
+async def test_3_any_failure_at_an_address_registry_falls_back_to_the_full_name(quirk):
+    result = await reverse_world(when(lambda ask: ask.name[:2] != b"\0015", quirk)).resolve(HOST, "PTR")
+    assert (result.says, result.seconds < 1.2) == ("host.test.", True)
 
 
 async def test_3_an_alias_on_the_way_is_not_followed():
-    assert await foo_world(address(DEEP, GOOD) + "b.foo.test CNAME gone.example").says(DEEP) == GOOD
+    world = reverse_world()
+    world.change("8.in-addr.arpa", "7.8.in-addr.arpa CNAME gone.example")
+    assert await world.says(HOST, "PTR") == "host.test."
 
 
 async def test_it_can_be_switched_off():
@@ -52,10 +109,12 @@ async def test_it_can_be_switched_off():
 
 @pytest.mark.parametrize("tcp", [port_closed, silent])
 async def test_3_a_name_on_the_way_that_needs_tcp_is_passed_over(tcp):
-    crowd = "".join(address("b.foo.test", f"203.0.113.{n}") for n in range(90))
-    assert await foo_world(address(DEEP, GOOD) + crowd).quirk(over_udp(correct, tcp), *CHILDREN).says(DEEP) == GOOD
+    world = reverse_world(over_udp(correct, tcp))
+    world.change("8.in-addr.arpa", "".join(address("7.8.in-addr.arpa", f"203.0.113.{n}") for n in range(90)))
+    assert await world.says(HOST, "PTR") == "host.test."
 
 
 async def test_3_a_broken_zone_that_only_the_minimised_name_leads_to_is_passed_over():
-    world = foo_world(delegation("b.foo.test", ns=DEAD)).zone("a.b.foo.test", address(DEEP, GOOD), *CHILDREN)
-    assert await world.quirk(refuses, DEAD).says(DEEP) == GOOD
+    world = reverse_world().zone(HOST[2:], f"{HOST} PTR host.test", *CHILDREN).quirk(refuses, DEAD)
+    world.change("8.in-addr.arpa", delegation("7.8.in-addr.arpa", ns=DEAD))
+    assert await world.says(HOST, "PTR") == "host.test."

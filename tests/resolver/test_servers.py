@@ -37,7 +37,12 @@ async def test_queries_are_in_lower_case_with_edns_1232_and_no_rd():
 async def test_a_late_server_costs_a_tenth_of_a_second():
     for result in await with_each_first(lambda seed: foo_world(seed=seed).quirk(silent, NS1)):
         assert result.seconds == pytest.approx(0.1 + 3 * ROUND_TRIP)
-        assert result.finding("unreachable-server").server == NS1
+        assert result.findings == set()
+
+
+async def test_a_server_that_is_a_second_overdue_is_named():
+    result = await foo_world().quirk(silent, NS1).distance(1.2, NS2).resolve()
+    assert (result.says, result.finding("unreachable-server").server) == (GOOD, NS1)
 
 
 async def test_a_late_server_is_not_given_up():

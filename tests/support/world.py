@@ -82,10 +82,13 @@ class Result(NamedTuple):
 
 class World:
     def __init__(self, test="", example="", *, signed=False, seed=0, **settings):
-        """`test` and `example` are records for those zones. The rest are settings."""
+        """`test` and `example` are records for those zones. The rest are settings.
+
+        One server is asked at a time unless they say otherwise, so that a test can tell what each was asked.
+        """
         self.wall = lambda: EPOCH + trio.current_time() if trio.lowlevel.in_trio_run() else time.time()
         self.network, self.asked = Network(self.wall), []
-        self.settings, self.seed = {"dnssec": signed} | settings, seed
+        self.settings, self.seed = {"dnssec": signed, "two_at_once": False} | settings, seed
         self._engine = None
         self.clock_error = 0  # of the resolver's wall clock
         nic = delegation("test", **{"a.nic": PARENTS[0], "b.nic": PARENTS[1]})

@@ -74,7 +74,7 @@ www.foo.test. 3600 IN A 203.0.113.80"""
 @pytest.mark.parametrize(
     ("quirk", "words"),
     [
-        (quirks.silent, ["no reply after 100 ms; still listening", "no reply in 3.2 s", "without EDNS"]),
+        (quirks.silent, ["no reply in 3.2 s", "without EDNS"]),
         (quirks.port_closed, ["connection refused"]),
         (quirks.refuses, ["REFUSED, rejected"]),
         (quirks.refers_upward, ["not authoritative"]),
@@ -87,6 +87,13 @@ async def test_each_fault_is_put_into_words(quirk, words):
     result = await foo_world().quirk(quirk, *CHILDREN).resolve()
     assert [phrase for phrase in words if phrase not in drawn(result)] == []
     assert to_html(result.events, result.report).count("<details>") == sum(e.kind == "query" for e in result.events)
+
+
+async def test_a_query_that_lost_a_race_is_one_quiet_line():
+    result = await foo_world(two_at_once=True).quirk(quirks.silent, NS1).resolve()
+    assert [line for line in drawn(result).splitlines() if NS1 in line and "in-domain" not in line] == [
+        f"├─ also asked {NS1}; not needed after 12 ms"
+    ]
 
 
 async def hostile_trace():
@@ -139,7 +146,7 @@ def test_the_graph_marks_glue_kinds_and_cycles(cli, name, label):
 
 
 def test_json_adds_the_events(cli):
-    result = cli("trace", "--demo", "--json", "--no-dnssec", "www.bar.test").json
+    result = cli("trace", "--demo", "--json", "--no-dnssec", "--no-two-at-once", "www.bar.test").json
     assert [event["kind"] for event in result["events"]] == [
         "lookup",
         *["query", "reply", "referral"] * 2,

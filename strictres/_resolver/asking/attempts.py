@@ -23,6 +23,7 @@ class Inquiry(NamedTuple):
     question: Question
     full_question: Question  # what a server that fails on a minimised `question` is asked instead
     avoid: Collection[Address] = ()
+    asked_last: Address = ""  # a second opinion is wanted
 
 
 class Way(NamedTuple):

@@ -25,6 +25,8 @@ from .roster import Roster
 
 _DEMO_HINT = ", or try --demo, which needs no network"
 _LATELY = limits.ZONE_SECONDS + 2  # seconds
+_OVERDUE = 1.0  # no honest round trip is that long
+_SILENCE = 2.5
 
 
 def ring_through(zone: Name, needing: tuple[Name, ...]) -> tuple[Name, ...]:
@@ -67,11 +69,20 @@ class Faults:
             self._blame(attempt.address, found)
 
     def note_unanswered(self, attempt: Attempt, now: float, *, lost_race: bool) -> None:
-        late = now - attempt.started >= self._servers.patience(attempt.address)
+        """Losing a race is no fault. It only tells which server to ask first the next time."""
+        address, waited = attempt.address, now - attempt.started
+        if waited >= _SILENCE and not self._servers.replied_within(address, waited):
+            self._servers.note_silence(address)
         if not lost_race:
             self.note(attempt)
-        elif late and attempt.address not in self._by_address:
-            self._blame(attempt.address, finding("unreachable-server", "late", self._zone, attempt.address))
+        elif address in self._by_address:
+            pass
+        elif waited >= _OVERDUE:
+            self._blame(address, finding("unreachable-server", "late", self._zone, address))
+        elif waited >= self._servers.patience(address):
+            self._servers.note_miss(address)
+        else:
+            self._servers.note_outrun(address, waited)
 
     def note_lack_of_edns(self, address: Address) -> None:
         self._servers.note_lack_of_edns(address)

@@ -1,8 +1,9 @@
 """Whom to ask next, how, and when to wake. There is no I/O here and no clock: the driver says what happened and when.
 
-The best server is asked first. When it is late the next one is asked as well, and the first good reply wins. A server
-that replies with something else gets one follow-up that fits: TCP, no EDNS, or the full name. A silent one gets
-`retries`. When no address is left, servers without glue are looked up; then come the last resorts.
+The best server is asked first, and with queries to spare so is one that may be nearer. When they are late the next is
+asked as well, and the first good reply wins. A server that replies with something else gets one follow-up that fits:
+TCP, no EDNS, or the full name. A silent one gets `retries`. When no address is left, servers without glue are looked
+up; then come the last resorts.
 
 The driver carries out `moves`, reports back with `sent`, `ended` and `searched`, and calls `wake` at `wake_at`.
 """
@@ -26,6 +27,7 @@ from .roster import Roster, Search
 _LEAST_WAIT = 0.7  # seconds, for an address that is first asked near the deadline
 _SEARCH_PATIENCE = 0.4
 _WAIT_FOR_BETTER = 0.5  # with a second-hand reply in hand
+_WAIT_FOR_THE_SILENT = 0.5  # long enough for one retry
 _SECOND_OPINIONS = 3  # after that many second-hand replies, no further server is asked
 
 
@@ -53,6 +55,7 @@ class Plan:
         self._faults = Faults(inquiry, roster, self.moves.append)
         self._retries = Retries(inquiry.full_question, roster.needs_edns)
         self._open: list[Attempt] = []
+        self._first_asked: dict[Address, float] = {}
         self._searches: list[Search] = []
         self._alarms: list[_Alarm] = []
         self._deadline = math.inf
@@ -63,10 +66,16 @@ class Plan:
 
     @property
     def wake_at(self) -> float:
-        return min([self._deadline, *(alarm.due for alarm in self._alarms)])
+        return min([self._ends_at(), *(alarm.due for alarm in self._alarms)])
 
     def is_over(self, now: float) -> bool:
-        return self.winner is not None or now >= self._deadline or not (self._open or self._searches or self.moves)
+        return self.winner is not None or now >= self._ends_at() or not (self._open or self._searches or self.moves)
+
+    def open_with_searches(self) -> None:
+        """For a zone with no address in hand."""
+        self.advance()
+        if self._roster.needs_search() and self._roster.has_spare_queries():
+            self.advance()
 
     def advance(self) -> None:
         """Bring in one more server."""
@@ -74,6 +83,8 @@ class Plan:
             return
         if address := self._roster.next_address():
             self.moves.append(self._roster.first_ask(address))
+        elif self._searches and not self._roster.may_search_beside(len(self._searches)):
+            return
         elif search := self._roster.next_search():
             self.moves.append(search)
         elif address := self._roster.last_resort():
@@ -83,6 +94,7 @@ class Plan:
 
     def sent(self, attempt: Attempt) -> None:
         self._open.append(attempt)
+        self._first_asked.setdefault(attempt.address, attempt.started)
         if attempt.error or attempt.reason == "probe":
             return
         if not any(heard.has_content for heard in self._second_hand):
@@ -102,7 +114,7 @@ class Plan:
 
     def searching(self, search: Search, now: float) -> None:
         self._searches.append(search)
-        self._alarms.append(_Alarm(now + _SEARCH_PATIENCE, search, self._note_slow_search))
+        self._alarms.append(_Alarm(now + _SEARCH_PATIENCE, search, self.advance))
 
     def searched(self, search: Search) -> None:
         self._searches.remove(search)
@@ -133,11 +145,26 @@ class Plan:
 
     def finish(self, now: float) -> Heard | Failure:
         """Call it when the race is over. It leaves the last findings in `moves`."""
+        unanswered: dict[Address, Attempt] = {}  # the first of each address
         for attempt in self._open:
             if attempt.reason != "probe" and (attempt.address not in self._replied or attempt.reason == "truncated"):
-                self._faults.note_unanswered(attempt, now, lost_race=bool(self.winner or self._second_hand))
+                unanswered.setdefault(attempt.address, attempt)
+        for attempt in unanswered.values():
+            self._faults.note_unanswered(attempt, now, lost_race=bool(self.winner or self._second_hand))
         best = self.winner or max(self._second_hand, key=lambda heard: heard.has_content, default=None)
         return best or self._faults.failure()
+
+    def _ends_at(self) -> float:
+        """Once some server has replied, those that are known to be silent get only a short wait."""
+        if not self._replied or self._searches or self._roster.has_more():
+            return self._deadline
+        silences = [self._roster.servers.silent_until(attempt.address) or 0.0 for attempt in self._open]
+        if not silences or not all(silences):
+            return self._deadline
+        self._roster.note_reliance(min(silences))
+        return min(
+            self._deadline, max(self._first_asked[attempt.address] for attempt in self._open) + _WAIT_FOR_THE_SILENT
+        )
 
     def _note_late(self, attempt: Attempt) -> None:
         self.moves.append(Late(attempt))
@@ -147,12 +174,11 @@ class Plan:
             self.moves.append(follow_up)
         self.advance()
 
-    def _note_slow_search(self) -> None:
-        if self._roster.may_search_beside(len(self._searches)):
-            self.advance()
-
     def _plan_retry(self, attempt: Attempt) -> None:
-        wait = self._retries.wait_before_next(attempt.address, self._roster.servers.patience(attempt.address))
+        servers, address = self._roster.servers, attempt.address
+        wait = self._retries.wait_before_next(
+            address, servers.patience(address), is_measured=servers.has_round_trip(address)
+        )
         self._alarms.append(_Alarm(attempt.started + wait, attempt, lambda: self._retry(attempt)))
 
     def _retry(self, attempt: Attempt) -> None:

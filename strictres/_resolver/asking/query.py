@@ -45,6 +45,7 @@ class Query(Attempt):
         super().__init__(ask, trio.current_time())
         resolution.queries += 1
         resolution.attempts += 1
+        shared.queries_sent += 1
         address, question, way, reason = ask
         self._lookup, self._delegation, self._number = lookup, delegation, resolution.attempts
         self._id = int.from_bytes(os.urandom(2))

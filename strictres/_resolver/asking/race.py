@@ -28,6 +28,8 @@ async def race(lookup: Lookup, inquiry: Inquiry, on_first_query: Callable[[], No
         if on_first_query:
             on_first_query()
         first = Query(lookup, inquiry.delegation, roster.names[address], roster.first_ask(address))
+        if roster.companion(address):
+            return await _Driver(lookup, inquiry, roster, on_first_query).run(first, two_at_once=True)
         try:
             # On a busy server the other tasks' turn outlasts a round trip, which saves setting a timer.
             await trio.lowlevel.checkpoint()
@@ -68,13 +70,15 @@ class _Driver:
         self._queries: list[Query] = []
         self._asleep = trio.CancelScope()
 
-    async def run(self, first: Query | None) -> Heard:
+    async def run(self, first: Query | None, *, two_at_once: bool = False) -> Heard:
         plan = self._plan
         try:
             async with trio.open_nursery() as nursery:
                 if first:
                     self._watch(first, nursery)
                 else:
+                    plan.open_with_searches()
+                if two_at_once and not plan.moves:
                     plan.advance()
                 while True:
                     plan.wake(trio.current_time())

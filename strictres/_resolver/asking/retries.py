@@ -11,6 +11,7 @@ from .attempts import WITHOUT_EDNS, Ask, Attempt, Question
 
 _WAITS = (0.35, 0.55, 0.6)  # seconds before each retry; all fit in the time for a zone
 _AGAIN, _OVER_TCP, _WITHOUT_EDNS = range(len(_WAITS))
+_SOONEST = 0.1  # for the first, where the server's round trip is known
 _SERVERS_RETRIED = 3
 
 
@@ -24,10 +25,12 @@ class Retries:
     def __contains__(self, address: Address) -> bool:
         return address in self._made
 
-    def wait_before_next(self, address: Address, patience: float) -> float:
+    def wait_before_next(self, address: Address, patience: float, *, is_measured: bool) -> float:
         if address not in self._made and len(self._made) >= _SERVERS_RETRIED:
             return math.inf
         made = self._made.setdefault(address, 0)
+        if made == _AGAIN and is_measured:
+            return max(_SOONEST, 2 * patience)
         return max(_WAITS[made], 1.5 * patience) if made < len(_WAITS) else math.inf
 
     def after(self, attempt: Attempt) -> Ask | None:

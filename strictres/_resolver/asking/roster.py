@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from ..._protocol import addresses, limits
 from ..._protocol.addresses import Address
-from ..._protocol.answers import Caveat, Route
-from ..._protocol.codes import AAAA, A
+from ..._protocol.answers import PUBLIC_ROUTES, Caveat, Route
+from ..._protocol.codes import AAAA, HTTPS, A
 from ..._protocol.findings import finding
 from ..._protocol.glue import GlueKind, NameServer
 from ..._protocol.names import Name, ancestors, parent
@@ -20,6 +20,7 @@ ADDRESS_TYPES = {4: A, 6: AAAA}
 
 _ALL_ASKED_WITHIN = 2.0  # seconds, however many addresses there are
 _TCP_ROUND_TRIPS = 3
+_FEW, _EXPLORE_EVERY = 4, 97  # addresses; queries
 
 
 class Search(NamedTuple):
@@ -68,6 +69,26 @@ class Roster:
             self._lookup.report(finding("unreachable-server", "forbidden", self.zone, address))
         return None
 
+    def companion(self, first: Address) -> Address | None:
+        """Who is asked at the same time, while there are queries to spare: a server that may well be nearer."""
+        if not self._ready or self._inquiry.question[1] == HTTPS or not self.has_spare_queries():
+            return None  # a browser can do without HTTPS records, and asks for addresses at the same time
+        others = [address for address in reversed(self._ready) if self.servers.is_new(address)]
+        if not self.servers.has_round_trip(first) and not others:
+            others = self._ready[-1:]
+        other = min(others, key=lambda address: self.names[address] == self.names[first], default=None)
+        if other is not None:
+            self._ready.remove(other)
+            self._ready.append(other)
+        return other
+
+    def has_spare_queries(self) -> bool:
+        return self._delegation.route in PUBLIC_ROUTES and not self._inquiry.asked_last and self._lookup.is_quiet()
+
+    def note_reliance(self, until: float) -> None:
+        """A failure that rests on what is remembered of a server must not be held for longer."""
+        self._lookup.resolution.note_hold(until)
+
     def last_resort(self) -> Address | None:
         """Root hints that priming did not confirm, or the in-domain glue that a server has in its own delegation.
 
@@ -79,10 +100,19 @@ class Roster:
                 self._add(server.name, self._glue_at_home(server.name))
         return self.next_address()
 
+    def has_more(self) -> bool:
+        return bool(self._ready)
+
     def next_search(self) -> Search | None:
         if self._searches is None:
             self._searches = self._plan_searches()
         return self._searches.pop(0) if self._searches else None
+
+    def needs_search(self) -> bool:
+        """Whether the next look-up is of a server that nothing is known of."""
+        return bool(self._searches) and not any(
+            (s.optional or s.server.glue or s.server.kind is GlueKind.IN_DOMAIN) for s in (self._searches or [])[:1]
+        )
 
     def may_search_beside(self, running: int) -> bool:
         return running + self._lookup.resolution.failed_lookups < limits.FAILED_LOOKUPS
@@ -114,9 +144,9 @@ class Roster:
             if not (server.glue and server.kind is GlueKind.IN_DOMAIN)
         ]
 
-        def order(search: Search) -> tuple[bool, bool, bool, int]:
+        def order(search: Search) -> tuple[bool, bool, bool, int, int]:
             name, kind, glue = search.server
-            return kind is GlueKind.IN_DOMAIN, search.optional, bool(glue), zlib.crc32(name, seed)
+            return kind is GlueKind.IN_DOMAIN, search.optional, bool(glue), self._steps_to(name), zlib.crc32(name, seed)
 
         # Names in one domain share its fate, so each domain gets a turn before any gets a second.
         turns: Counter[Name] = Counter()
@@ -126,15 +156,28 @@ class Roster:
             ranked.append((order(search)[:3], turns[domain], search))
         return [search for *_, search in sorted(ranked, key=lambda entry: entry[:2])]
 
+    def _steps_to(self, name: Name) -> int:
+        """How many labels lie between a name and the closest zone whose servers are known."""
+        known = self._lookup.memory.delegations.get
+        return (
+            0
+            if self._lookup.policy.classic
+            else next((n for n, zone in enumerate(ancestors(name)) if known(zone)), len(name))
+        )
+
     def _glue_at_home(self, name: Name) -> tuple[Address, ...]:
         home = next(filter(None, map(self._lookup.resolution.delegation, ancestors(name))), None)
         servers = home.referral.servers if home and home.route is Route.REFERRAL else ()
         return next((s.glue for s in servers if s.name == name and s.kind is GlueKind.IN_DOMAIN), ())
 
     def _remembered_addresses(self, name: Name) -> list[Address]:
-        answers = (self._lookup.resolution.remembered(name, rdtype) for rdtype in (A, AAAA))
-        usable = (answer for answer in answers if answer and answer.caveat is not Caveat.FOR_CD_ONLY)
-        return [address for answer in usable for address in answer.addresses]
+        resolution, found = self._lookup.resolution, list[Address]()
+        for rdtype in (A, AAAA):
+            if (answer := resolution.remembered(name, rdtype)) and answer.caveat is not Caveat.FOR_CD_ONLY:
+                found += answer.addresses
+                if answer.records and answer.refresh_at <= resolution.started:
+                    resolution.due[name, rdtype] = None
+        return found
 
     def _add(self, name: Name, found: Iterable[Address]) -> bool:
         room = limits.ADDRESSES_PER_SERVER if self._delegation.route is Route.REFERRAL else limits.QUERIES
@@ -152,7 +195,9 @@ class Roster:
         if len(self._ready) < 2:
             return
         rank, zone, seed = self.servers.rank, self.zone, self._lookup.resolution.shared.seed
-        avoided = {self.names.get(address) for address in self._inquiry.avoid}  # their others would say the same
+        avoided = {
+            self.names.get(address) for address in (*self._inquiry.avoid, self._inquiry.asked_last)
+        }  # their others would say the same
         self._ready.sort(
             key=lambda address: (
                 self.names[address] in avoided,
@@ -161,3 +206,6 @@ class Roster:
             ),
             reverse=True,
         )
+        if len(self._ready) > _FEW and self._lookup.resolution.shared.queries_sent % _EXPLORE_EVERY == 1:
+            # A resolver that never has queries to spare must still find the nearest of many servers.
+            self._ready.sort(key=self.servers.is_new)

@@ -18,7 +18,7 @@ async def look_up_server(lookup: Lookup, roster: Roster, search: Search) -> None
     server, rdtypes, found = search
     if roster.servers.prefers_ipv6():
         rdtypes = rdtypes[::-1]
-    queries, failed_lookups = resolution.queries, resolution.failed_lookups
+    queries = resolution.queries
     problem, failure = "it has no A or AAAA record", None
     for position, rdtype in enumerate(rdtypes, 1):
         try:
@@ -44,7 +44,7 @@ async def look_up_server(lookup: Lookup, roster: Roster, search: Search) -> None
         roster.failures.append(failure)
     if not found and not (failure and (failure.ring or failure.finding.code == "limit-exceeded")):
         # Only the innermost failure counts, and only one that cost a query.
-        if resolution.queries > queries and resolution.failed_lookups == failed_lookups:
+        if resolution.queries > queries and not (failure and failure.suspect and failure.suspect.has_glueless):
             resolution.failed_lookups += 1
         if not server.glue:
             facts = {"name": name_text(server.name), "error": problem}

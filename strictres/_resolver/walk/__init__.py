@@ -12,13 +12,13 @@ from ..._protocol import limits
 from ..._protocol.addresses import Address
 from ..._protocol.answers import Answer, Caveat, Delegation, Route, Security, lifetime
 from ..._protocol.codes import DS
-from ..._protocol.names import Name, is_below, parent
-from ..._protocol.replies import Kind
+from ..._protocol.names import Name, is_below, is_within, parent
+from ..._protocol.replies import Kind, Reply
 from .. import holds
-from ..asking.attempts import Heard, Inquiry
+from ..asking.attempts import Heard
 from ..failure import Failure, over_limit
-from ..state import Checking, Lookup
-from . import second_look, validation
+from ..state import Checking, Lookup, Offer
+from . import denials, reuse, second_look, validation
 from .known import cached_answer, closest_delegation, expired_delegation, local_answer
 from .minimiser import Minimiser
 from .step import take_step
@@ -53,7 +53,7 @@ async def fetch(lookup: Lookup, name: Name, rdtype: int) -> Answer:
     holds.check_question(lookup, Trouble.QUESTION, name, rdtype)
     try:
         try:
-            answer = await _obtain(lookup, name, rdtype, known)
+            answer = await (_obtain(lookup, name, rdtype, known) if known else _obtain_new(lookup, name, rdtype))
         except Failure as failure:
             answer = await second_look.after(lookup, failure, functools.partial(_obtain, lookup, name, rdtype, None))
     except Failure as failure:
@@ -61,8 +61,26 @@ async def fetch(lookup: Lookup, name: Name, rdtype: int) -> Answer:
         raise
     holds.clear_question(lookup, name, rdtype)
     lookup.memory.answers.put(answer, rdtype)
+    if answer.records:
+        reuse.keep_dname(lookup, answer)
     lookup.resolution.answers[name, rdtype] = answer
     return answer
+
+
+async def _obtain_new(lookup: Lookup, name: Name, rdtype: int) -> Answer:
+    """An earlier link's reply may have told this one too, or a remembered DNAME may apply."""
+    offer = lookup.resolution.offered.pop((name, rdtype), None)
+    if offer is None:
+        return await _obtain(lookup, name, rdtype, reuse.from_dname(lookup, name, rdtype))
+    if not offer.is_sure:  # it is only for servers that know a target as part of a chain, and not by itself
+        try:
+            answer = await _obtain(lookup, name, rdtype, None)
+            if answer.records or answer.zone != offer.answer.zone:
+                return answer
+        except Failure:
+            if not reuse.speaks_for(lookup, offer.answer.zone, name):
+                raise
+    return await _obtain(lookup, name, rdtype, reuse.told(lookup, offer.answer, "same-reply"))
 
 
 def _replaces_validated(lookup: Lookup, name: Name, rdtype: int) -> bool:
@@ -73,25 +91,40 @@ def _replaces_validated(lookup: Lookup, name: Name, rdtype: int) -> bool:
     return live is not None and live.security is not Security.UNCHECKED
 
 
-async def _obtain(lookup: Lookup, name: Name, rdtype: int, unchecked: Answer | None) -> Answer:
+async def _obtain(lookup: Lookup, name: Name, rdtype: int, in_hand: Answer | None) -> Answer:
+    if in_hand and (lookup.checking is not Checking.ON or in_hand.security is not Security.UNCHECKED):
+        return in_hand
     if lookup.checking is not Checking.ON:
-        return await _descend(lookup, name, rdtype)
-    return await validation.first_valid(lookup, unchecked, functools.partial(_descend, lookup, name, rdtype), fetch)
+        return await _descend(lookup, name, rdtype, "", ())
+    uses_ranges = lookup.policy.settings.aggressive_nsec and not lookup.policy.classic
+    cover = None
+    if uses_ranges and not (in_hand or lookup.resolution.refresh):
+        cover = denials.cover_of(lookup, name)
+        if derived := denials.derive(lookup, name, rdtype, cover):
+            return reuse.told(lookup, derived, "range")
+    descend = functools.partial(_descend, lookup, name, rdtype, cover.range.denial.source if cover else "")
+    answer = await validation.first_valid(lookup, in_hand, descend, fetch)
+    if uses_ranges:
+        denials.note(lookup, answer, cover)
+    return answer
 
 
-async def _descend(lookup: Lookup, name: Name, rdtype: int, avoid: Collection[tuple[Name, Address]] = ()) -> Answer:
+async def _descend(
+    lookup: Lookup, name: Name, rdtype: int, asked_last: Address, avoid: Collection[tuple[Name, Address]]
+) -> Answer:
     """Follow referrals until a server answers. The answer is not yet validated."""
     resolution = lookup.resolution
     delegation = closest_delegation(lookup, name, rdtype)
     minimiser = Minimiser(lookup, name, rdtype)
     while True:
-        zone, question = delegation.referral.zone, minimiser.question_for(delegation)
-        avoided = [address for bogus, address in avoid if bogus == zone] or resolution.doubted_zones.get(zone, ())
-        fetch_keys = validation.key_fetcher(lookup, delegation, question, fetch)
+        zone, inquiry = delegation.referral.zone, minimiser.inquiry_for(delegation)
+        if avoid or asked_last or resolution.doubted_zones:
+            avoided = [address for bogus, address in avoid if bogus == zone] or resolution.doubted_zones.get(zone, ())
+            inquiry = inquiry._replace(avoid=avoided, asked_last=asked_last)
         try:
-            result = await take_step(lookup, Inquiry(delegation, question, (name, rdtype), avoided), fetch_keys)
+            result = await take_step(lookup, inquiry, validation.key_fetcher(lookup, inquiry, fetch))
         except Failure as failure:
-            if avoided:
+            if inquiry.avoid:
                 raise
             if expired := expired_delegation(lookup, delegation, name, rdtype, failure):
                 result = expired
@@ -100,22 +133,37 @@ async def _descend(lookup: Lookup, name: Name, rdtype: int, avoid: Collection[tu
 
         if isinstance(result, Delegation):
             minimiser.note_referral(delegation, result)
-            delegation = resolution.delegations[result.zone] = result
+            delegation = resolution.delegations[result.referral.zone] = result
             if result.since < resolution.started:  # it was only renewed, so those below it stand again
                 delegation = closest_delegation(lookup, name, rdtype)
             continue
-        answer = _answer_from(lookup, delegation, result)
+        answer = _answer_from(lookup, delegation, result, result.question[0], result.reply)
         holds_cut = answer.type == DS and answer.kind is not Kind.NXDOMAIN
         lookup.memory.delegations.forget_cuts(answer.zone, parent(answer.name) if holds_cut else answer.name)
-        if minimiser.is_final(answer):
-            return answer
+        if final := minimiser.final(answer):
+            if result.reply.rest and final is answer:
+                _offer_rest(lookup, delegation, result)
+            return final
 
 
-def _answer_from(lookup: Lookup, delegation: Delegation, heard: Heard) -> Answer:
-    (name, rdtype), reply, ttl = heard.question, heard.reply, lifetime(heard.reply)
+def _offer_rest(lookup: Lookup, delegation: Delegation, heard: Heard) -> None:
+    if lookup.policy.classic or not heard.is_first_hand(delegation.route):
+        return
+    name, rdtype = heard.question
+    for target, reply in heard.reply.rest:
+        if not reuse.speaks_for(lookup, delegation.zone, target):
+            break
+        is_proved = lookup.checking is Checking.ON and lookup.policy.expects_signatures(delegation)
+        is_sure = is_proved or delegation.route is Route.FORWARD or is_within(name, parent(target))
+        answer = _answer_from(lookup, delegation, heard, target, reply)
+        lookup.resolution.offered[target, rdtype] = Offer(answer, is_sure)
+
+
+def _answer_from(lookup: Lookup, delegation: Delegation, heard: Heard, name: Name, reply: Reply) -> Answer:
+    ttl = lifetime(reply)
     return Answer(
         name,
-        rdtype,
+        heard.question[1],
         reply.kind,
         reply.records,
         reply.authority,

@@ -2,7 +2,7 @@
 
 from ..._memory.failures import Trouble
 from ..._protocol.answers import Answer, Caveat, Delegation
-from ..._protocol.codes import DS, NS
+from ..._protocol.codes import DNSKEY, DS, NS
 from ..._protocol.names import ROOT, Name, ancestors, steps_down
 from .. import holds
 from ..failure import Failure, is_out_of_reach
@@ -28,6 +28,8 @@ def cached_answer(lookup: Lookup, name: Name, rdtype: int) -> Answer | None:
         return None
     if lookup.tracer:
         lookup.tracer.cache_hit(name, rdtype, "answer", usable.ttl_left(now), answer.records)
+    if (lookup.needing or rdtype == DNSKEY) and answer.records and answer.refresh_at <= now:
+        resolution.due[name, rdtype] = None
     lookup.inherit(answer.findings)
     resolution.answers[name, rdtype] = answer
     return answer

@@ -11,11 +11,12 @@ from ..._memory.answers import CHAIN_LINK
 from ..._memory.failures import Trouble
 from ..._protocol import limits
 from ..._protocol.addresses import Address
-from ..._protocol.answers import Answer, Delegation, Security
-from ..._protocol.codes import DNSKEY, DS
+from ..._protocol.answers import Answer, Security
+from ..._protocol.codes import DNSKEY, DS, NS
 from ..._protocol.findings import Finding, finding
 from ..._protocol.names import ROOT, Name, parent
 from ..._protocol.replies import Kind
+from ..asking.attempts import Inquiry
 from ..failure import Failure, Suspect, is_out_of_reach
 from ..state import Checking, Lookup
 
@@ -58,14 +59,12 @@ async def first_valid(lookup: Lookup, cached: Answer | None, descend: Descend, f
     raise failure
 
 
-def key_fetcher(
-    lookup: Lookup, delegation: Delegation, question: tuple[Name, int], fetch: Fetch
-) -> Callable[[], None] | None:
+def key_fetcher(lookup: Lookup, inquiry: Inquiry, fetch: Fetch) -> Callable[[], None] | None:
     """What starts fetching a signed zone's keys beside the question, so that validation costs no round trip."""
-    resolution, zone = lookup.resolution, delegation.referral.zone
+    resolution, delegation, zone = lookup.resolution, inquiry.delegation, inquiry.delegation.referral.zone
     if (
         lookup.checking is not Checking.ON
-        or question == (zone, DNSKEY)
+        or inquiry.question == (zone, DNSKEY)
         or not lookup.policy.expects_signatures(delegation)
     ):
         return None
@@ -121,6 +120,8 @@ class _Chain:
             except Failure as failure:
                 if (link := await self._unsigned_with(parent(name), name) or self._expired_link(name, failure)) is None:
                     raise
+        elif link.ttl and link.refresh_at <= self._lookup.now() < link.expires:
+            self._resolution.due[name, NS] = None
         self._resolution.answers[name, CHAIN_LINK] = link
         return link
 

@@ -1,0 +1,84 @@
+"""Validated denials, filed under the NSEC or NSEC3 ranges in them, so that they can deny other names too (RFC 8198)."""
+
+import bisect
+from collections.abc import Callable
+from typing import NamedTuple
+
+from .._protocol.answers import Answer
+from .._protocol.names import Name
+from .sizes import answer_size
+from .store import Store
+
+Position = list[bytes]  # sorts as the zone's chain does
+
+_MOST_RANGES = 256  # of one zone
+_RANGE_BYTES, _ZONE_BYTES = 400, 700
+
+
+class Range(NamedTuple):
+    start: Position
+    denial: Answer
+    confirmed: bool  # it has been sent again, after another server was preferred
+
+
+class _Zone:
+    def __init__(self) -> None:
+        self.ranges: list[Range] = []  # in order
+        self.latest: Answer | None = None
+        self.distrusted_until = 0.0
+        self.size = _ZONE_BYTES
+
+
+class Ranges:
+    def __init__(self, size: float, now: Callable[[], float]) -> None:
+        self._now = now
+        self._zones: Store[Name, _Zone] = Store(size, lambda zone: zone.size)
+
+    @property
+    def bytes_used(self) -> float:
+        return self._zones.bytes_used
+
+    def __contains__(self, zone: object) -> bool:
+        return isinstance(zone, bytes) and self._zones.get(zone) is not None
+
+    def latest(self, zone: Name) -> Answer | None:
+        """A live denial of the zone, which shows its SOA and how it denies."""
+        known = self._zones.get(zone)
+        return known.latest if known and known.latest and known.latest.expires > self._now() else None
+
+    def before(self, zone: Name, position: Position) -> Range | None:
+        """The one live range that may cover the position. The last of a chain wraps around."""
+        known = self._zones.get(zone)
+        if known is None or not known.ranges:
+            return None
+        found = known.ranges[bisect.bisect_right(known.ranges, position, key=_start) - 1]
+        self._zones.touch(zone)
+        return found if found.denial.expires > self._now() else None
+
+    def put(self, zone: Name, new: Range) -> None:
+        known = self._zones.get(zone) or _Zone()
+        if known.distrusted_until > self._now():
+            return
+        at = bisect.bisect_left(known.ranges, new.start, key=_start)
+        if at < len(known.ranges) and known.ranges[at].start == new.start:
+            known.size -= _size(known.ranges.pop(at))
+        known.ranges.insert(at, new)
+        known.latest, known.size = new.denial, known.size + _size(new)
+        if len(known.ranges) > _MOST_RANGES:
+            first_to_end = min(range(len(known.ranges)), key=lambda at: known.ranges[at].denial.expires)
+            known.size -= _size(known.ranges.pop(first_to_end))
+        self._zones.put(zone, known)
+
+    def distrust(self, zone: Name, seconds: float) -> None:
+        """Forget the zone's ranges, and take no new ones for that long."""
+        empty = _Zone()
+        empty.distrusted_until = self._now() + seconds
+        self._zones.put(zone, empty)
+
+
+def _start(known: Range) -> Position:
+    return known.start
+
+
+def _size(known: Range) -> int:
+    return _RANGE_BYTES + answer_size(known.denial)

@@ -1,0 +1,15 @@
+"""The budget for queries that are sent only to save time."""
+
+_A_SECOND = 500  # every query draws on it, so a resolver that sends this many has none to spare
+_BURST = 100
+
+
+class Allowance:
+    def __init__(self) -> None:
+        self._left, self._counted, self._filled = float(_BURST), 0, 0.0
+
+    def is_left(self, queries_sent: int, now: float) -> bool:
+        earned, spent = (now - self._filled) * _A_SECOND, queries_sent - self._counted
+        self._left = max(-_BURST, min(_BURST, self._left + earned - spent))
+        self._counted, self._filled = queries_sent, now
+        return self._left > 0

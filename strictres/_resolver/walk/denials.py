@@ -1,0 +1,143 @@
+"""Deny a name with the NSEC or NSEC3 range that has already denied another (RFC 8198).
+
+Some servers sign ranges that cover names which exist, or type lists that lack types which exist. Asked each time they
+do little harm, but a cache that believed them would take the zone down. So:
+
+- only NXDOMAIN is derived from a range, and nothing from a type list, except that a proven unsigned cut has no DS;
+- a range counts once it has been sent twice, and another server is preferred the second time;
+- a zone that has denied a name which exists is asked for each name again, for an hour.
+"""
+
+import contextlib
+from typing import NamedTuple
+
+from ..._dnssec.nsec import NsecProofs
+from ..._dnssec.nsec3 import Nsec3Proofs, nsec3_hash, read_span
+from ..._dnssec.signatures import label_count, signatures_of
+from ..._dnssec.verdicts import Proof, TooMuchWork, Work
+from ..._memory.answers import CHAIN_LINK
+from ..._memory.ranges import Position, Range
+from ..._protocol import limits
+from ..._protocol.answers import Answer, Security
+from ..._protocol.codes import DS, NSEC, SOA
+from ..._protocol.names import Name, canonical_order, closest, is_within, parent, steps_down
+from ..._protocol.records import RRset, split_rdata
+from ..._protocol.replies import Kind
+from ..state import Lookup
+from .reuse import speaks_for
+
+_MOST_HASHED = 4  # labels below the zone
+
+
+class Cover(NamedTuple):
+    zone: Name
+    range: Range
+
+
+def cover_of(lookup: Lookup, name: Name) -> Cover | None:
+    """The remembered range that proves that the name does not exist."""
+    ranges = lookup.memory.ranges
+    zone = closest(parent(name), ranges) if ranges.bytes_used else None
+    if zone is None or (sample := ranges.latest(zone)) is None or not speaks_for(lookup, zone, name):
+        return None
+    for position in _positions(sample, zone, name):
+        if (found := ranges.before(zone, position)) and _denies(found.denial, zone, name):
+            return Cover(zone, found)
+    return None
+
+
+def derive(lookup: Lookup, name: Name, rdtype: int, cover: Cover | None) -> Answer | None:
+    if cover is None:
+        return _ds_from_the_chain(lookup, name) if rdtype == DS else None
+    if not cover.range.confirmed or lookup.memory.answers.has_had_records(name):
+        return None
+    return cover.range.denial._replace(name=name, type=rdtype)
+
+
+def _ds_from_the_chain(lookup: Lookup, name: Name) -> Answer | None:
+    """A referral brought the DS, or a proof that lacks only the zone's SOA to be an answer."""
+    link = lookup.resolution.remembered(name, CHAIN_LINK)
+    if link and link.kind is Kind.ANSWER and link.security is Security.SECURE:
+        return link
+    if link is None or not link.unsigned_cut or (sample := lookup.memory.ranges.latest(link.zone)) is None:
+        return None
+    proof = tuple(rrset for rrset in link.authority if rrset.type != SOA)
+    return link._replace(type=DS, authority=(sample.authority[0], *proof)).lasting(int(sample.expires - link.learned))
+
+
+def note(lookup: Lookup, answer: Answer, cover: Cover | None) -> None:
+    """Learn from a validated answer. `cover` is what was known of its name before."""
+    if cover and answer.kind is not Kind.NXDOMAIN:
+        lookup.memory.ranges.distrust(cover.zone, limits.NEGATIVE_TTL)
+    if answer.kind is not Kind.NXDOMAIN or answer.security is not Security.SECURE or not _is_plain(answer):
+        return
+    zone = answer.authority[0].name
+    if _denies_a_known_name(lookup, answer, zone):
+        lookup.memory.ranges.distrust(zone, limits.NEGATIVE_TTL)
+        return
+    for rrset in answer.authority[1:]:
+        if (start := _start(rrset, zone)) is not None:
+            known = lookup.memory.ranges.before(zone, start)
+            again = known and any(
+                other.name == rrset.name and other.rdatas == rrset.rdatas for other in known.denial.authority
+            )
+            lookup.memory.ranges.put(
+                zone, Range(start, answer, confirmed=bool(again and known and (cover or known.confirmed)))
+            )
+
+
+def _is_plain(denial: Answer) -> bool:
+    """It starts with its signer's SOA, and none of it was made from a wildcard."""
+    if len(denial.authority) < 2 or denial.authority[0].type != SOA:
+        return False
+    zone = denial.authority[0].name
+    return all(
+        signature.signer == zone and signature.labels == label_count(rrset.name)
+        for rrset in denial.authority
+        for signature in signatures_of(rrset)
+    )
+
+
+def _denies_a_known_name(lookup: Lookup, denial: Answer, zone: Name) -> bool:
+    """The zone's own servers and its SOA name some that exist. One range from the apex to itself denies them all."""
+    delegation = lookup.resolution.delegation(zone)
+    names = (
+        [server.name for server in delegation.referral.servers[:2] if server.glue]
+        if delegation and delegation.source
+        else []
+    )
+    if any(is_within(name, zone) and _denies(denial, zone, name) for name in names):
+        return True
+    return any(_is_the_whole_chain(rrset, zone) for rrset in denial.authority[1:])
+
+
+def _is_the_whole_chain(rrset: RRset, zone: Name) -> bool:
+    if rrset.type == NSEC:
+        return split_rdata(NSEC, rrset.rdatas[0])[0][0].lower() == rrset.name
+    return (span := read_span(rrset, zone)) is not None and span.owner == span.next
+
+
+def _start(rrset: RRset, zone: Name) -> Position | None:
+    if rrset.type == NSEC:
+        return canonical_order(rrset.name)
+    return [span.owner] if (span := read_span(rrset, zone)) and not span.opt_out else None
+
+
+def _positions(sample: Answer, zone: Name, name: Name) -> list[Position]:
+    """With NSEC3, any name on the way may be the first that does not exist."""
+    if sample.authority[-1].type == NSEC:
+        return [canonical_order(name)]
+    span = read_span(sample.authority[-1], zone)
+    if span is None or span.iterations > limits.NSEC3_ITERATIONS:
+        return []
+    return [[nsec3_hash(step, span.salt, span.iterations)] for step in steps_down(zone, name)[:_MOST_HASHED]]
+
+
+def _denies(denial: Answer, zone: Name, name: Name) -> bool:
+    """Only a secure proof counts, so none across opt-out (section 5.2)."""
+    spans = denial.authority[1:]
+    if nsecs := [rrset for rrset in spans if rrset.type == NSEC]:
+        return NsecProofs(nsecs, zone).no_name(name) is Proof.SECURE
+    with contextlib.suppress(TooMuchWork):
+        return Nsec3Proofs(spans, zone, Work()).no_name(name) is Proof.SECURE
+    return False

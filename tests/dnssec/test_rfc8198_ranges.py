@@ -1,0 +1,124 @@
+"""Denying names with cached NSEC and NSEC3 ranges."""
+
+import base64
+
+import pytest
+import trio
+
+from strictres._demo.signer import type_bitmap
+from strictres._dnssec.nsec3 import nsec3_hash
+from strictres._input.questions import parse_name
+from strictres._protocol.codes import AAAA, NS, NSEC3, NXDOMAIN, SOA
+from strictres._protocol.records import RRset
+from tests.support.quirks import edits, rrsets, when
+from tests.support.world import *
+
+ZONE = parse_name("foo.test")
+
+
+async def flood(world, pattern="gone{}.foo.test", **options):
+    """What each of twenty names gives, and how many of them were asked upstream."""
+    world.asked.clear()
+    results = [await world.resolve(pattern.format(n), **options) for n in range(20)]
+    return {(r.says, r.report.dnssec) for r in results}, sum("gone" in ask.name for ask in world.asked)
+
+
+def proving_with(world, spans):
+    signed = [world.zones["foo.test"].signer.sign(span, EPOCH) for span in spans]
+
+    def quirk(ask, reply):
+        return edits(authority=lambda old: old[:1] + signed)(ask, reply) if reply.rcode == NXDOMAIN else [reply]
+
+    return quirk
+
+
+def nsec3_chain(opt_out):
+    hashes = sorted((nsec3_hash(parse_name(f"{name}foo.test"), b"", 0), name) for name in ("", "www.", "ns1.", "ns2."))
+    return [
+        RRset(
+            b"\x20" + base64.b32hexencode(start).lower() + ZONE,
+            NSEC3,
+            300,
+            (bytes([1, opt_out, 0, 0, 0, 20]) + end + type_bitmap({1, AAAA} if name else {NS, SOA}),),
+        )
+        for (start, name), (end, _) in zip(hashes, hashes[1:] + hashes[:1], strict=True)
+    ]
+
+
+@pytest.mark.parametrize("pattern", ["gone{}.foo.test", "a.b.gone{}.foo.test", "www.gone{}.test", "wpad.gone{}"])
+async def test_5_1_nsec(pattern):
+    assert await flood(foo_world(signed=True), pattern) == ({("NXDOMAIN", "secure")}, 2)
+
+
+async def test_a_second_server_confirms_the_range():
+    world = foo_world(signed=True)
+    await flood(world)
+    assert {ask.address for ask in world.asked if "gone" in ask.name} == set(CHILDREN)
+
+
+@pytest.mark.parametrize(
+    ("opt_out", "expected"), [(0, ({("NXDOMAIN", "secure")}, 2)), (1, ({("NXDOMAIN", "insecure")}, 20))]
+)
+async def test_5_2_nsec3_but_not_across_opt_out(opt_out, expected):
+    world = foo_world(signed=True)
+    assert await flood(world.quirk(proving_with(world, nsec3_chain(opt_out)), *CHILDREN)) == expected
+    assert await world.says() == GOOD
+
+
+async def test_not_when_switched_off_nor_under_cd():
+    assert (await flood(foo_world(signed=True, aggressive_nsec=False)))[1] == 20
+    world = foo_world(signed=True)
+    await flood(world)
+    assert (await flood(world, "gone-cd{}.foo.test", validate=False))[1] == 20
+
+
+async def test_5_4_a_range_ends_with_its_denial():
+    world = foo_world(signed=True)
+    await flood(world)
+    world.change("foo.test", address("gone.foo.test", GOOD))
+    await trio.sleep(301)
+    assert await world.says("gone.foo.test") == GOOD
+
+
+async def test_it_does_not_reach_names_beyond_its_ends_below_a_cut_or_in_a_private_zone():
+    world = foo_world(delegation("g.foo.test", ns=NS3), signed=True, forward=[f"gone.foo.test={NS4}"])
+    world.zone("g.foo.test", address("*.g.foo.test", GOOD), NS3).zone(
+        "gone.foo.test", address("*.gone.foo.test", GOOD), NS4
+    )
+    await flood(world)
+    assert {await world.says(f"{name}.foo.test") for name in ("www", "a.g", "a.gone")} == {GOOD}
+
+
+@pytest.mark.parametrize("liars", [[NS1], [NS2], CHILDREN])
+@pytest.mark.parametrize("span", ["foo.test NSEC foo.test SOA NS", "foo.test NSEC zzz.foo.test SOA NS"])
+async def test_a_range_that_covers_the_zones_own_servers_is_not_believed(liars, span):
+    world = foo_world(signed=True)
+    await flood(world.quirk(proving_with(world, rrsets(span)), *liars))
+    assert await world.says() == GOOD
+
+
+@pytest.mark.parametrize("liar", CHILDREN)
+async def test_one_servers_false_range_takes_no_name_away(liar):
+    world = foo_world(address("mail.foo.test", GOOD), signed=True).distance(0.001, liar)
+    await flood(world.quirk(proving_with(world, rrsets("foo.test NSEC ns1.foo.test SOA NS")), liar))
+    assert await world.says("mail.foo.test") == GOOD
+
+
+async def test_a_type_list_that_lacks_a_type_denies_nothing_else():
+    world = foo_world(signed=True)
+    lie = world.zones["foo.test"].signer.sign(rrsets("www.foo.test NSEC x.foo.test TXT")[0], EPOCH)
+    world.quirk(when(lambda ask: ask.type == AAAA, edits(authority=lambda old: [old[0], lie])), *CHILDREN)
+    assert [await world.says("www.foo.test", "AAAA"), await world.says()] == ["NODATA", GOOD]
+
+
+async def test_a_referral_answers_for_the_ds():
+    world = foo_world(delegation("plain.foo.test", ns=NS3), signed=True).zone("plain.foo.test", "", NS3)
+    await world.resolve("plain.foo.test"), await world.resolve("gone.foo.test")
+    world.asked.clear()
+    denial, records = await world.resolve("plain.foo.test", "DS"), await world.resolve("foo.test", "DS")
+    assert (denial.says, denial.report.dnssec, records.report.has_records, world.asked) == (
+        "NODATA",
+        "secure",
+        True,
+        [],
+    )
