@@ -13,11 +13,14 @@ import subprocess
 import sys
 import tempfile
 import time
-import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
+from scripts.benchmarks.common import LOAD_CORE, RESOLVER_CORE, Figures, Plan, new_lab
+from scripts.benchmarks.signing import signed_text
+from scripts.benchmarks.table import COMPILED, print_table
+from scripts.benchmarks.visits import MAX_SITES, first_visits
 from tests.support import planted
 from tests.support.authorities import SOA, nsd
 from tests.support.bridge import serve_world
@@ -27,18 +30,16 @@ from tests.support.quirks import silent
 from tests.support.stub import says
 from tests.support.world import GOOD, NS1, PARENTS, ROOT, World, address, delegation
 
-RESOLVER_CORE, LOAD_CORE = sorted(os.sched_getaffinity(0))[:2]
 ZONES, SIGNED_ZONES, HOT_NAMES, DISTANT_ZONES = 5000, 1500, 1000, 40
 DELEGATIONS = 1_000_000
 
-# Row, contender, one value for each run.
-Figures = defaultdict[str, defaultdict[str, list[float]]]
-
-
-@contextlib.contextmanager
-def new_lab() -> Iterator[Lab]:
-    with tempfile.TemporaryDirectory() as folder, Lab(Path(folder)) as lab:
-        yield lab
+# Runs inside the namespace, so that entering it is not part of the time.
+STOPWATCH = """
+import subprocess, sys, time
+started = time.monotonic()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.monotonic() - started)
+"""
 
 
 def dnsperf(lab: Lab, names: list[str], *flags: object) -> float:
@@ -50,23 +51,11 @@ def dnsperf(lab: Lab, names: list[str], *flags: object) -> float:
     return sum(map(int, answered)) / float(seconds[0])
 
 
-def signed_text(origin: str, text: str, key: object) -> tuple[str, str]:
-    """The zone, signed with ECDSA P-256, and its DS."""
-    import dns.dnssec
-    import dns.zone
-
-    zone = dns.zone.from_text(SOA + text, origin, relativize=False)
-    dnskey = dns.dnssec.make_dnskey(key.public_key(), 13, flags=257)
-    dns.dnssec.sign_zone(zone, keys=[(key, dnskey)], inception=time.time() - 3600, lifetime=86400)
-    return zone.to_text(relativize=False), f"{origin} IN DS {dns.dnssec.make_ds(origin, dnskey, 'SHA256')}"
-
-
 def start_tree(lab: Lab, count: int, signed: bool) -> tuple[list[str], str | None]:
     """A root, `test.` and that many zones in it, on NSD. Returns a name in each zone, and the trust anchor."""
-    from cryptography.hazmat.primitives.asymmetric import ec
 
     def zone(origin: str, text: str) -> tuple[Path, str]:
-        text, ds = signed_text(origin, text, ec.generate_private_key(ec.SECP256R1())) if signed else (SOA + text, "")
+        text, ds = signed_text(origin, text) if signed else (SOA + text, "")
         return lab.write("zone", text), ds
 
     own = f"{{0}} NS ns1.{{0}}\n{{0}} NS ns2.{{0}}\nns1.{{0}} A {NS1}\nns2.{{0}} A {NS1}\n"
@@ -82,11 +71,12 @@ def start_tree(lab: Lab, count: int, signed: bool) -> tuple[list[str], str | Non
     return [f"www.{origin}" for origin in children], anchor or None
 
 
-def throughput(figures: Figures, resolvers: list[str], runs: int, signed: bool = False) -> None:
+def throughput(figures: Figures, plan: Plan, signed: bool = False) -> None:
     with new_lab() as lab:
         (first, *names), anchor = start_tree(lab, SIGNED_ZONES if signed else ZONES, signed)
-        for resolver in resolvers * runs:
-            process = start_resolver(lab, resolver, ROOT, anchor, core=RESOLVER_CORE)
+        for resolver in (plan.resolvers + [COMPILED] * bool(plan.compiled)) * plan.runs:
+            name, executable = ("strictres", plan.compiled) if resolver == COMPILED else (resolver, None)
+            process = start_resolver(lab, name, ROOT, anchor, core=RESOLVER_CORE, executable=executable)
             reply = lab.ask(first, want_dnssec=True)
             if (says(reply), bool(reply.flags & 0x20)) != (GOOD, signed):
                 sys.exit(f"{resolver} did not resolve as it should:\n{reply}")
@@ -124,11 +114,11 @@ def distant_world(faulty: bool) -> World:
     return world.distance(0.02, *world.network.hosts)
 
 
-def latency(figures: Figures, resolvers: list[str], runs: int) -> None:
+def latency(figures: Figures, plan: Plan) -> None:
     for faulty, row in ((False, "new zone, healthy, ms"), (True, "new zone, one of two servers silent, ms")):
         with new_lab() as lab:
             serve_world(lab, world := distant_world(faulty))
-            for resolver in resolvers * runs:
+            for resolver in plan.resolvers * plan.runs:
                 process = start_resolver(lab, resolver, ROOT)
                 lab.ask("a.nic.test"), lab.ask("a.nic.example")
                 world.asked.clear()
@@ -155,19 +145,28 @@ def timed(command: list[str]) -> tuple[float, float, str]:
         return seconds, usage.ru_maxrss / 1024, output.read()
 
 
-def start_up(figures: Figures, resolvers: list[str], runs: int) -> None:
+def start_up(figures: Figures, plan: Plan) -> None:
     for row, arguments in (("--help", ["--help"]), ("one demo look-up", ["--demo", "www.bar.test"])):
-        figures[f"start-up: {row}, ms"]["strictres"] = [1000 * timed(STRICTRES + arguments)[0] for _ in range(3 * runs)]
+        times = [1000 * timed(STRICTRES + arguments)[0] for _ in range(3 * plan.runs)]
+        figures[f"start-up: {row}, ms"]["strictres"] = times
+    with new_lab() as lab:  # this command has the real root hints
+        for _ in range(5 * plan.runs):
+            ours, floor = (
+                float(lab.run("taskset", "-c", RESOLVER_CORE, sys.executable, "-c", STOPWATCH, *command).stdout)
+                for command in ([*STRICTRES, "localhost"], [sys.executable, "-c", "import trio"])
+            )
+            figures["start-up: localhost, ms"]["strictres"].append(1000 * ours)
+            figures["start-up: localhost, to `import trio`"]["strictres"].append(ours / floor)
 
 
-def zone_file(figures: Figures, resolvers: list[str], runs: int) -> None:
+def zone_file(figures: Figures, plan: Plan) -> None:
     with tempfile.NamedTemporaryFile("w") as file:
         file.writelines(planted.zone_lines(DELEGATIONS, copies=20))
         file.flush()
         commands = {"strictres": [*STRICTRES, "check-zone", "--json", file.name]}
-        if "BIND" in resolvers:
+        if "BIND" in plan.resolvers:
             commands["BIND"] = ["named-checkzone", "-i", "local", "test", file.name]
-        for name in list(commands) * runs:
+        for name in list(commands) * plan.runs:
             seconds, memory, output = timed(commands[name])
             if name == "strictres" and planted.summary(output) != (DELEGATIONS, planted.expected(20)):
                 sys.exit("check-zone did not find exactly the planted defects")
@@ -175,22 +174,11 @@ def zone_file(figures: Figures, resolvers: list[str], runs: int) -> None:
             figures["check-zone, peak MiB"][name].append(memory)
 
 
-def print_table(figures: Figures, resolvers: list[str]) -> None:
-    print(f"| measure | {' | '.join(resolvers)} | to the best peer | to Unbound |")
-    print("| --- " * (len(resolvers) + 3) + "|")
-    for row, runs in figures.items():
-        medians = {name: statistics.median(values) for name, values in runs.items()}
-        peers = [value for name, value in medians.items() if name != "strictres"]
-        best = (max if "a second" in row else min)(peers, default=None)
-        cells = [f"{medians[name]:,.{int(medians[name] < 100)}f}" if name in medians else "" for name in resolvers]
-        ratios = [f"{medians['strictres'] / other:.2f}" if other else "" for other in (best, medians.get("Unbound"))]
-        print(f"| {' | '.join([row, *cells, *ratios])} |")
-
-
-PARTS: dict[str, Callable[[Figures, list[str], int], None]] = {
+PARTS: dict[str, Callable[[Figures, Plan], None]] = {
+    "web": first_visits,
     "latency": latency,
     "throughput": throughput,
-    "dnssec": lambda figures, resolvers, runs: throughput(figures, resolvers, runs, signed=True),
+    "dnssec": lambda figures, plan: throughput(figures, plan, signed=True),
     "start-up": start_up,
     "zone-file": zone_file,
 }
@@ -200,13 +188,23 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
     parser.add_argument("--runs", type=int, default=3, help="each figure is the median of this many")
     parser.add_argument("--only", choices=PARTS, action="append")
+    parser.add_argument("--seed", type=int, default=1, help="of the first run's web; each run takes the next")
+    parser.add_argument("--sites", type=int, default=300, help="how many the web has")
+    parser.add_argument("--compiled", metavar="PATH", help="the strictres executable of a compiled build")
+    parser.add_argument("--peer", choices=list(RESOLVERS)[1:], action="append", help="default: all that are installed")
     arguments = parser.parse_args()
-    warnings.filterwarnings("ignore", "DSA is deprecated")
-    resolvers = [name for name, (program, _) in RESOLVERS.items() if shutil.which(program, path=PATH)]
+    if arguments.runs < 1 or not 1 <= arguments.sites <= MAX_SITES:
+        parser.error(f"--runs must be at least 1, and --sites from 1 to {MAX_SITES}")
+    compiled = arguments.compiled and shutil.which(os.path.abspath(arguments.compiled))
+    if arguments.compiled and not compiled:
+        parser.error(f"{arguments.compiled} is not an executable")
+    installed = [name for name, (program, _) in RESOLVERS.items() if shutil.which(program, path=PATH)]
+    resolvers = [name for name in installed if name in ("strictres", *(arguments.peer or installed))]
+    plan = Plan(resolvers, arguments.runs, arguments.seed, arguments.sites, compiled)
     figures: Figures = defaultdict(lambda: defaultdict(list))
-    for part in arguments.only or PARTS:
+    for part in [part for part in PARTS if part in (arguments.only or PARTS)]:
         print(f"measuring {part} ...", file=sys.stderr)
-        PARTS[part](figures, resolvers, arguments.runs)
+        PARTS[part](figures, plan)
     print_table(figures, resolvers)
 
 

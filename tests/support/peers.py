@@ -1,19 +1,21 @@
 """Start strictres or a peer resolver in a lab, on 127.0.0.1, with one thread. `anchor` is a DS line, or None."""
 
+import string
 import time
 
 from tests.support.lab import STRICTRES, wait_for
 
 
-def _strictres(lab, port, hints, anchor):
+def _strictres(lab, port, hints, anchor, program=STRICTRES):
     validation = ["--trust-anchor", lab.write("ds", anchor)] if anchor else ["--no-dnssec"]
-    return [*STRICTRES, "serve", "--listen", f"127.0.0.1:{port}", "--root-hints", hints, *validation]
+    return [*program, "serve", "--listen", f"127.0.0.1:{port}", "--root-hints", hints, *validation]
 
 
-def _unbound(lab, port, hints, anchor):
+def _unbound(lab, port, hints, anchor, aggressive_nsec=False):
     settings = [f"interface: 127.0.0.1@{port}", f'root-hints: "{hints}"', 'local-zone: "test." nodefault', "ede: yes"]
     settings += [f'{key}: ""' for key in ("username", "chroot", "pidfile")]
-    settings += ["use-syslog: no", "aggressive-nsec: no", "msg-cache-size: 64m", "rrset-cache-size: 128m"]
+    settings += ["use-syslog: no", "msg-cache-size: 64m", "rrset-cache-size: 128m"]
+    settings += [] if aggressive_nsec else ["aggressive-nsec: no"]
     settings += [f'trust-anchor: "{anchor}"' if anchor else 'module-config: "iterator"']
     return ["unbound", "-d", "-c", lab.write("unbound.conf", "\n".join(["server:", *settings, ""]))]
 
@@ -69,9 +71,17 @@ RESOLVERS = {
 }
 
 
-def start_resolver(lab, name, root, anchor=None, port=53, core=None):
-    hints = lab.write("hints", f". 3600000 IN NS a.root.\na.root. 3600000 IN A {root}\n")
-    process = lab.start(*RESOLVERS[name][1](lab, port, hints, anchor), core=core)
+def start_resolver(lab, name, root, anchor=None, port=53, core=None, aggressive_nsec=False, executable=None):
+    """`root` is an address or a list of them, and `executable` another build of strictres.
+
+    `aggressive_nsec` leaves Unbound at its default, as the others always are.
+    """
+    roots = zip(string.ascii_lowercase, [root] if isinstance(root, str) else root, strict=False)
+    hints = lab.write("hints", "".join(f". 3600000 IN NS {c}.root.\n{c}.root. 3600000 IN A {a}\n" for c, a in roots))
+    options = {"aggressive_nsec": aggressive_nsec} if name == "Unbound" else {}
+    if executable:  # with PYTHONPATH, it would import the checkout's plain source
+        options["program"] = ["env", "-u", "PYTHONPATH", executable]
+    process = lab.start(*RESOLVERS[name][1](lab, port, hints, anchor, **options), core=core)
     wait_for(lambda: lab.is_listening(port=port), lambda: process.log)
     time.sleep(0.3)  # some listen before they have read their hints
     return process
