@@ -6,23 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, ClassVar, Literal
 
 from ._protocol.findings import Finding
-
-# Why a query was sent.
-Reason = Literal[
-    "first",
-    "retry",
-    "truncated",
-    "malformed",
-    "no-edns",
-    "full-name",
-    "probe",
-    "missing-glue",
-    "sibling-glue",
-    "recursion",
-]
-CacheUse = Literal[
-    "answer", "delegation", "failure", "local", "in-flight", "stale", "doubted", "same-reply", "range", "dname"
-]
+from ._protocol.reasons import CacheUse, Reason
 
 
 @dataclass(frozen=True, slots=True)

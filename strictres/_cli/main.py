@@ -1,7 +1,7 @@
 """The `strictres` command: finds the subcommand, and turns every error into one line and a status."""
 
 import contextlib
-import difflib
+import gc
 import importlib
 import io
 import os
@@ -23,6 +23,7 @@ _COMMANDS = {
     "check-zone": "Audit the delegations in a zone file.",
 }
 _INTERRUPTED, _CLOSED_PIPE = 130, 141  # what a shell reports for SIGINT and SIGPIPE
+_GC_THRESHOLD = 50_000  # new objects; importing makes many and no garbage
 
 
 class _Commands(click.Group):
@@ -63,12 +64,29 @@ class _Commands(click.Group):
         return status
 
 
+def _show_version(context: click.Context, parameter: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        from .._protocol import names
+
+        print(f"strictres {version('strictres')} ({'plain Python' if names.__file__.endswith('.py') else 'compiled'})")
+        context.exit()
+
+
 @click.group(
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog=epilog("example.com MX", "trace --demo www.bar.test", "serve --listen 127.0.0.1:5300", "check example.com"),
 )
-@click.version_option(package_name="strictres", message="%(package)s %(version)s")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and exit.",
+)
 def cli() -> None:
     """An iterative, validating DNS resolver that is strict about glue (RFC 9471)."""
 
@@ -106,6 +124,8 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _mistyped_command(arguments: Sequence[str]) -> str:
+    import difflib
+
     close = difflib.get_close_matches(arguments[0], _COMMANDS, 1, 0.7) if arguments else []
     return f" (the nearest command is `{close[0]}`)" if close and close[0] != arguments[0] else ""
 
@@ -129,4 +149,7 @@ def main() -> None:
             setattr(sys, stream, open(os.devnull, mode))  # noqa: SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.exit(run(sys.argv[1:]))
+    gc.set_threshold(_GC_THRESHOLD)
+    status = run(sys.argv[1:])
+    gc.freeze()  # or Python looks through every object once more as it exits
+    sys.exit(status)

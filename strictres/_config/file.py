@@ -1,7 +1,6 @@
 """The configuration file, and how flags override it."""
 
 import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -27,6 +26,8 @@ def load_settings(path: str | None, flags: Mapping[str, Any]) -> tuple[Settings,
 
 
 def _read(path: str) -> dict[str, Any]:
+    import tomllib  # few commands have a file, and the others start sooner
+
     text = _BOOLEAN.sub(lambda line: line[0].lower(), read_text(path, _LARGEST).replace("\xa0", " "))
     try:
         table = tomllib.loads(text)

@@ -1,5 +1,6 @@
 """DNSKEY and DS records (RFC 4034 sections 2 and 5)."""
 
+import functools
 import hashlib
 from collections.abc import Container, Iterable
 
@@ -9,7 +10,7 @@ from .._protocol.names import Name
 _ZONE_KEY, _REVOKED = 0x0100, 0x0080
 _PROTOCOL = 3
 _SHA1, _SHA256 = 1, 2
-_DIGESTS = {_SHA1: "sha1", _SHA256: "sha256", 4: "sha384"}
+_DIGESTS = {_SHA1: hashlib.sha1, _SHA256: hashlib.sha256, 4: hashlib.sha384}
 
 # Keys by their tag and algorithm, which is how signatures and DS records point at them.
 KeyRing = dict[tuple[int, int], list[bytes]]
@@ -26,7 +27,7 @@ def ds_tag(ds: bytes) -> int:
 
 
 def make_ds(zone: Name, key: bytes, digest_type: int = _SHA256) -> bytes:
-    digest = hashlib.new(_DIGESTS[digest_type], zone + key).digest()
+    digest = _DIGESTS[digest_type](zone + key).digest()
     return key_tag(key).to_bytes(2) + key[3:4] + bytes([digest_type]) + digest
 
 
@@ -39,6 +40,11 @@ def key_ring(keys: Iterable[bytes]) -> KeyRing:
             if len(same_tag) < limits.KEYS_PER_TAG:
                 same_tag.append(key)
     return ring
+
+
+@functools.lru_cache(maxsize=64)
+def signing_keys(published: tuple[bytes, ...], algorithms: frozenset[int]) -> KeyRing:
+    return key_ring([key for key in published if len(key) > 4 and key[3] in algorithms])
 
 
 def supported(ds_set: Iterable[bytes], algorithms: Container[int]) -> list[bytes]:
@@ -54,4 +60,4 @@ def strongest(ds_set: list[bytes]) -> list[bytes]:
 def vouched_for(zone: Name, keys: Iterable[bytes], ds_set: list[bytes]) -> KeyRing:
     """The keys that one of the DS records matches."""
     wanted, digest_types = set(ds_set), {ds[3] for ds in ds_set}
-    return key_ring(key for key in keys if any(make_ds(zone, key, kind) in wanted for kind in digest_types))
+    return key_ring({key: None for key in keys for kind in digest_types if make_ds(zone, key, kind) in wanted})

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import trio
 
 from .._protocol import limits
-from .._protocol.codes import IN, RRSIG
-from .._protocol.names import WILDCARD, Name, ancestors, is_within, labels
-from .._protocol.records import RRset, canonical_rdata, split_rdata
+from .._protocol.codes import IN
+from .._protocol.names import WILDCARD, Name, ancestors, depth, is_within
+from .._protocol.records import RRset, canonical_rdata
 from .._protocol.scanner import RECORD_HEAD
 from .._protocol.text import listing, question_text
 from .crypto import ALGORITHMS, verifies
@@ -37,8 +37,10 @@ class Signature(NamedTuple):
 
     @classmethod
     def from_rdata(cls, rdata: bytes) -> "Signature":
-        (head, _), (signer, _), (value, _) = split_rdata(RRSIG, rdata)
-        return cls._make((*SIGNATURE_HEAD.unpack(head), signer.lower(), value))
+        start = end = SIGNATURE_HEAD.size
+        while rdata[end]:
+            end += rdata[end] + 1
+        return cls._make((*SIGNATURE_HEAD.unpack_from(rdata), rdata[start : end + 1].lower(), rdata[end + 1 :]))
 
 
 class Verified(NamedTuple):
@@ -53,14 +55,15 @@ def signatures_of(rrset: RRset) -> list[Signature]:
 
 def label_count(owner: Name) -> int:
     """RFC 4034 section 3.1.3: a leading asterisk does not count."""
-    return len(labels(owner)) - owner.startswith(WILDCARD)
+    return depth(owner) - owner.startswith(WILDCARD)
 
 
 def canonical(rrset: RRset) -> RRset:
     """RFC 4034 section 6.3."""
     if sum(map(len, rrset.rdatas)) + len(rrset.rdatas) * len(rrset.name) > limits.SIGNED_BYTES:
         raise TooMuchWork("bytes in one record set", limits.SIGNED_BYTES)
-    return rrset._replace(rdatas=tuple(sorted({canonical_rdata(rrset.type, rdata) for rdata in rrset.rdatas})))
+    rdatas = tuple(sorted({canonical_rdata(rrset.type, rdata) for rdata in rrset.rdatas}))
+    return rrset if rdatas == rrset.rdatas else rrset._replace(rdatas=rdatas)
 
 
 def signed_data(rrset: RRset, signature: Signature) -> bytes:
@@ -116,7 +119,7 @@ async def _any_key_verifies(rrset: RRset, signature: Signature, keys: list[bytes
         work.spend_check()
         if work.failed_checks or work.checks % _CHECKS_BETWEEN_YIELDS == 0:
             await trio.lowlevel.checkpoint()  # other clients get their turn
-        labels_fit = len(labels(signature.signer)) <= signature.labels <= len(labels(rrset.name))
+        labels_fit = depth(signature.signer) <= signature.labels <= depth(rrset.name)
         if labels_fit and verifies(key, signature.value, signed_data(rrset, signature)):
             return True
         work.failed_checks += 1

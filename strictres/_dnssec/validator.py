@@ -17,7 +17,7 @@ from .._protocol.records import RRset
 from .._protocol.replies import Kind
 from .._protocol.text import listing, question_text
 from .anchors import Anchors
-from .keys import KeyRing, ds_tag, key_ring, strongest, supported, vouched_for
+from .keys import KeyRing, ds_tag, signing_keys, strongest, supported, vouched_for
 from .nsec import NsecProofs
 from .nsec3 import Nsec3Proofs
 from .signatures import signatures_of, tags_of, verify
@@ -56,7 +56,7 @@ class Validator:
         subject = _subject(answer)
         signers = _signers(answer, subject)
         anchor = self._anchors.above(subject)
-        with self._work.one_link_deeper():
+        with self._work:
             if anchor and signers and _denies_from_above(answer, signers[0], anchor):
                 validated = await self._validate(answer, subject, signers, self._anchors.above(signers[0]))
                 if validated.answer.kind is not Kind.NXDOMAIN or validated.answer.security is not Security.SECURE:
@@ -74,7 +74,7 @@ class Validator:
         anchor = self._anchors.above(within)
         if anchor is None or not is_below(zone, anchor):
             return False
-        with self._work.one_link_deeper():
+        with self._work:
             return await self._zone_of(zone, anchor) is None
 
     def _unanchored(self, answer: Answer, anchor: Name) -> Bogus:
@@ -101,7 +101,7 @@ class Validator:
         keys = await self._source.dnskey(zone.name)
         if keys.security is not Security.SECURE or keys.kind is not Kind.ANSWER:
             raise Bogus("key-missing", zone.name, tag=_tags(zone.ds_set), needed_by="the chain of trust")
-        ring = key_ring(key for key in keys.records[0].rdatas if int.from_bytes(key[3:4]) in self._anchors.algorithms)
+        ring = signing_keys(keys.records[0].rdatas, self._anchors.algorithms)
         return await (self._validate_records if answer.records else self._validate_denial)(answer, zone.name, ring)
 
     async def _zone_of(self, name: Name, anchor: Name) -> _Zone | None:
@@ -145,17 +145,19 @@ class Validator:
             for rdata, signature in zip(rrset.signatures, signatures_of(rrset), strict=True)
             if (signature.tag, signature.algorithm) in ring
         )
-        good = await verify(rrset._replace(signatures=by_vouched_keys), zone.name, ring, self._now(), self._work)
-        return Validated(_secure(answer._replace(authority=()), good.ttl), basis, zone.name, good.tag)
+        if by_vouched_keys != rrset.signatures:
+            rrset = rrset._replace(signatures=by_vouched_keys)
+        good = await verify(rrset, zone.name, ring, self._now(), self._work)
+        return Validated(answer.secured(good.ttl, ()), basis, zone.name, good.tag)
 
     async def _validate_records(self, answer: Answer, zone: Name, ring: KeyRing) -> Validated:
         # The CNAME after a DNAME was made from it here.
         rrsets = answer.records[:1] if _is_substitution(answer) else answer.records
         verified = [await verify(rrset, zone, ring, self._now(), self._work) for rrset in rrsets]
-        ttl, tag = min(good.ttl for good in verified), verified[0].tag
+        ttl, tag = min([good.ttl for good in verified]), verified[0].tag
         wildcard_parents = {good.wildcard_parent for good in verified if good.wildcard_parent}
         if not wildcard_parents:
-            answer = _secure(answer._replace(authority=()), ttl)
+            answer = answer.secured(ttl, ())
             is_ds = answer.type == DS and answer.kind is Kind.ANSWER
             unusable_ds = is_ds and not supported(answer.records[-1].rdatas, self._anchors.algorithms)
             return Validated(answer, "unsupported" if unusable_ds else "signature", zone, tag)
@@ -166,7 +168,7 @@ class Validator:
         results = {proofs.no_closer_match(rrsets[0].name, above) for above in wildcard_parents}
         if Proof.NONE in results or _is_substitution(answer):  # a wildcard DNAME has no meaning (RFC 4592 section 4.4)
             raise _unproved(answer, zone, ring)
-        answer = _secure(answer, min(ttl, proof_ttl))
+        answer = answer.secured(min(ttl, proof_ttl), denials)
         if Proof.INSECURE in results:
             return _insecure(answer, "opt-out", _iteration_findings(proofs, zone))
         return Validated(answer, "signature", zone, tag)
@@ -179,7 +181,7 @@ class Validator:
             answer, proof = answer._replace(kind=Kind.NODATA), proofs.no_data(answer.name, answer.type)
         if proof is Proof.NONE:
             raise _unproved(answer, zone, ring)
-        answer = _secure(answer, ttl)
+        answer = answer.secured(ttl, answer.authority)
         if proof is Proof.INSECURE:
             return _insecure(answer, "opt-out", _iteration_findings(proofs, zone))
         if proof is Proof.UNSIGNED_CUT:
@@ -223,7 +225,7 @@ def _signers(answer: Answer, subject: Name) -> list[Name]:
     """The zones that claim to have signed the answer and could have, deepest first."""
     signed = answer.records[:1] or answer.authority
     claimed = {signature.signer for rrset in signed for signature in signatures_of(rrset)}
-    return sorted((signer for signer in claimed if is_within(subject, signer)), key=len, reverse=True)
+    return sorted([signer for signer in claimed if is_within(subject, signer)], key=len, reverse=True)
 
 
 def _denies_from_above(answer: Answer, signer: Name, anchor: Name) -> bool:
@@ -245,10 +247,6 @@ def _tags(ds_set: list[bytes]) -> str:
 
 def _is_cut(ds: Answer) -> bool:
     return ds.kind is Kind.ANSWER or ds.unsigned_cut or ds.security is not Security.SECURE
-
-
-def _secure(answer: Answer, most_ttl: int) -> Answer:
-    return answer.lasting(most_ttl)._replace(security=Security.SECURE)
 
 
 def _insecure(answer: Answer, basis: Basis, findings: tuple[Finding, ...] = ()) -> Validated:

@@ -1,7 +1,5 @@
 """How validation ends badly, and the bound on its work."""
 
-import contextlib
-from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -39,15 +37,14 @@ class Work:
     hashes: int = 0
     depth: int = 0
 
-    @contextlib.contextmanager
-    def one_link_deeper(self) -> Iterator[None]:
+    def __enter__(self) -> None:
+        """Go one link further up a chain of trust."""
         if self.depth >= limits.CHAIN_LINKS:
             raise TooMuchWork("links in its chain of trust", limits.CHAIN_LINKS)
         self.depth += 1
-        try:
-            yield
-        finally:
-            self.depth -= 1
+
+    def __exit__(self, *exception: object) -> None:
+        self.depth -= 1
 
     def spend_check(self) -> None:
         if self.failed_checks >= limits.FAILED_SIGNATURE_CHECKS:

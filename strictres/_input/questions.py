@@ -1,7 +1,6 @@
 """Names and types as people type them."""
 
 import contextlib
-import difflib
 import ipaddress
 import re
 from collections.abc import Sequence
@@ -83,6 +82,8 @@ def parse_type(text: str | int) -> int:
     try:
         rdtype = int(dns.rdatatype.RdataType.make(int(text) if str(text).isdecimal() else text))
     except (dns.exception.DNSException, ValueError, TypeError):
+        import difflib
+
         known = [member.name for member in dns.rdatatype.RdataType]
         nearest = difflib.get_close_matches(str(text).upper(), known, 1)
         advice = f"; did you mean {nearest[0]}?" if nearest else ""

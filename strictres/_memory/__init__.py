@@ -22,6 +22,5 @@ class Memory:
 
     @property
     def bytes_used(self) -> float:
-        return sum(
-            part.bytes_used for part in (self.answers, self.delegations, self.ranges, self.servers, self.failures)
-        )
+        data = self.answers.bytes_used + self.delegations.bytes_used + self.ranges.bytes_used
+        return data + self.servers.bytes_used + self.failures.bytes_used

@@ -28,7 +28,8 @@ class Delegations:
         delegation = self._by_zone.get(zone)
         if delegation is None or delegation.expires + (limits.STALE_SECONDS if stale else 0) <= self._now():
             return None
-        return self._by_zone.touch(zone)
+        self._by_zone.touch(zone)
+        return delegation
 
     def unchanged_since(self, referral: Referral) -> float | None:
         """When this referral was first learned, if it only renews the one that is known."""

@@ -68,6 +68,11 @@ class Answer(NamedTuple):
     def lasting(self, most_ttl: int) -> "Answer":
         return self if self.ttl <= most_ttl else self._replace(ttl=most_ttl, expires=self.learned + most_ttl)
 
+    def secured(self, most_ttl: int, authority: tuple[RRset, ...]) -> "Answer":
+        ttl = min(self.ttl, most_ttl)
+        head = (self.name, self.type, self.kind, self.records, authority, self.zone, ttl, self.expires - self.ttl + ttl)
+        return Answer(*head, self.findings, Security.SECURE, self.unsigned_cut, self.source)
+
     def for_clients(self) -> "Answer":
         return self.lasting(limits.UNCHECKED_TTL) if self.caveat and self.security is Security.UNCHECKED else self
 

@@ -59,6 +59,14 @@ def labels(name: Name) -> list[bytes]:
     return [suffix[1 : suffix[0] + 1] for suffix in ancestors(name) if suffix != ROOT]
 
 
+def depth(name: Name) -> int:
+    """How many labels it has, without the root's."""
+    count = at = 0
+    while name[at]:
+        count, at = count + 1, at + name[at] + 1
+    return count
+
+
 def common_ancestor(one: Name, other: Name) -> Name:
     return next(suffix for suffix in ancestors(one) if is_within(other, suffix))
 

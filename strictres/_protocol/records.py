@@ -19,11 +19,13 @@ class RRset(NamedTuple):
 # The fields of rdata. A positive number stands for that many bytes.
 NAME, STRING, REST = -1, -2, -3
 
+ONE_NAME = (NAME,)
+
 # Every type whose names may arrive compressed (RFC 3597 section 4), and the two address types.
 LAYOUTS: dict[int, tuple[int, ...]] = {
     A: (4,),
     AAAA: (16,),
-    **dict.fromkeys((NS, 3, 4, CNAME, 7, 8, 9, PTR, DNAME), (NAME,)),  # also MD, MF, MB, MG, MR
+    **dict.fromkeys((NS, 3, 4, CNAME, 7, 8, 9, PTR, DNAME), ONE_NAME),  # also MD, MF, MB, MG, MR
     SOA: (NAME, NAME, 20),
     **dict.fromkeys((14, 17), (NAME, NAME)),  # MINFO, RP
     **dict.fromkeys((MX, 18, 21, 36), (2, NAME)),  # also AFSDB, RT, KX
@@ -52,6 +54,6 @@ def split_rdata(rdtype: int, rdata: bytes) -> list[tuple[bytes, bool]]:
 
 def canonical_rdata(rdtype: int, rdata: bytes) -> bytes:
     """RFC 4034 section 6.2, as RFC 6840 section 5.1 corrects it for NSEC."""
-    if rdtype == NSEC:
+    if rdtype in (A, AAAA, NSEC) or rdtype not in LAYOUTS:
         return rdata
     return b"".join(field.lower() if is_name else field for field, is_name in split_rdata(rdtype, rdata))

@@ -6,9 +6,9 @@ One bad record does not spoil the message: it is left out, and listed in `Messag
 import struct
 from typing import NamedTuple
 
-from .codes import AAAA, IN, OPT, RCODE, RRSIG, A
+from .codes import AA, AAAA, IN, NS, NSEC, NSEC3, OPT, RCODE, RRSIG, A
 from .names import LONGEST_NAME, ROOT, Name
-from .records import LAYOUTS, NAME, REST, STRING, RRset
+from .records import LAYOUTS, NAME, ONE_NAME, REST, STRING, RRset
 
 HEADER = struct.Struct("!6H")
 QUESTION_TAIL = struct.Struct("!2H")
@@ -16,6 +16,8 @@ RECORD_HEAD = struct.Struct("!2HIH")
 
 ANSWER, AUTHORITY, ADDITIONAL = range(3)
 _RECORD_HEAD_SIZE = RECORD_HEAD.size
+_unpack_record_head = RECORD_HEAD.unpack_from
+_PROOFS = (NSEC, NSEC3)
 _ADDRESS_SIZES = {A: 4, AAAA: 16}
 _MOST_POINTERS = 127  # one for each label of the longest name
 _MOST_DAMAGED = 16  # each can cost a scan of the whole message
@@ -57,45 +59,52 @@ class Message(NamedTuple):
     has_leftovers: bool  # trailing bytes, or records of other classes before the additional section
 
 
-def scan(wire: bytes) -> Message:
-    """Read a message. Records of other classes than IN and trailing bytes are passed over."""
+def scan(wire: bytes, *, skim: bool = False) -> Message:
+    """Read a message. Records of other classes than IN and trailing bytes are passed over.
+
+    With `skim`, so is all but the proofs that follow an authority's answer, since nothing else there is used.
+    """
     try:
-        return _scan(wire)
+        return _scan(wire, skim)
     except (IndexError, struct.error):
         raise WireError("the message ends too early") from None
 
 
-def _scan(wire: bytes) -> Message:
+def _scan(wire: bytes, skim: bool) -> Message:
     ident, flags, questions, *counts = HEADER.unpack_from(wire)
     if questions > 1:
         raise WireError("it has more than one question")  # RFC 9619
     seen: dict[int, bytes] = {}
-    at, question = HEADER.size, None
+    at, size, question = HEADER.size, len(wire), None
     if questions:
         name, at = _read_name(wire, at, seen)
         rdtype, rdclass = QUESTION_TAIL.unpack_from(wire, at)
         question = (name.lower(), rdtype, rdclass)
         at += QUESTION_TAIL.size
 
-    rcode, edns, other_class = flags & RCODE, None, False
+    rcode, edns, other_class, skimming = flags & RCODE, None, False, False
     damaged: list[Damage] = []
     sections: tuple[Section, ...] = ({}, {}, {})
     for section, count in enumerate(counts):
+        if not count:
+            continue
         rrsets = sections[section]
         larger: dict[tuple[Name, int], list[tuple[int, bytes]]] = {}  # the second and later records of a set
-        signed = False
+        signatures: list[tuple[Name, bytes]] = []
         for _ in range(count):
             rdtype = 0
             try:
-                # Most owners are one short pointer to a name that has been read.
-                if wire[at] == 0xC0 and (known := seen.get(wire[at + 1])):
+                # Most owners are one pointer to a name that has been read.
+                if (first := wire[at]) >= 0xC0 and (known := seen.get((first & 0x3F) << 8 | wire[at + 1])):
                     name, at = known, at + 2
+                elif not first:
+                    name, at = ROOT, at + 1
                 else:
                     name, at = _read_name(wire, at, seen)
-                rdtype, rdclass, ttl, length = RECORD_HEAD.unpack_from(wire, at)
+                rdtype, rdclass, ttl, length = _unpack_record_head(wire, at)
                 start = at + _RECORD_HEAD_SIZE
                 at = start + length
-                if at > len(wire):
+                if at > size:
                     raise WireError("a record runs past the end of the message")
             except (WireError, IndexError, struct.error):
                 if section != ADDITIONAL:
@@ -107,7 +116,9 @@ def _scan(wire: bytes) -> Message:
                     raise BrokenOpt("it has a stray OPT record")  # RFC 6891 section 6.1.1
                 edns = Edns(rdclass, ttl >> 16 & 0xFF, ttl & 0xFFFF, wire[start:at])
                 rcode |= ttl >> 24 << 4
-            elif rdclass == IN:
+            elif rdclass != IN:
+                other_class = other_class or section != ADDITIONAL
+            elif not skimming or (int.from_bytes(wire[start : start + 2]) if rdtype == RRSIG else rdtype) in _PROOFS:
                 is_address = _ADDRESS_SIZES.get(rdtype) == length
                 rdata = wire[start:at] if is_address else _read_rdata(wire, start, at, rdtype, seen)
                 name = name.lower()
@@ -117,18 +128,20 @@ def _scan(wire: bytes) -> Message:
                     damaged.append(Damage(section, name, rdtype))
                     if len(damaged) > _MOST_DAMAGED:
                         raise WireError("too many of its records are malformed")
-                elif key in rrsets:
+                    continue
+                if key in rrsets:
                     larger.setdefault(key, []).append((ttl, rdata))
                 else:
                     rrsets[key] = RRset(name, rdtype, ttl, (rdata,))
-                    signed = signed or rdtype == RRSIG
-            elif section != ADDITIONAL:
-                other_class = True
+                if rdtype == RRSIG:
+                    signatures.append((name, rdata))
         if larger:
             _complete_sets(rrsets, larger)
-        if signed:
-            _attach_signatures(rrsets)
-    leftovers = other_class or at < len(wire)
+        if signatures:
+            _attach_signatures(rrsets, signatures)
+        if skim and section == ANSWER and question and flags & AA:
+            skimming = question[1] != NS and question[:2] in rrsets
+    leftovers = other_class or at < size
     return Message(ident, flags, rcode, question, sections[0], sections[1], sections[2], edns, damaged, leftovers)
 
 
@@ -143,17 +156,15 @@ def _complete_sets(rrsets: Section, larger: dict[tuple[Name, int], list[tuple[in
         rrsets[key] = RRset(name, rdtype, lowest, tuple(rdatas))
 
 
-def _attach_signatures(rrsets: Section) -> None:
-    covering: dict[tuple[Name, int], list[bytes]] = {}
-    for rrset in rrsets.values():
-        if rrset.type == RRSIG:
-            for signature in rrset.rdatas:
-                covering.setdefault((rrset.name, int.from_bytes(signature[:2])), []).append(signature)
-    for key, signatures in covering.items():
+def _attach_signatures(rrsets: Section, signatures: list[tuple[Name, bytes]]) -> None:
+    covering: dict[tuple[Name, int], dict[bytes, None]] = {}
+    for name, signature in signatures:
+        covering.setdefault((name, signature[0] << 8 | signature[1]), {})[signature] = None
+    for key, own in covering.items():
         if key in rrsets and key[1] != RRSIG:
             name, rdtype, ttl, rdatas, _ = rrsets[key]
             ttl = min(ttl, rrsets[name, RRSIG].ttl)  # RFC 4035 section 5.3.3
-            rrsets[key] = RRset(name, rdtype, ttl, rdatas, tuple(signatures))
+            rrsets[key] = RRset(name, rdtype, ttl, rdatas, tuple(own))
 
 
 def _read_name(wire: bytes, at: int, seen: dict[int, bytes], pointers: int = 0) -> tuple[bytes, int]:
@@ -185,6 +196,9 @@ def _read_rdata(wire: bytes, at: int, end: int, rdtype: int, seen: dict[int, byt
         return wire[at:end]
     rdata = b""
     try:
+        if layout is ONE_NAME:
+            rdata, at = _read_name(wire, at, seen)
+            return rdata if at == end else None
         for field in layout:
             if field == NAME:
                 part, at = _read_name(wire, at, seen)

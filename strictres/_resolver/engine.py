@@ -2,13 +2,13 @@
 
 import functools
 import os
+from typing import TYPE_CHECKING
 
 import trio
-from cachetools import TTLCache
 
 from .._clock import Clock
-from .._events import Observer
 from .._memory.failures import Trouble
+from .._memory.store import Store
 from .._policy import Policy
 from .._protocol import limits
 from .._protocol.addresses import Address
@@ -16,17 +16,22 @@ from .._protocol.answers import Answer, Caveat, Delegation, Security
 from .._protocol.names import Name, ancestors
 from .._protocol.replies import Kind
 from .._transport import Transport
-from . import holds, walk
+from . import holds
 from .asking.attempts import Attempt, Question, Way
 from .asking.probe import probe
 from .failure import Failure, over_limit
 from .outcome import Outcome
 from .state import Checking, Lookup, Meter, Resolution, Shared
-from .tracer import Tracer
+from .walk.descent import follow
 from .walk.priming import Primer
 from .walk.renewal import renew
 
+if TYPE_CHECKING:
+    from .._events import Observer
+    from .tracer import Tracer
+
 _RENEWAL_GAP = 30  # seconds before a renewal that failed is tried again
+_MOST_RENEWALS = 1024  # in that time
 
 
 class Engine:
@@ -35,10 +40,10 @@ class Engine:
     ) -> None:
         self.policy, self.clock = policy, clock
         self.seed = int.from_bytes(os.urandom(4)) if seed is None else seed
-        self._shared = Shared(policy, transport, clock, meter or Meter(), self.seed, walk.follow)
+        self._shared = Shared(policy, transport, clock, meter or Meter(), self.seed, follow)
         self._memory = self._shared.memory
         self._primer = Primer(self._shared)
-        self._lately_due: TTLCache[Question, bool] = TTLCache(1024, _RENEWAL_GAP, clock.now)
+        self._lately_due: Store[Question, float] = Store(_MOST_RENEWALS, lambda _: 1)
         self.room_for_replies = self._memory.room_for_replies
 
     @property
@@ -49,7 +54,7 @@ class Engine:
         self,
         name: Name,
         rdtype: int,
-        observer: Observer | None = None,
+        observer: "Observer | None" = None,
         *,
         validate: bool = True,
         refresh: bool = False,
@@ -58,12 +63,13 @@ class Engine:
     ) -> Outcome:
         """`validate` is false for a client that set CD."""
         resolution = Resolution(self._shared, refresh=refresh, use_stale=use_stale)
-        tracer = Tracer(observer, trio.current_time()) if observer else None
+        tracer = _tracer_for(observer) if observer else None
         lookup = Lookup(resolution, tracer, self._checking(validate))
         if tracer:
             tracer.lookup(name, rdtype, "question")
         prime = prime and self._primer.is_due()
-        if not (prime or lookup.checking is Checking.ON):
+        # Fetching keys beside a question saves a round trip, but costs a task, which a busy resolver cannot spare.
+        if not (prime or (lookup.checking is Checking.ON and not self._shared.is_busy())):
             return await self._run(lookup, name, rdtype)
         async with trio.open_nursery() as nursery:
             resolution.nursery = nursery
@@ -121,8 +127,10 @@ class Engine:
     def _newly_due(self, lookup: Lookup) -> tuple[Question, ...]:
         if not lookup.resolution.due:
             return ()
-        due = tuple(question for question in lookup.resolution.due if question not in self._lately_due)
-        self._lately_due.update(dict.fromkeys(due, True))
+        now = self.clock.now()
+        due = tuple(question for question in lookup.resolution.due if (self._lately_due.get(question) or 0) <= now)
+        for question in due:
+            self._lately_due.put(question, now + _RENEWAL_GAP)
         return due
 
     def _checking(self, validate: bool) -> Checking:
@@ -135,7 +143,7 @@ class Engine:
         try:
             holds.check_question(lookup, Trouble.LIMIT, name, rdtype)
             with trio.move_on_after(timeout):
-                chain = await walk.follow(lookup, name, rdtype)
+                chain = await follow(lookup, name, rdtype)
                 return Outcome(
                     name, rdtype, [link.for_clients() for link in chain], tuple(findings), None, self._newly_due(lookup)
                 )
@@ -147,3 +155,9 @@ class Engine:
             self._primer.hasten()
         lookup.report(cause)
         return Outcome(name, rdtype, (), tuple(findings), cause)
+
+
+def _tracer_for(observer: "Observer") -> "Tracer":
+    from .tracer import Tracer  # most commands have no observer, and start sooner without the events
+
+    return Tracer(observer, trio.current_time())

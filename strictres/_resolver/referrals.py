@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import trio
 
-from .._events import Reason
 from .._memory.failures import Trouble
 from .._protocol import glue, limits
 from .._protocol.addresses import Address, from_rdata
@@ -14,6 +13,7 @@ from .._protocol.codes import AA, DS, A
 from .._protocol.findings import Finding, finding
 from .._protocol.glue import GlueKind, Referral
 from .._protocol.names import Name, is_within
+from .._protocol.reasons import Reason
 from .._protocol.replies import Kind
 from .._protocol.text import name_text, names_listing, ring_text
 from . import holds

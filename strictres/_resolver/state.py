@@ -3,7 +3,7 @@
 import math
 from collections.abc import Awaitable, Callable, Collection
 from enum import IntEnum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import trio
 
@@ -21,7 +21,9 @@ from .._transport import Transport
 from .allowance import Allowance
 from .failure import Failure
 from .flights import Flight, FlightKey
-from .tracer import Tracer
+
+if TYPE_CHECKING:
+    from .tracer import Tracer
 
 _SPARE_QUERIES = limits.QUERIES // 2  # a question that has needed more keeps the rest for what it must ask
 
@@ -76,6 +78,9 @@ class Shared:
         self.alias_streaks: dict[Name, int] = {}  # zones whose latest answers all led to other zones, and how many
         self.reading_large_reply = trio.Lock()
         self.recovering: list[Name] = []  # zones whose missing glue is being sought right now
+
+    def is_busy(self) -> bool:
+        return not self.allowance.is_left(self.queries_sent, self.clock.now())
 
 
 class Resolution:
@@ -159,7 +164,7 @@ class Lookup:
     def __init__(
         self,
         resolution: Resolution,
-        tracer: Tracer | None,
+        tracer: "Tracer | None",
         checking: Checking,
         needing: tuple[Name, ...] = (),
         flight: Flight | None = None,
@@ -177,7 +182,7 @@ class Lookup:
         shared = self.resolution.shared
         if not self.policy.settings.two_at_once or self.policy.classic or self.resolution.queries >= _SPARE_QUERIES:
             return False
-        return shared.allowance.is_left(shared.queries_sent, shared.clock.now())
+        return not shared.is_busy()
 
     def report(self, found: Finding) -> None:
         if found not in self.resolution.findings:

@@ -13,6 +13,7 @@ from .._protocol.answers import Answer
 from .._protocol.codes import RCODE
 from .._protocol.findings import Finding
 from .._protocol.names import Name
+from .._protocol.reasons import CacheUse, Reason
 from .._protocol.records import RRset
 from .._protocol.replies import USELESS, Reply
 from .._protocol.scanner import Message
@@ -36,7 +37,7 @@ class Tracer(NamedTuple):
         self,
         name: Name,
         rdtype: int,
-        what: events.CacheUse,
+        what: CacheUse,
         ttl: int | None = None,
         records: Iterable[RRset] = (),
     ) -> None:
@@ -51,7 +52,7 @@ class Tracer(NamedTuple):
         address: Address,
         tcp: bool,
         edns: bool,
-        reason: events.Reason,
+        reason: Reason,
     ) -> None:
         names = name_text(question[0]), type_text(question[1]), name_text(zone), name_text(server) if server else ""
         self.observe(events.QuerySent(*self._now(), number, *names, address, "tcp" if tcp else "udp", edns, reason))

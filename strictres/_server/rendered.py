@@ -2,7 +2,8 @@
 
 The key is the query without its ID. Flags, type, DO and the size limit are thus part of it, and only a query that
 has passed every check gets an entry. Letter case and EDNS options change nothing but the echoed question, so a query
-that has either is first reduced to its plain form.
+that has either is first reduced to its plain form. The common one, with just a client cookie, then gets a key of its
+own: all but the cookie, in a tuple, which no whole query can equal.
 """
 
 import math
@@ -19,6 +20,8 @@ _QUESTION = HEADER.size - _ID  # where it starts in a key or a body
 _TTL = struct.Struct("!I")
 _TYPE_AND_CLASS, _OPT_HEAD = 4, 9  # bytes; the OPT record's head ends before the length of its options
 
+_COOKIE, _BEFORE_COOKIE = 8, bytes([0, 12, 0, 10, 0, 8])  # the length of all options, and the head of that one
+
 
 @dataclass(slots=True)
 class Rendered:
@@ -34,24 +37,30 @@ def _size(entry: Rendered) -> int:
 
 class RenderedReplies:
     def __init__(self, size: float) -> None:
-        self._store: Store[bytes, Rendered] = Store(size, _size)
+        self._store: Store[bytes | tuple[bytes], Rendered] = Store(size, _size)
+        self._get = self._store.get
 
     @property
     def bytes_used(self) -> float:
         return self._store.bytes_used
 
     def find(self, query: bytes, now: float) -> bytes | None:
-        key, name = query[_ID:], b""
-        entry = self._store.get(key)
-        if entry is None:
-            key, name = _plain_form(key)
-            if (entry := self._store.get(key)) is None:
-                return None
-        if now >= entry.good_until and not _count_down(self._store.touch(key), now):
+        entry = self._get(query[_ID:]) or self._get((query[_ID:-_COOKIE],))
+        if entry is not None and now < entry.good_until:
+            return query[:_ID] + entry.body
+        return self._find_plain_form(query, now)
+
+    def _find_plain_form(self, query: bytes, now: float) -> bytes | None:
+        key, name = _plain_form(query[_ID:])
+        if (entry := self._get(key)) is None:
             return None
-        if name:
-            return query[:_ID] + entry.body[:_QUESTION] + name + entry.body[_QUESTION + len(name) :]
-        return query[:_ID] + entry.body
+        if now >= entry.good_until:
+            self._store.touch(key)
+            if not _count_down(entry, now):
+                return None
+        if name == name.lower() and query[_ID:-_COOKIE] == key[:-2] + _BEFORE_COOKIE:
+            self._store.put((query[_ID:-_COOKIE],), entry)
+        return query[:_ID] + entry.body[:_QUESTION] + name + entry.body[_QUESTION + len(name) :]
 
     def keep(self, query: bytes, reply: bytes, ttl_offsets: list[int], outcome: Outcome, now: float) -> None:
         key, name = _plain_form(query[_ID:])

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from .. import _events as events
+from .._protocol.reasons import Reason
 from .._protocol.text import listing
 
 Tone = Literal["plain", "strong", "faint", "good", "warning", "error"]
@@ -16,7 +17,7 @@ class Line(NamedTuple):
     hanging: int = 2  # how far to indent where it wraps
 
 
-_REASONS: dict[events.Reason, str] = {
+_REASONS: dict[Reason, str] = {
     "first": "",
     "retry": "again",
     "truncated": "again, since the reply was truncated",

@@ -14,7 +14,7 @@ _DATAGRAM = socket.SOCK_DGRAM | _NON_BLOCKING
 
 
 class SocketTransport:
-    """A new connected socket for each UDP query: a fresh random port (RFC 5452 section 9.2), and ICMP errors at once."""
+    """A new connected socket for each UDP query: a fresh port (RFC 5452 section 9.2), and ICMP errors at once."""
 
     def __init__(self) -> None:
         self._outbox: list[_Datagrams] = []

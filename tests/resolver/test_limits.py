@@ -91,8 +91,8 @@ async def test_a_cancelled_leader_does_not_fail_those_that_joined_it():
 
 
 async def test_one_questions_spent_budget_is_not_held_against_another_zone():
-    hops = "".join(f"h{n}.test NS gone{n}.example\nh{n}.test NS b.h{n}.example\n" for n in range(5))
-    hosts = "".join(address(f"b.h{n}.example", NS3) for n in range(5)) + address("ns.example", NS1)
+    hops = "".join(f"h{n}.test NS gone{n}.example\nh{n}.test NS a.b.h{n}.example\n" for n in range(5))
+    hosts = "".join(address(f"a.b.h{n}.example", NS3) for n in range(5)) + address("ns.example", NS1)
     world = World(hops + delegation("foo.test", ns1=DEAD) + "foo.test NS ns.example", hosts)
     for n in range(5):
         world.zone(f"h{n}.test", f"h{n}.test CNAME {f'h{n + 1}.test' if n < 4 else 'www.foo.test'}", NS3)

@@ -3,6 +3,7 @@
 import os
 
 import dns.edns
+import dns.message
 import trio
 
 from strictres._server import counters
@@ -46,6 +47,16 @@ async def test_clients_with_cookies_hit_and_are_counted():
         for _ in range(6):
             assert says(await stub.ask(options=[dns.edns.GenericOption(10, os.urandom(8))])) == GOOD
         assert (stub.repeats, stub.counters.total(counters.HITS)) == (4, 5)
+
+
+async def test_with_a_cookie_ttls_count_down_too_and_a_cut_one_is_no_hit():
+    async with serving(foo_world()) as stub:
+        for second in range(6):
+            wire = query(options=[dns.edns.GenericOption(10, os.urandom(8))]).to_wire()
+            assert dns.message.from_wire(await stub.exchange(wire)).answer[0].ttl == 3600 - second
+            await trio.sleep(1)
+        for cut in (wire[:-8], wire[:-1]):
+            assert says(dns.message.from_wire(await stub.exchange(cut))) == "FORMERR"
 
 
 async def test_the_access_list_and_a_flush_apply():

@@ -3,12 +3,12 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from ..._events import Reason
 from ..._protocol import limits
 from ..._protocol.addresses import Address
 from ..._protocol.answers import Delegation, Route
 from ..._protocol.codes import BADVERS, FORMERR, NOTIMP, SERVFAIL
 from ..._protocol.names import Name
+from ..._protocol.reasons import Reason
 from ..._protocol.replies import USELESS, Reply, is_second_hand
 from ..._protocol.scanner import Message
 from ..._transport import NO_ROUTE, NO_ROUTE_AT_ONCE

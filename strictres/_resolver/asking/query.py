@@ -120,7 +120,7 @@ class Query(Attempt):
         # RFC 2181 section 9: with TC set the reply is ignored whole, so it need not even parse.
         self.truncated = is_truncated(wire)
         try:
-            self.message = None if self.truncated else scan(wire)
+            self.message = None if self.truncated else scan(wire, skim=tracer is None)
         except WireError:
             self.reply = Reply(Kind.MALFORMED)
         if self.message:

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import trio
 
-from ..._events import Reason
 from ..._protocol import limits
 from ..._protocol.addresses import Address
 from ..._protocol.findings import Finding
+from ..._protocol.reasons import Reason
 from ..failure import Failure
 from ..state import Lookup
 from .attempts import Ask, Heard, Inquiry

@@ -7,7 +7,7 @@ from ..._protocol.codes import DNSKEY, DS, NS, SOA
 from ..._protocol.names import Name
 from ..failure import Failure
 from ..state import Checking, Lookup
-from . import fetch
+from .descent import fetch
 
 
 async def renew(lookup: Lookup, name: Name, rdtype: int) -> None:

@@ -1,9 +1,9 @@
 """Answers that are in hand although nobody asked that very question: the rest of an alias chain, and DNAMEs."""
 
-from ..._events import CacheUse
 from ..._protocol.answers import Answer, Caveat
 from ..._protocol.codes import DNAME
 from ..._protocol.names import Name, ancestors, parent, steps_down
+from ..._protocol.reasons import CacheUse
 from ..._protocol.replies import Kind, substitute
 from ..state import Lookup
 

@@ -13,10 +13,9 @@ import trio
 
 from ..._memory.failures import Trouble
 from ..._protocol.answers import PUBLIC_ROUTES, Delegation, Route
-from ..._protocol.codes import AAAA, CNAME, HTTPS, NS, A
+from ..._protocol.codes import NS
 from ..._protocol.findings import Finding
-from ..._protocol.names import Name, is_within
-from ..._protocol.replies import Kind
+from ..._protocol.names import is_within
 from .. import holds, referrals
 from ..asking.attempts import Heard, Inquiry
 from ..asking.faults import ring_through
@@ -24,13 +23,9 @@ from ..asking.race import race
 from ..failure import Failure
 from ..flights import Flight
 from ..state import Checking, Lookup
+from . import siblings
 
 _WAIT_FOR_ANOTHER_NAME = 1.0  # its failure may not hold for this one, which then needs time for a race of its own
-
-_BROWSER_TYPES = (A, AAAA, HTTPS)  # asked for together
-_ALIASES_IN_A_ROW = 6  # two names' worth
-_WAIT_FOR_A_SIBLING = 0.3  # seconds; a server may drop just that type
-_ZONES_COUNTED = 512
 
 
 class _Landing(NamedTuple):
@@ -58,7 +53,8 @@ async def take_step(
     # Where the flight for a minimised name is of no use, those with the same full question still go together.
     flights = resolution.shared.flights
     passes_cd = lookup.checking is Checking.DISABLED and delegation.route is Route.FORWARD
-    if question[1] in _BROWSER_TYPES and not avoid and (alias := await _alias_of_a_sibling(lookup, inquiry, passes_cd)):
+    sibling = None if avoid else siblings.worth_waiting_for(lookup, inquiry, passes_cd)
+    if sibling and (alias := await siblings.alias_from(sibling, lookup, inquiry)):
         return alias
     for asked in (question, full_question):
         leader = flights.get(key := (zone, asked, passes_cd))
@@ -89,43 +85,6 @@ async def take_step(
             lookup.flight.waits_on.remove(flight)
         if flight.is_awaited:
             flight.land(landed and _Landing(landed, tuple(resolution.findings)[known_findings:], resolution.held_until))
-
-
-async def _alias_of_a_sibling(lookup: Lookup, inquiry: Inquiry, passes_cd: bool) -> Heard | None:
-    """An alias holds for every type. Where one is likely, the first type to be asked for finds it for all."""
-    shared, zone, (name, rdtype) = lookup.resolution.shared, inquiry.delegation.referral.zone, inquiry.question
-    for other in _BROWSER_TYPES:
-        leader = shared.flights.get((zone, (name, other), passes_cd))
-        if leader and other != rdtype and not leader.leads_to(lookup.flight):
-            break
-    else:
-        return None
-    last = lookup.memory.answers.get(name, CNAME, stale=True)
-    was_alias = last is not None and last.kind is Kind.ANSWER and not is_within(last.target, zone)
-    if not (was_alias or shared.alias_streaks.get(zone, 0) >= _ALIASES_IN_A_ROW):
-        return None
-    if lookup.tracer:
-        lookup.tracer.cache_hit(name, other, "in-flight")
-    with trio.move_on_after(_WAIT_FOR_A_SIBLING):
-        await leader.wait(lookup.flight)
-    heard = leader.outcome.result if leader.outcome else None
-    if not (isinstance(heard, Heard) and heard.question[0] == name and _leads_elsewhere(heard, zone)):
-        return None
-    lookup.inherit(leader.outcome.findings)
-    return heard._replace(question=inquiry.question)
-
-
-def _leads_elsewhere(heard: Heard, zone: Name) -> bool:
-    return heard.reply.kind is Kind.ALIAS and not is_within(heard.reply.records[-1].rdatas[0].lower(), zone)
-
-
-def _count_aliases(streaks: dict[Name, int], zone: Name, heard: Heard) -> None:
-    if not _leads_elsewhere(heard, zone):
-        streaks.pop(zone, None)
-        return
-    streaks[zone] = streaks.pop(zone, 0) + 1
-    if len(streaks) > _ZONES_COUNTED:
-        del streaks[next(iter(streaks))]
 
 
 async def _join(leader: Flight, lookup: Lookup, inquiry: Inquiry) -> Heard | Delegation | None:
@@ -173,6 +132,6 @@ async def _ask(lookup: Lookup, inquiry: Inquiry, on_first_query: Callable[[], No
                 raise
             inquiry = inquiry._replace(delegation=fuller)
     holds.clear_zone(lookup, Trouble.ZONE, zone)
-    _count_aliases(lookup.resolution.shared.alias_streaks, zone, heard)
+    siblings.count_aliases(lookup.resolution.shared.alias_streaks, zone, heard)
     referral = heard.reply.referral
     return await referrals.accept(lookup, inquiry.delegation, heard, referral) if referral else heard

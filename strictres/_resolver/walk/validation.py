@@ -61,6 +61,8 @@ async def first_valid(lookup: Lookup, cached: Answer | None, descend: Descend, f
 
 def key_fetcher(lookup: Lookup, inquiry: Inquiry, fetch: Fetch) -> Callable[[], None] | None:
     """What starts fetching a signed zone's keys beside the question, so that validation costs no round trip."""
+    if lookup.resolution.nursery is None:
+        return None
     resolution, delegation, zone = lookup.resolution, inquiry.delegation, inquiry.delegation.referral.zone
     if (
         lookup.checking is not Checking.ON

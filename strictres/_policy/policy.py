@@ -1,0 +1,84 @@
+"""The settings and their files, in the form that the walk consults."""
+
+import functools
+
+from .._config.data import Data
+from .._config.settings import Settings
+from .._config.values import split_endpoint
+from .._dnssec.anchors import Anchors
+from .._errors import InputError
+from .._input.questions import parse_name
+from .._input.records import merge_records, parse_record
+from .._protocol.addresses import NEVER_QUERIED, Address, Networks, with_port
+from .._protocol.answers import Delegation, Route
+from .._protocol.codes import NS
+from .._protocol.glue import GlueKind, NameServer, Referral, read_referral
+from .._protocol.names import ROOT, Name, closest
+from .._protocol.text import name_text
+from .local import LocalNames
+
+
+class Policy:
+    def __init__(self, settings: Settings, data: Data, *, classic: bool = False) -> None:
+        """`classic` sends the queries that recordings of strategy 1 hold: each label in turn, and nothing saved."""
+        self.classic = classic
+        self.settings = settings
+        self.data = data
+        self.families = {"any": (4, 6), "ipv4": (4,), "ipv6": (6,)}[settings.family]
+        hints = merge_records(data.root_hints)
+        self.hints = Delegation(read_referral(ROOT, hints[ROOT, NS], hints), Route.HINTS)
+        self.hinted = {address for server in self.hints.referral.servers for address in server.glue}
+        self.routes = _routes(settings)
+        self.local = LocalNames([*map(parse_record, settings.local_record), *data.hosts], self.routes)
+        self.anchors = Anchors(
+            data.trust_anchors,
+            private_zones=self.routes.keys() - {ROOT},
+            insecure_zones=map(parse_name, settings.insecure_zone),
+            sha1=settings.sha1_signatures,
+        )
+        self._lenient_zones = {ROOT} if settings.glue == "lenient" else set(map(parse_name, settings.lenient_zone))
+        allowed = Networks(settings.allow_upstream)
+        self._is_safe = functools.lru_cache(1024)(lambda address: address not in NEVER_QUERIED or address in allowed)
+
+    def warnings(self) -> list[str]:
+        zones = self.anchors.unusable if self.settings.dnssec else []
+        return [
+            f"the trust anchors of {name_text(zone)} are ignored, since they have only unsupported algorithms; "
+            + ("it is validated from the anchor above" if self.anchors.above(zone) else "it is not validated")
+            for zone in zones
+        ]
+
+    def is_lenient(self, zone: Name) -> bool:
+        return closest(zone, self._lenient_zones) is not None
+
+    def is_private(self, name: Name) -> bool:
+        """Whether the name is answered by this host or by the user's own servers."""
+        return closest(name, self.routes) not in (None, ROOT) or self.local.answer(name, NS) is not None
+
+    def may_query(self, address: Address, route: Route) -> bool:
+        """Addresses from the DNS are screened. The user's own are not, in the zone that they were given for."""
+        if route is not Route.REFERRAL and (route is not Route.HINTS or address in self.hinted):
+            return True
+        return self._is_safe(address)
+
+    def expects_signatures(self, delegation: Delegation) -> bool:
+        has_ds = delegation.ds is not None and bool(delegation.ds.records)
+        if not (self.settings.dnssec and (has_ds or self.anchors.ds_set(delegation.zone))):
+            return False
+        return self.anchors.above(delegation.zone) is not None
+
+
+def _routes(settings: Settings) -> dict[Name, Delegation]:
+    servers: dict[Name, list[Address]] = {}
+    kinds: dict[Name, Route] = {}
+    for route, entries in ((Route.FORWARD, settings.forward), (Route.STUB, settings.stub)):
+        for entry in entries:
+            name, _, endpoint = entry.rpartition("=")
+            zone = parse_name(name)
+            if kinds.setdefault(zone, route) is not route:
+                raise InputError(f"{name_text(zone)} is both a forward and a stub zone; keep one")
+            servers.setdefault(zone, []).append(with_port(*split_endpoint(endpoint)))
+    return {
+        zone: Delegation(Referral(zone, zone, (NameServer(b"", GlueKind.UNRELATED, tuple(addresses)),), 0), kinds[zone])
+        for zone, addresses in servers.items()
+    }
