@@ -19,7 +19,7 @@ from .._errors import InputError
 from .._input.questions import parse_name, quoted
 from .._protocol.addresses import Address, with_port
 from .._protocol.names import ROOT, Name
-from .._trace.tree import write_findings
+from .._trace.findings import write_findings
 from . import Status
 from .batch import run_batch
 from .help import epilog

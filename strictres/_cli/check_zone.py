@@ -12,7 +12,7 @@ from .._audit.zone_check import ZoneReport, check_zone_file
 from .._config import values
 from .._errors import InputError
 from .._input.textfile import TextFile
-from .._trace.tree import write_group
+from .._trace.findings import write_group
 from . import Status
 from .help import epilog
 from .options import FILE, json_option

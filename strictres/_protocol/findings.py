@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from .catalogue import CATALOGUE, Severity
-from .names import Name
+from .names import ROOT, Name
 from .text import name_text, printable
 
 SEVERITIES: tuple[Severity, ...] = ("error", "warning", "info")
@@ -22,18 +22,33 @@ class Finding:
     server: str | None
     message: str
     rfc: str
+    server_name: str | None = None
+
+    @property
+    def label(self) -> str:
+        """The server, as messages name it."""
+        return _label(self.server, self.server_name)
 
     def to_dict(self) -> dict[str, Any]:
         """The finding as `--json` prints it."""
         return asdict(self)
 
 
-def finding(code: str, cause: str, zone: Name, server: str | None = None, **facts: object) -> Finding:
-    """Fill in an entry of the catalogue."""
+def finding(
+    code: str, cause: str, zone: Name, server: str | None = None, host: Name = b"", /, **facts: object
+) -> Finding:
+    """Fill in an entry of the catalogue. `host` is the name of the server."""
     entry = CATALOGUE[code, cause]
-    zone_text = name_text(zone)
-    message = printable(entry.message.format(zone=zone_text, server=server, **facts))
-    return Finding(code, cause, entry.severity, zone_text, server, message, entry.rfc)
+    zone_text, server_name = name_text(zone), name_text(host) if host else None
+    message = entry.message.format(
+        zone="the root" if zone == ROOT else zone_text, server=_label(server, server_name), **facts
+    )
+    message = printable(message[0].upper() + message[1:] if message.startswith("the root") else message)
+    return Finding(code, cause, entry.severity, zone_text, server, message, entry.rfc, server_name)
+
+
+def _label(address: str | None, name: str | None) -> str:
+    return f"{name} ({address})" if name and address else address or ""
 
 
 def extended_error(found: Finding) -> tuple[int, str]:

@@ -1,18 +1,11 @@
 """Draw events as a tree, as they happen."""
 
-import re
-import textwrap
-from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from .. import _events as events
-from .._protocol.findings import Finding, worst_first
-from .._protocol.text import printable
+from .findings import Write, wrap, write_findings
 from .narrator import Line, Narrator, Tone, duration
 from .report import Report
-
-# Gets the branches at the left of a line, then its text and tone.
-Write = Callable[[str, str, Tone], None]
 
 
 class Branches(NamedTuple):
@@ -23,36 +16,6 @@ class Branches(NamedTuple):
 
 UNICODE = Branches("├─ ", "│  ", "└─ ")
 ASCII = Branches("+- ", "|  ", "`- ")
-_SEVERITY_TONES: dict[str, Tone] = {"error": "error", "warning": "warning", "info": "faint"}
-
-
-def wrap(text: str, width: int, hanging: int) -> list[str]:
-    text = printable(text)
-    if len(text) <= width:
-        return [text]
-    text = re.sub("`.*?`", lambda command: command[0].replace(" ", "\0"), text)  # keep commands whole, to be copied
-    rows = textwrap.wrap(
-        text, max(width, 24), subsequent_indent=" " * hanging, break_on_hyphens=False, break_long_words="`" not in text
-    )
-    return [row.replace("\0", " ") for row in rows]
-
-
-def write_findings(findings: Iterable[Finding], write: Write, width: int) -> None:
-    groups: dict[tuple[str, str], list[Finding]] = {}
-    for found in worst_first(findings):
-        groups.setdefault((found.code, found.cause), []).append(found)
-    for group in groups.values():
-        write_group(group, write, width)
-
-
-def write_group(findings: list[Finding], write: Write, width: int, count: str = "") -> None:
-    """Findings of one code and cause, under one heading."""
-    first = findings[0]
-    for row in wrap(f"{first.severity}: {first.code} ({first.cause}), {first.rfc}{count}", width, 2):
-        write("", row, _SEVERITY_TONES[first.severity])
-    for found in findings:
-        for number, row in enumerate(wrap(found.message, width - 4, 0)):
-            write("    " if number else "  - ", row, "plain")
 
 
 class Tree:

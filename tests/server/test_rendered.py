@@ -51,6 +51,8 @@ async def test_clients_with_cookies_hit_and_are_counted():
 
 async def test_with_a_cookie_ttls_count_down_too_and_a_cut_one_is_no_hit():
     async with serving(foo_world()) as stub:
+        await stub.ask()
+        await trio.sleep(0.5)
         for second in range(6):
             wire = query(options=[dns.edns.GenericOption(10, os.urandom(8))]).to_wire()
             assert dns.message.from_wire(await stub.exchange(wire)).answer[0].ttl == 3600 - second
