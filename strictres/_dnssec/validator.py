@@ -12,7 +12,7 @@ from .._protocol import limits
 from .._protocol.answers import Answer, Security
 from .._protocol.codes import DNAME, DNSKEY, DS, NSEC, NSEC3, RRSIG, SOA
 from .._protocol.findings import Finding, finding
-from .._protocol.names import ROOT, WILDCARD, Name, is_below, is_within, parent, steps_down
+from .._protocol.names import WILDCARD, Name, is_below, is_within, parent, steps_down
 from .._protocol.records import RRset
 from .._protocol.replies import Kind
 from .._protocol.text import listing, question_text
@@ -83,7 +83,7 @@ class Validator:
         return Bogus("signatures-missing", anchor, records=records, tag=_tags(self._anchors.ds_set(anchor)))
 
     async def _validate(self, answer: Answer, subject: Name, signers: list[Name], anchor: Name | None) -> Validated:
-        if anchor is None or _cannot_be_signed(answer):
+        if anchor is None or _cannot_be_signed(answer, self._anchors):
             return _insecure(answer, "no-anchor")
 
         # One server may hold several zones, so the data can be from a zone below the one that was asked.
@@ -234,10 +234,10 @@ def _denies_from_above(answer: Answer, signer: Name, anchor: Name) -> bool:
     return is_denial and is_below(anchor, answer.zone) and is_below(anchor, signer)
 
 
-def _cannot_be_signed(answer: Answer) -> bool:
+def _cannot_be_signed(answer: Answer, anchors: Anchors) -> bool:
     """RRSIGs themselves, and the DS of a forward or stub zone, which is asked of that zone's own server."""
     return (answer.type == RRSIG and answer.kind is Kind.ANSWER) or (
-        answer.type == DS and answer.zone == answer.name != ROOT
+        answer.type == DS and answer.zone == answer.name and answer.zone in anchors.private_zones
     )
 
 

@@ -119,6 +119,8 @@ def _positive(message: Message, zone: Name, name: Name, rdtype: int) -> Reply | 
     if records[0].type == CNAME:
         records = (records[0]._replace(rdatas=records[0].rdatas[:1]),)  # RFC 2181 section 10.1
     if not message.flags & AA and (cut := _cut_posing_as_answer(message, zone, records[0])):
+        if rdtype == DS and cut.name == name:
+            return None  # that question never goes down to the child
         return _referral(message._replace(additional=message.additional | answer), zone, cut)
     return Reply(kind, records, _denials(message, zone) if records[0].signatures else ())
 

@@ -351,3 +351,16 @@ async def test_rfc4592_4_4_a_dname_from_a_wildcard_is_not_followed():
     expanded = world.zones["foo.test"].reply(parse_name("a.w.foo.test"), DNAME, EPOCH)
     world.quirk(when(lambda ask: b"\1a\1w" in ask.name, lambda ask, reply: [expanded]), *CHILDREN)
     assert await world.says("www.a.w.foo.test") == "dnssec-bogus"
+
+
+async def test_an_alias_beside_a_forged_referral_does_not_let_the_child_deny_its_own_ds():
+    servers, glue = quirks.rrsets(delegation("foo.test", ns=ROGUE))
+
+    def forges(ask, reply):
+        alias = quirks.rrsets("foo.test CNAME x.test") if ask.type == DS else []
+        return [Draft(answer=alias, authority=[servers], additional=[glue])]
+
+    world = signed_world().zone("foo.test", address("www.foo.test", WRONG), ROGUE)
+    world.quirk(when(lambda ask: ask.name == servers.name, forges), *PARENTS)
+    assert await world.says() == "dnssec-bogus"
+    assert "DS" not in {ask.type for ask in world.asked_at(ROGUE)}
