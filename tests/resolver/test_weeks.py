@@ -201,6 +201,21 @@ async def test_an_expired_ds_does_not_outlast_its_signature():
     assert await world.says("a.foo.test") == "unreachable-server"
 
 
+@pytest.mark.parametrize(("signed_since", "expected"), [(False, GOOD), (True, "lame-server")])
+async def test_an_expired_lack_of_ds_counts_only_while_the_zone_above_is_unsigned(signed_since, expected):
+    records = FOO + WWW + delegation("sub.foo.test", ns=NS3)
+    world = World(FOO, signed=True).zone("foo.test", records, *CHILDREN)
+    await world.zone("sub.foo.test", address("*.sub.foo.test", GOOD), NS3).resolve("a.sub.foo.test")
+    if signed_since:
+        world.change("test", ds_of("foo.test"))
+        for host in CHILDREN:
+            del world.network.hosts[host]
+        world.zone("foo.test", records + ds_of("sub.foo.test"), *CHILDREN, signed=True)
+    await trio.sleep(7200)
+    assert await world.says() == GOOD
+    assert await world.quirk(refuses, *CHILDREN).says("b.sub.foo.test") == expected
+
+
 def with_a_long_lived_child(world):
     world.change("foo.test", long_lived(delegation("sub.foo.test", ns=NS3)))
     return world.zone("sub.foo.test", address("*.sub.foo.test", WRONG), NS3)

@@ -166,9 +166,10 @@ class _Chain:
         if not (self._resolution.use_stale and is_out_of_reach(failure.finding)):
             return None
         link = self._memory.answers.get(name, CHAIN_LINK, stale=True)
-        if link is None or not is_still_signed(
-            link.records + link.authority, int(self._resolution.shared.clock.wall())
-        ):
+        rrsets = link.records + link.authority if link else ()
+        if not any(rrset.signatures for rrset in rrsets):
+            return None  # it rested on the zone above being unsigned, which is no longer proved
+        if not is_still_signed(rrsets, int(self._resolution.shared.clock.wall())):
             return None
         if self._lookup.tracer:
             self._lookup.tracer.cache_hit(name, DS, "stale")
