@@ -150,6 +150,14 @@ async def test_it_neither_replaces_what_is_cached_nor_crosses_a_known_cut():
     assert [await world.says("a.foo.test"), await world.says("b.foo.test")] == [GOOD, GOOD]
 
 
+@pytest.mark.parametrize("signed", [False, True])
+async def test_nor_does_it_speak_for_an_unsigned_child_that_is_not_yet_known(signed):
+    world = foo_world("a.foo.test CNAME www.sub.foo.test\n" + delegation("sub.foo.test", ns=NS3), signed=signed)
+    world.zone("sub.foo.test", address("www.sub.foo.test", GOOD), NS3)
+    world.quirk(when(lambda ask: ask.name[:2] == b"\1a", adds("answer", address("www.sub.foo.test", WRONG))), *CHILDREN)
+    assert await world.says("a.foo.test") == GOOD
+
+
 @pytest.mark.parametrize("target", ["hidden.foo.test", "a.b.hidden.foo.test"])
 @pytest.mark.parametrize("alone", [refuses, correct])
 async def test_a_server_that_knows_a_target_only_as_part_of_a_chain(target, alone):

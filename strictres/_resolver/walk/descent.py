@@ -7,6 +7,7 @@ zone. Where a zone's servers have no glue, the step comes back to `follow` for t
 import functools
 from collections.abc import Collection
 
+from ..._dnssec.signatures import signatures_of
 from ..._memory.failures import Trouble
 from ..._protocol import limits
 from ..._protocol.addresses import Address
@@ -153,10 +154,17 @@ def _offer_rest(lookup: Lookup, delegation: Delegation, heard: Heard) -> None:
     for target, reply in heard.reply.rest:
         if not reuse.speaks_for(lookup, delegation.zone, target):
             break
-        is_proved = lookup.checking is Checking.ON and lookup.policy.expects_signatures(delegation)
+        is_checked = lookup.checking is Checking.ON and lookup.policy.expects_signatures(delegation)
+        is_proved = is_checked and _bears_signature_of(delegation.zone, reply)
         is_sure = is_proved or delegation.route is Route.FORWARD or is_within(name, parent(target))
         answer = _answer_from(lookup, delegation, heard, target, reply)
         lookup.resolution.offered[target, rdtype] = Offer(answer, is_sure)
+
+
+def _bears_signature_of(zone: Name, reply: Reply) -> bool:
+    """Without one, what lies hidden below an unsigned cut would pass validation as the child's own data."""
+    rrsets = reply.records[:1] or reply.authority
+    return any(signature.signer == zone for rrset in rrsets for signature in signatures_of(rrset))
 
 
 def _answer_from(lookup: Lookup, delegation: Delegation, heard: Heard, name: Name, reply: Reply) -> Answer:
