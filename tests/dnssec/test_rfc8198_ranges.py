@@ -8,7 +8,7 @@ import trio
 from strictres._demo.signer import type_bitmap
 from strictres._dnssec.nsec3 import nsec3_hash
 from strictres._input.questions import parse_name
-from strictres._protocol.codes import AAAA, NS, NSEC3, NXDOMAIN, SOA
+from strictres._protocol.codes import AAAA, DS, NS, NSEC3, NXDOMAIN, SOA
 from strictres._protocol.records import RRset
 from tests.support.quirks import edits, rrsets, when
 from tests.support.world import *
@@ -122,3 +122,11 @@ async def test_a_referral_answers_for_the_ds():
         True,
         [],
     )
+
+
+async def test_but_not_with_the_soa_of_another_zone_on_the_same_server():
+    world = foo_world(delegation("plain.foo.test", ns=NS3), signed=True, qname_minimisation=False)
+    world.zone("plain.foo.test", "", NS3).network.serve(world.zones["foo.test"], PARENTS)
+    await world.resolve("plain.foo.test"), await world.resolve("gone.test")
+    outcome = await world.engine.resolve(parse_name("plain.foo.test"), DS, prime=False)
+    assert outcome.chain[0].authority[0][:2] == (ZONE, SOA)

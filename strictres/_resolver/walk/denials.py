@@ -59,9 +59,12 @@ def _ds_from_the_chain(lookup: Lookup, name: Name) -> Answer | None:
     link = lookup.resolution.remembered(name, CHAIN_LINK)
     if link and link.kind is Kind.ANSWER and link.security is Security.SECURE:
         return link
-    if link is None or not link.unsigned_cut or (sample := lookup.memory.ranges.latest(link.zone)) is None:
+    if link is None or not link.unsigned_cut:
         return None
     proof = tuple(rrset for rrset in link.authority if rrset.type != SOA)
+    signers = {signature.signer for rrset in proof for signature in signatures_of(rrset)}
+    if signers != {link.zone} or (sample := lookup.memory.ranges.latest(link.zone)) is None:
+        return None  # a server may have sent the proof of a zone below the one that it was asked for
     return link._replace(type=DS, authority=(sample.authority[0], *proof)).lasting(int(sample.expires - link.learned))
 
 
