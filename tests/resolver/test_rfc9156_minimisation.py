@@ -68,6 +68,16 @@ async def test_a_registry_that_denies_its_own_suffix_is_asked_on():
     assert seen_by(world, *PARENTS) == ["co.test. A", "foo.co.test. A"]
 
 
+@pytest.mark.parametrize("trouble", [edits(rcode=NXDOMAIN), refuses])
+@pytest.mark.parametrize(("zone", "first"), [("edgekey.net", "com"), ("go.com", "www.shop.com")])
+async def test_a_site_that_looks_like_a_registry_may_fail_on_an_empty_non_terminal(zone, first, trouble):
+    top, name = zone.partition(".")[2], f"www.shop.com.{zone}"
+    world = World().zone(top, delegation(zone, ns=NS1), NS3).zone(zone, address(name, GOOD), NS1)
+    world.change(".", delegation(top, ns=NS3))
+    assert await world.quirk(when(lambda ask: b"www" not in ask.name, trouble), NS1).says(name) == GOOD
+    assert seen_by(world, NS1)[0] == f"{first}.{zone}. A"
+
+
 async def test_2_names_that_are_no_cut_are_not_asked_twice():
     world = reverse_world()
     await world.resolve(HOST, "PTR")

@@ -1,7 +1,8 @@
 """QNAME minimisation (RFC 9156), where it hides something.
 
 the root and the registries   one more label than their own, whatever goes wrong
-the address registries        the same, but the full name on any failure, and once time runs short
+private suffixes, as of CDNs  the same, but the full name on any failure
+the address registries        the same, and also once time runs short
 a site's own zones            the full name at once; they would learn it in the end anyway
 """
 
@@ -10,7 +11,7 @@ import contextlib
 import trio
 
 from ..._memory.answers import NO_CUT
-from ..._policy.registries import is_address_registry, is_registry
+from ..._policy.registries import is_address_registry, is_private_suffix, is_registry
 from ..._protocol.answers import Answer, Delegation, Route
 from ..._protocol.codes import DNAME, DS, NSEC, SOA, A
 from ..._protocol.findings import finding
@@ -63,7 +64,9 @@ class Minimiser:
         if at_registry or self._everywhere or (is_address_registry(zone) and not self._is_in_a_hurry()):
             self._asked = self._next_unknown_name()
         # Below a name such as nic.test, which it holds itself and which is no public suffix, the data is its own.
-        self._strict = at_registry and (self._passed == zone or _is_suffix(self._passed))
+        self._strict = (
+            at_registry and (self._passed == zone or _is_suffix(self._passed)) and not is_private_suffix(zone)
+        )
         if self._asked == self._name:
             return Inquiry(delegation, full, full)
         return Inquiry(delegation, (self._asked, A), (self._asked, A) if self._strict else full)
