@@ -26,6 +26,8 @@ _EXCEPTIONS = {
     "lame-server": _errors.ServerError,
     "unreachable-server": _errors.ServerError,
     "tcp-failure": _errors.ServerError,
+    "drops-queries": _errors.ServerError,
+    "no-edns": _errors.ServerError,
     "dnssec-bogus": _errors.BogusError,
     "limit-exceeded": _errors.LimitExceededError,
 }

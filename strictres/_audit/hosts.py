@@ -1,22 +1,25 @@
-"""What an audit learns through the resolver: a zone's parent, and the addresses of name servers."""
+"""What an audit learns through the resolver: which zone holds a name, and the addresses of name servers."""
 
 from collections.abc import Awaitable, Callable, Iterable
 from typing import NamedTuple, TypeVar
 
 import trio
 
+from .._policy.registries import is_registry
 from .._protocol.addresses import Address
-from .._protocol.answers import Route
+from .._protocol.answers import Answer, Route
 from .._protocol.codes import AAAA, NS, SOA, A
 from .._protocol.findings import Finding
 from .._protocol.glue import Referral
-from .._protocol.names import ROOT, Name, ancestors, parent
+from .._protocol.names import ROOT, Name, ancestors, parent, steps_down
 from .._protocol.replies import Kind
 from .._resolver import Engine, Outcome
 from .prober import AT_ONCE
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_MOST_LABELS_TRIED = 8
 
 
 async def gather(work: Callable[[Item], Awaitable[Result]], items: Iterable[Item]) -> list[Result]:
@@ -41,45 +44,69 @@ class Host(NamedTuple):
     """What a name server's own zone says about it."""
 
     addresses: list[Address]
-    is_alias: bool
-    problem: str | None  # the code of a failure, which leaves the addresses unknown
+    is_alias: bool = False
+    failure: Finding | None = None  # it leaves the addresses unknown
+    exists: bool = True
+    unregistered: Name | None = None  # the domain that it lies in, where the registry denies that
 
 
 class Hosts:
+    """It validates only when asked to, so that broken signatures hide nothing else."""
+
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._turns = trio.Semaphore(AT_ONCE)  # so that no server gets more than this from the resolver either
 
+    async def resolve(self, name: Name, rdtype: int, *, validate: bool = False) -> Outcome:
+        if known := self._engine.recall(name, rdtype, validate=validate):
+            return known
+        async with self._turns:
+            return await self._engine.resolve(name, rdtype, validate=validate, prime=False)
+
     async def look_up(self, name: Name) -> Host:
-        outcomes = [await self._resolve(name, A)]
-        if not outcomes[0].failure:
-            outcomes.append(await self._resolve(name, AAAA))
-        return Host(
-            [address for outcome in outcomes for link in outcome.chain[-1:] for address in link.addresses],
-            len(outcomes[0].chain) > 1,
-            next((outcome.failure.code for outcome in outcomes if outcome.failure), None),
-        )
+        first = await self.resolve(name, A)
+        if first.failure:
+            return Host([], failure=first.failure)
+        second, last = await self.resolve(name, AAAA), first.chain[-1]
+        addresses = last.addresses + (second.chain[-1].addresses if second.chain else [])
+        exists = bool(addresses) or last.kind is not Kind.NXDOMAIN
+        domain = None if exists else await self.unregistered_domain(last)
+        return Host(addresses, len(first.chain) > 1, second.failure, exists, domain)
+
+    async def first_missing(self, denial: Answer) -> Name:
+        """The name closest to the root that does not exist, on the way to one that was denied."""
+        for name in steps_down(zone_in(denial), denial.name)[:-1][:_MOST_LABELS_TRIED]:
+            chain = (await self.resolve(name, A)).chain
+            if chain and chain[0].kind is Kind.NXDOMAIN and not (parent(name) != ROOT and is_registry(name)):
+                return name
+        return denial.name
+
+    async def unregistered_domain(self, denial: Answer) -> Name | None:
+        """The domain that someone could register, to make the denied name exist. Nobody can register a typo for com."""
+        zone = zone_in(denial)
+        if zone == ROOT or not is_registry(zone) or self._engine.policy.is_private(denial.name):
+            return None
+        missing = await self.first_missing(denial)
+        return missing if is_registry(parent(missing)) else None
 
     async def parent_of(self, zone: Name) -> Name:
         """The zone that holds the name above this one. Raises NoParent."""
         for name in ancestors(parent(zone)):
-            outcome = await self._resolve(name, SOA)
+            outcome = await self.resolve(name, SOA)
             if outcome.failure:
                 raise NoParent(outcome.failure)
-            link = outcome.chain[0]
-            if link.kind is not Kind.ALIAS:
-                return next((rrset.name for rrset in link.records + link.authority if rrset.type == SOA), link.zone)
+            if outcome.chain[0].kind is not Kind.ALIAS:
+                return zone_in(outcome.chain[0])
         return ROOT
 
     async def servers_of(self, zone: Name) -> tuple[dict[Address, Name], Route]:
         """Every address of every server that the zone's delegation or the zone itself names."""
-        policy = self._engine.policy
-        outcome = await self._resolve(zone, NS)
+        outcome = await self.resolve(zone, NS)
         delegation = self._engine.delegation(zone)
         listed = delegation.referral.servers if delegation else ()
         servers = {address: server.name for server in listed for address in server.glue}
         route = delegation.route if delegation else Route.REFERRAL
-        if zone not in policy.routes:
+        if zone not in self._engine.policy.routes:
             own = outcome.chain[0].records[0].rdatas if outcome.has_records and len(outcome.chain) == 1 else ()
             names = list(dict.fromkeys([*(server.name for server in listed), *map(bytes.lower, own)]))
             for name, host in zip(names, await gather(self.look_up, names), strict=True):
@@ -88,10 +115,11 @@ class Hosts:
 
     async def referrals_to(self, name: Name) -> list[Referral]:
         """The delegations on the way to a name, as far as they can be followed."""
-        await self._resolve(name, A)
+        await self.resolve(name, A)
         delegations = filter(None, map(self._engine.delegation, ancestors(name)))
         return [delegation.referral for delegation in delegations if delegation.route is Route.REFERRAL]
 
-    async def _resolve(self, name: Name, rdtype: int) -> Outcome:
-        async with self._turns:
-            return self._engine.recall(name, rdtype) or await self._engine.resolve(name, rdtype, prime=False)
+
+def zone_in(answer: Answer) -> Name:
+    """By its SOA, since one server may hold a zone and those below it."""
+    return next((rrset.name for rrset in answer.records + answer.authority if rrset.type == SOA), answer.zone)

@@ -5,14 +5,17 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from .._policy.registries import is_registry
 from .._protocol import glue, limits
 from .._protocol.addresses import DNS_PORT, Address, split_port
+from .._protocol.codes import SOA
 from .._protocol.findings import Finding, finding
 from .._protocol.glue import GlueKind, Referral
-from .._protocol.names import Name
+from .._protocol.names import Name, parent
 from .._protocol.replies import USELESS, Kind, is_second_hand
 from .._protocol.text import listing, name_text, names_listing, rcode_text
 from .._resolver import Attempt, Way, fault_of
+from .reports import ParentRow
 
 WAYS = {
     "no-edns": Way(edns_size=0),
@@ -28,14 +31,6 @@ class ParentServer(NamedTuple):
     queries: dict[str, Attempt]  # by way; empty where it could not be tested
 
 
-class Row(NamedTuple):
-    """A line of the table: a word or two for each way."""
-
-    name: str
-    address: Address
-    verdicts: dict[str, str]
-
-
 def is_usable(query: Attempt) -> bool:
     reply, message = query.reply, query.message
     return bool(reply and message and reply.kind not in USELESS and not is_second_hand(message, reply))
@@ -43,10 +38,11 @@ def is_usable(query: Attempt) -> bool:
 
 class Parents:
     def __init__(self, zone: Name, servers: list[ParentServer]) -> None:
-        self._zone, self._servers = zone, servers
+        self._zone, self._servers = zone, sorted(servers, key=lambda server: (server.name, server.address))
+        self._names = {server.address: server.name for server in servers}
         self._fullest = {
             server.address: max(referrals, key=lambda referral: sum(len(ns.glue) for ns in referral.servers))
-            for server in servers
+            for server in self._servers
             if (referrals := list(filter(None, map(self._referral, reversed(server.queries.values())))))
         }
         self.referral = self._merged()
@@ -62,9 +58,12 @@ class Parents:
                 return glue.read_referral(above, query.reply.records[0], {})
         return None
 
-    def rows(self) -> list[Row]:
+    def answering(self) -> list[ParentServer]:
+        return [server for server in self._servers if any(map(is_usable, server.queries.values()))]
+
+    def rows(self) -> list[ParentRow]:
         return [
-            Row(
+            ParentRow(
                 name_text(server.name) if server.name else "",
                 server.address,
                 {way: self._verdict(server.queries[way]) if server.queries else "not tested" for way in WAYS},
@@ -127,24 +126,37 @@ class Parents:
             if omitted := self._omitted(query):
                 names = listing([f"{name_text(name)} ({address})" for name, address in omitted])
                 hint = f", as `{_dig_command(query, self._zone)}` shows"
-                yield finding("missing-glue", "omitted", self._zone, server.address, names=names, hint=hint)
+                yield finding(
+                    "missing-glue", "omitted", self._zone, server.address, server.name, names=names, hint=hint
+                )
                 return
 
     def _faults(self, server: ParentServer) -> Iterator[Finding]:
         zone, address, queries = self._zone, server.address, list(server.queries.values())
         answered = [query for query in queries if is_usable(query) or (query.truncated and not query.way.tcp)]
         if queries and not answered:
-            yield fault_of(next((query for query in queries if query.reply), queries[0]), zone)
+            yield fault_of(next((query for query in queries if query.reply), queries[0]), zone, server.name)
             return
         for query in queries:
             if query.edns_rejected:
-                yield finding("no-edns", "rejected", zone, address)
+                yield finding("no-edns", "rejected", zone, address, server.name)
             elif query not in answered:
-                yield fault_of(query, zone)
+                yield fault_of(query, zone, server.name)
             elif query.reply and query.reply.kind is Kind.ANSWER:
-                yield finding("not-tested", "serves-child", zone, address)
+                yield finding("not-tested", "serves-child", zone, address, server.name)
             elif query.reply and not self._referral(query):
-                yield finding("not-delegated", "no-referral", zone, address)
+                yield finding("not-delegated", "no-referral", zone, address, server.name, advice=self._advice(query))
+
+    def _advice(self, query: Attempt) -> str:
+        """For a name that the parent does not delegate."""
+        name, reply = name_text(self._zone), query.reply
+        soa = next((rrset.name for rrset in reply.authority if rrset.type == SOA), None) if reply else None
+        if self._fullest:
+            return "the parent's operator must bring its servers in step"
+        if reply and reply.kind is Kind.NXDOMAIN and is_registry(soa or parent(self._zone)):
+            return "check the spelling, or have the domain registered or renewed"
+        inside = f"the zone {name_text(soa)}" if soa else "the parent's zone"
+        return f"the name lies inside {inside}, so run `{shlex.join(['strictres', 'why', name])}`, or have it delegated"
 
     def _disagreements(self) -> Iterator[Finding]:
         """Only TCP shows a server's whole referral. Sibling glue is optional, so it is not compared."""
@@ -158,7 +170,7 @@ class Parents:
             for address, content in contents.items():
                 if content != usual:
                     facts = {"other": other, "difference": difference(content, usual)}
-                    yield finding("parents-disagree", "referral", self._zone, address, **facts)
+                    yield finding("parents-disagree", "referral", self._zone, address, self._names[address], **facts)
 
 
 def _contents(referral: Referral) -> frozenset[str]:

@@ -1,6 +1,7 @@
 """Ask one server one question in one exact way, and never too many at once."""
 
 import weakref
+from collections.abc import Callable
 
 import trio
 
@@ -16,18 +17,24 @@ class Prober:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._turns: weakref.WeakValueDictionary[Address, trio.Semaphore] = weakref.WeakValueDictionary()
+        self.on_probe: Callable[[Name], None] = lambda zone: None
 
     async def ask(self, address: Address, zone: Name, question: Question, way: Way) -> Attempt:
         """`zone` is what the server may speak for."""
         async with self._turns.setdefault(address, trio.Semaphore(AT_ONCE)):
+            self.on_probe(zone)
             return await self._engine.probe(address, zone, question, way)
+
+    async def ask_whole(self, address: Address, zone: Name, question: Question, way: Way) -> Attempt:
+        """Go on over TCP where the reply is truncated."""
+        attempt = await self.ask(address, zone, question, way)
+        if attempt.truncated and not way.tcp:
+            return await self.ask(address, zone, question, way._replace(tcp=True))
+        return attempt
 
     async def ask_somehow(self, address: Address, zone: Name, question: Question, tcp: bool = False) -> Attempt:
         """Fall back as a resolver does: to no EDNS, and to TCP."""
-        way = Way(tcp, limits.EDNS_SIZE, dnssec_ok=True)
-        query = await self.ask(address, zone, question, way)
-        if query.edns_rejected:
-            query = await self.ask(address, zone, question, way := Way(tcp, edns_size=0))
-        if query.truncated and not tcp:
-            query = await self.ask(address, zone, question, way._replace(tcp=True))
-        return query
+        attempt = await self.ask_whole(address, zone, question, Way(tcp, limits.EDNS_SIZE, dnssec_ok=True))
+        return (
+            await self.ask_whole(address, zone, question, Way(tcp, edns_size=0)) if attempt.edns_rejected else attempt
+        )

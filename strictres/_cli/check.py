@@ -9,9 +9,9 @@ import click
 import trio
 
 from .._assemble import build_engine, load_policy
-from .._audit.check import Checker, CheckReport
+from .._audit.check import Checker
 from .._audit.hosts import gather
-from .._audit.parents import WAYS, Row
+from .._audit.proposal import parse_proposal
 from .._config.file import load_settings
 from .._config.settings import Settings
 from .._config.values import split_endpoint
@@ -19,51 +19,75 @@ from .._errors import InputError
 from .._input.questions import parse_name, quoted
 from .._protocol.addresses import Address, with_port
 from .._protocol.names import ROOT, Name
-from .._trace.findings import write_findings
+from .._protocol.text import name_text
 from . import Status
+from .audits import chosen_form, format_option, show
 from .batch import run_batch
 from .help import epilog
 from .options import FILE, given_settings, json_option, setting_options
-from .terminal import Terminal, print_json
+from .terminal import spinner
 
 _ZONES_AT_ONCE = 8
-_CELL = 12
-_TONES = {"complete": "good", "sets TC": "good", "not tested": "faint", "serves zone": "faint"}
 
 
 @click.command(
     "check",
     epilog=epilog(
-        "check example.com", "check --demo omitted.test", "check --server 192.0.2.53 -f zones.txt", demo=False
+        "check example.com",
+        "check --demo omitted.test",
+        "check example.com --ns ns1.example.com=192.0.2.1 --ns ns.example.net",
+        "check --server 192.0.2.53 -f zones.txt",
+        demo=False,
     ),
 )
 @click.argument("zones", nargs=-1, metavar="ZONE...")
 @click.option("-f", "path", type=FILE, metavar="FILE", help="Check the zone on each line; - is standard input.")
 @click.option("--server", metavar="ADDRESS[:PORT]", help="Audit only this parent server, and contact no other host.")
+@click.option("--ns", multiple=True, metavar="NAME[=ADDRESS]", help="Test this server, not the parent's. Repeatable.")
+@click.option("--ds", multiple=True, metavar="RECORD", help="Test this DS record, not the parent's. Repeatable.")
+@format_option
 @json_option
 @setting_options(Settings)
 def command(
-    zones: Sequence[str], path: str | None, server: str | None, as_json: bool, config: str | None, **flags: Any
+    zones: Sequence[str],
+    path: str | None,
+    server: str | None,
+    ns: Sequence[str],
+    ds: Sequence[str],
+    form: str | None,
+    as_json: bool,
+    config: str | None,
+    **flags: Any,
 ) -> Status:
-    """Ask every server of the parent for the referral, in four ways, then check the zone's own servers.
+    """Audit a zone: the referral at every server of its parent, each of its own servers, and DNSSEC at each.
 
-    It goes on past missing glue and does not validate, whatever the settings say. The exit status is 0 for no
-    errors, 1 for errors, 2 for bad input and 3 where the check could not be made.
+    It goes on past missing glue, whatever the settings say. The exit status is 0 for no errors, 1 for errors, 2 for
+    bad input and 3 where the check could not be made.
     """
     if bool(zones) == (path is not None):
         raise InputError("give either zones, as in `strictres check example.com`, or -f FILE")
     names = [_parse_zone([zone]) for zone in zones]
-    settings = dataclasses.replace(load_settings(config, given_settings(flags))[0], glue="lenient", dnssec=False)
+    form = chosen_form(form, as_json, several=len(names) != 1)
+    if (ns or ds) and (len(names) != 1 or server):
+        raise InputError("--ns and --ds describe one zone, and do not go with --server")
+    proposal = parse_proposal(names[0], ns, ds) if ns or ds else None
+    settings = load_settings(config, given_settings(flags))[0]
+    if ds and not settings.dnssec:
+        raise InputError("--ds needs DNSSEC, which is turned off")
+    settings = dataclasses.replace(settings, glue="lenient", dnssec=settings.dnssec and not server)
     checker = Checker(build_engine(load_policy(settings)), _parse_server(server))
-    terminal, turns = Terminal(), trio.Semaphore(_ZONES_AT_ONCE)
+    turns = trio.Semaphore(_ZONES_AT_ONCE)
 
     async def check(zone: Name) -> Callable[[], Status]:
         async with turns:
-            return functools.partial(_show, await checker.check(zone), None if as_json else terminal)
+            return functools.partial(show, await checker.check(zone, proposal), form)
 
-    if path is None:
-        return max([show() for show in trio.run(gather, check, names)])
-    return trio.run(run_batch, path, lambda line: check(_parse_zone(line)), _ZONES_AT_ONCE, "Checking")
+    if path is not None:
+        return trio.run(run_batch, path, lambda line: check(_parse_zone(line)), _ZONES_AT_ONCE, "Checking")
+    with spinner("Finding the parent") as say:
+        checker.prober.on_probe = lambda zone: say(f"Asking the servers of {name_text(zone)}")
+        shows = trio.run(gather, check, names)
+    return max([show_report() for show_report in shows])
 
 
 def _parse_zone(words: list[str]) -> Name:
@@ -79,37 +103,3 @@ def _parse_server(server: str | None) -> Address | None:
         return None if server is None else with_port(*split_endpoint(server))
     except InputError as error:
         raise InputError(f"--server: {error}") from None
-
-
-def _show(report: CheckReport, terminal: Terminal | None) -> Status:
-    if terminal is None:
-        servers = [{"name": row.name or None, "address": row.address, "ways": row.verdicts} for row in report.rows]
-        findings = [found.to_dict() for found in report.findings]
-        print_json({"zone": report.zone, "parent": report.parent, "servers": servers, "findings": findings})
-    else:
-        terminal.write("", report.zone + (f" (delegated from {report.parent})" if report.parent else ""), "strong")
-        _show_table(report.rows, terminal)
-        write_findings(report.findings, terminal.write, terminal.width)
-        if not report.checked:
-            terminal.write("", "The check could not be made.", "error")
-        elif not report.findings:
-            terminal.write("", "No findings.", "good")
-        terminal.write("", "", "plain")
-    return Status.of_audit(report.findings) if report.checked else Status.FAILED
-
-
-def _show_table(rows: list[Row], terminal: Terminal) -> None:
-    if not rows:
-        return
-    width = min(max(len(row.address) for row in rows) + 4, terminal.width - _CELL * len(WAYS))
-    terminal.write_cells([(" " * width, "plain"), *((f"{way:{_CELL}}", "faint") for way in WAYS)])
-    last_name = ""
-    for row in sorted(rows, key=lambda row: row.name):
-        if row.name != last_name:
-            terminal.write("", last_name := row.name, "plain")
-        label = f"  {row.address} "
-        if len(label) > width:
-            terminal.write("", label, "plain")
-        cells = [(f"{verdict:{_CELL}}", _TONES.get(verdict, "error")) for verdict in row.verdicts.values()]
-        terminal.write_cells([(f"{label if len(label) <= width else '':{width}}", "plain"), *cells])
-    terminal.write("", "", "plain")

@@ -8,6 +8,6 @@ def epilog(*examples: str, demo: bool = True) -> str:
     paragraphs = ["\b\nExamples:\n" + "\n".join(f"  strictres {example}" for example in examples)]
     if demo:
         paragraphs.append(
-            "\b\nNames for --demo:\n" + "\n".join(f"  {name:20}{what}" for name, what in EXAMPLES.items())
+            "\b\nNames for --demo:\n" + "\n".join(f"  {name:21}{what}" for name, what in EXAMPLES.items())
         )
     return "\n\n".join(paragraphs)

@@ -17,9 +17,10 @@ from .help import epilog
 
 _COMMANDS = {
     "resolve": "Look up a name (the default command).",
+    "why": "Say why a name fails, and who must fix it.",
     "trace": "Show each step of a look-up.",
     "serve": "Answer local clients over UDP and TCP.",
-    "check": "Audit a delegation at every parent server.",
+    "check": "Audit a zone at every server, its parent's and its own.",
     "check-zone": "Audit the delegations in a zone file.",
 }
 _INTERRUPTED, _CLOSED_PIPE = 130, 141  # what a shell reports for SIGINT and SIGPIPE
@@ -77,7 +78,13 @@ def _show_version(context: click.Context, parameter: click.Parameter, wanted: bo
 @click.group(
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog=epilog("example.com MX", "trace --demo www.bar.test", "serve --listen 127.0.0.1:5300", "check example.com"),
+    epilog=epilog(
+        "example.com MX",
+        "why --demo www.rolled.example",
+        "trace --demo www.bar.test",
+        "serve --listen 127.0.0.1:5300",
+        "check example.com",
+    ),
 )
 @click.option(
     "--version",

@@ -49,6 +49,21 @@ class Terminal:
 
 
 @contextlib.contextmanager
+def spinner(text: str) -> Iterator[Callable[[str], None]]:
+    """Yields a function that changes the text. It shows on standard error, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda text: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = (SpinnerColumn("line"), TimeElapsedColumn(), TextColumn("{task.description}", markup=False))
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
+        task = progress.add_task(printable(text))
+        yield lambda text: progress.update(task, description=printable(text))
+
+
+@contextlib.contextmanager
 def progress_bar(description: str, file: TextFile) -> Iterator[Callable[[int], None]]:
     """Yields a function that takes how many bytes are done. The bar shows on standard error, if that is a terminal."""
     if not sys.stderr.isatty() or file.is_typed:

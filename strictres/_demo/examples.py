@@ -12,4 +12,7 @@ EXAMPLES = {
     "www.glueless.test": "servers that must be looked up",
     "www.signed.example": "a signed zone",
     "www.bogus.example": "expired signatures",
+    "www.rolled.example": "a DS for a key that is gone",
+    "www.lagging.example": "expired signatures at one server of two",
+    "www.lapsed.test": "a server in a domain that anyone could register",
 }

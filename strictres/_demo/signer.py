@@ -17,9 +17,9 @@ _DAY = 86400
 class Signer:
     """The key follows from the zone's name, so it is no secret. `age` moves the signatures into the past."""
 
-    def __init__(self, zone: Name, age: int = 0) -> None:
+    def __init__(self, zone: Name, age: int = 0, generation: int = 0) -> None:
         self._zone, self.age = zone, age
-        self._private = Ed25519PrivateKey.from_private_bytes(hashlib.sha256(zone).digest())
+        self._private = Ed25519PrivateKey.from_private_bytes(hashlib.sha256(zone + bytes(generation)).digest())
         self.key = _KEY_HEAD + self._private.public_key().public_bytes_raw()
         self.ds = make_ds(zone, self.key)
 

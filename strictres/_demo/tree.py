@@ -31,6 +31,9 @@ _DELEGATIONS = {
     "glueless.test.": ["ns.signed.example."],
     "signed.example.": ["ns.signed.example."],
     "bogus.example.": ["ns.bogus.example."],
+    "rolled.example.": ["ns1.rolled.example.", "ns2.rolled.example."],
+    "lagging.example.": ["ns1.lagging.example.", "ns2.lagging.example."],
+    "lapsed.test.": ["ns1.lapsed.test.", "ns.unregistered.example."],
 }
 
 _ADDRESSES = {
@@ -51,6 +54,11 @@ _ADDRESSES = {
     "ns.cycle.example.": ["192.0.2.42"],
     "ns.signed.example.": ["192.0.2.51"],
     "ns.bogus.example.": ["192.0.2.52"],
+    "ns1.rolled.example.": ["192.0.2.53"],
+    "ns2.rolled.example.": ["192.0.2.54"],
+    "ns1.lagging.example.": ["192.0.2.55"],
+    "ns2.lagging.example.": ["192.0.2.56"],
+    "ns1.lapsed.test.": ["192.0.2.57"],
     **{f"{host}.foo.example.": [f"192.0.2.{61 + n}"] for n, host in enumerate(_SECTION_2_4)},
     **{host: [f"192.0.2.{101 + n}", f"2001:db8::2:{101 + n}"] for n, host in enumerate(_WIDE)},
 }
@@ -58,7 +66,13 @@ _NOT_GLUED = {"ns2.absent.test.", "ns.cycle.test.", "ns.cycle.example."}
 _OMITTED_OVER_UDP = ("omitted.test.", "foo.example.")
 
 # The signed zones, and how many seconds ago they were last signed.
-_SIGNED = {".": 0, "example.": 0, "foo.example.": 0, "signed.example.": 0, "bogus.example.": 30 * 86400}
+_MONTH = 30 * 86400
+_SIGNED = {
+    **dict.fromkeys((".", "example.", "foo.example.", "signed.example.", "rolled.example.", "lagging.example."), 0),
+    "bogus.example.": _MONTH,
+}
+_ROLLED = wire_name("rolled.example.")  # its parent has the DS of its former key
+_LAGGING, _LAGGING_SERVER = wire_name("lagging.example."), "192.0.2.56"  # which has had no transfer for a month
 
 _CONTENT = """
     www.{0} A 203.0.113.80
@@ -84,6 +98,7 @@ def network() -> Network:
         )
     )
     signers = {wire_name(zone): Signer(wire_name(zone), age) for zone, age in _SIGNED.items()}
+    ds_records = {zone: signer.ds for zone, signer in signers.items()} | {_ROLLED: Signer(_ROLLED, generation=1).ds}
     servers = {
         wire_name(zone): RRset(wire_name(zone), NS, TTL, tuple(map(wire_name, names)))
         for zone, names in _DELEGATIONS.items()
@@ -92,7 +107,7 @@ def network() -> Network:
     def records_of(zone: Name) -> list[RRset]:
         children = [child for child in servers if parent(child) == zone and child != ROOT]
         records = [servers[name] for name in (zone, *children)]
-        records += [RRset(child, DS, TTL, (signers[child].ds,)) for child in children if child in signers]
+        records += [RRset(child, DS, TTL, (ds_records[child],)) for child in children if child in signers]
         inside = [host for host in hosts if is_within(host.name, zone)]
         if children:
             return records + [host for host in inside if name_text(host.name) not in _NOT_GLUED]
@@ -102,6 +117,7 @@ def network() -> Network:
     for zone, ns in servers.items():
         addresses = [from_rdata(host.rdatas[0]) for host in hosts if host.name in ns.rdatas]
         demo.serve(Zone(zone, records_of(zone), signers.get(zone)), addresses)
+    demo.hosts[_LAGGING_SERVER].zones = [Zone(_LAGGING, records_of(_LAGGING), Signer(_LAGGING, _MONTH))]
     for host in demo.hosts.values():
         host.quirk = omits_glue(*map(wire_name, _OMITTED_OVER_UDP))
     return demo

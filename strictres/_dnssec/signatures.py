@@ -22,6 +22,7 @@ _CHECKS_BETWEEN_YIELDS = 4
 
 # Of several bad signatures, the one that came closest to being right says most.
 _CAUSES = ("bad-signature", "expired", "not-yet-valid", "key-missing")
+_SIGN_WITH_THEM = "its operator must publish that key on every server, or sign with another"
 
 
 class Signature(NamedTuple):
@@ -86,12 +87,12 @@ async def verify(rrset: RRset, zone: Name, keys: KeyRing, now: int, work: Work) 
         candidates = keys.get((signature.tag, signature.algorithm), [])
         if not candidates:
             faults["key-missing"] = signature
-        elif _seconds_until(signature.expiration, now) < 0:
+        elif seconds_until(signature.expiration, now) < 0:
             faults["expired"] = signature
-        elif _seconds_until(signature.inception, now) > limits.INCEPTION_SKEW:
+        elif seconds_until(signature.inception, now) > limits.INCEPTION_SKEW:
             faults["not-yet-valid"] = signature
         elif await _any_key_verifies(rrset, signature, candidates, work):
-            ttl = min(signature.original_ttl, _seconds_until(signature.expiration, now))  # section 5.3.3
+            ttl = min(signature.original_ttl, seconds_until(signature.expiration, now))  # section 5.3.3
             return Verified(signature.tag, ttl, _wildcard_parent(rrset.name, signature))
         else:
             faults["bad-signature"] = signature
@@ -101,13 +102,22 @@ async def verify(rrset: RRset, zone: Name, keys: KeyRing, now: int, work: Work) 
         if fault := faults.get(cause):
             dates = f"{_date(fault.inception, now)} to {_date(fault.expiration, now)}"
             needed_by = f"the signature on {records}"
-            raise Bogus(cause, zone, records=records, tag=fault.tag, dates=dates, needed_by=needed_by)
+            raise Bogus(
+                cause,
+                zone,
+                records=records,
+                tag=fault.tag,
+                dates=dates,
+                needed_by=needed_by,
+                published=tags_of(keys),
+                remedy=_SIGN_WITH_THEM,
+            )
     raise Bogus("signatures-missing", zone, records=records, tag=tags_of(keys))
 
 
 def is_still_signed(rrsets: Iterable[RRset], now: int) -> bool:
     """Whether no signature on records that were once validated has expired since."""
-    return all(_seconds_until(signature.expiration, now) >= 0 for rrset in rrsets for signature in signatures_of(rrset))
+    return all(seconds_until(signature.expiration, now) >= 0 for rrset in rrsets for signature in signatures_of(rrset))
 
 
 def tags_of(keys: KeyRing) -> str:
@@ -132,10 +142,10 @@ def _wildcard_parent(owner: Name, signature: Signature) -> Name | None:
     return list(ancestors(owner))[-1 - signature.labels]
 
 
-def _seconds_until(moment: int, now: int) -> int:
+def seconds_until(moment: int, now: int) -> int:
     """Times in signatures wrap around (RFC 4034 section 3.1.5)."""
     return (moment - now + 2**31) % 2**32 - 2**31
 
 
 def _date(moment: int, now: int) -> str:
-    return time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(max(0, now + _seconds_until(moment, now))))
+    return time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(max(0, now + seconds_until(moment, now))))

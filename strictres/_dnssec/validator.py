@@ -5,7 +5,7 @@ from the zone above, and so on up to a trust anchor. `Source` returns validated 
 link, and every recursion goes strictly upward.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple, Protocol
 
 from .._protocol import limits
@@ -15,9 +15,9 @@ from .._protocol.findings import Finding, finding
 from .._protocol.names import WILDCARD, Name, is_below, is_within, parent, steps_down
 from .._protocol.records import RRset
 from .._protocol.replies import Kind
-from .._protocol.text import listing, question_text
+from .._protocol.text import listing, name_text, question_text
 from .anchors import Anchors
-from .keys import KeyRing, ds_tag, signing_keys, strongest, supported, vouched_for
+from .keys import KeyRing, ds_tag, key_tag, signing_keys, strongest, supported, vouched_for
 from .nsec import NsecProofs
 from .nsec3 import Nsec3Proofs
 from .signatures import signatures_of, tags_of, verify
@@ -96,11 +96,13 @@ class Validator:
         if zone is None:
             return _insecure(answer, "unsigned-zone", self._why_unsigned)
 
+        if _is_own_denial(answer):
+            raise Bogus("undelegated", zone.name, answer.name, child=name_text(answer.name))
         if answer.type == DNSKEY and answer.name == zone.name:
             return await self._validate_keys(answer, zone, "anchor" if zone.name == anchor else "ds")
         keys = await self._source.dnskey(zone.name)
         if keys.security is not Security.SECURE or keys.kind is not Kind.ANSWER:
-            raise Bogus("key-missing", zone.name, tag=_tags(zone.ds_set), needed_by="the chain of trust")
+            raise _no_key(zone, (), "ds")
         ring = signing_keys(keys.records[0].rdatas, self._anchors.algorithms)
         return await (self._validate_records if answer.records else self._validate_denial)(answer, zone.name, ring)
 
@@ -137,8 +139,7 @@ class Validator:
         published = answer.records[0].rdatas if answer.kind is Kind.ANSWER else ()
         ring = vouched_for(zone.name, published, zone.ds_set)
         if not ring:
-            needed_by = "its DS" if basis == "ds" else "the trust anchor"
-            raise Bogus("key-missing", zone.name, tag=_tags(zone.ds_set), needed_by=needed_by)
+            raise _no_key(zone, published, basis)
         rrset = answer.records[0]
         by_vouched_keys = tuple(
             rdata
@@ -243,6 +244,21 @@ def _cannot_be_signed(answer: Answer, anchors: Anchors) -> bool:
 
 def _tags(ds_set: list[bytes]) -> str:
     return listing(sorted({str(ds_tag(ds)) for ds in ds_set}))
+
+
+def _no_key(zone: _Zone, published: Sequence[bytes], basis: Basis) -> Bogus:
+    needed_by, remedy = "the trust anchor", "correct the trust anchor"
+    if basis == "ds":
+        change = "replace the DS with one for a published key" if published else "remove the DS, or sign the zone"
+        needed_by, remedy = "its DS", f"the zone's owner must have the registrar {change}"
+    tags = listing([str(key_tag(key)) for key in published if len(key) > 4]) or "no key"
+    return Bogus("key-missing", zone.name, tag=_tags(zone.ds_set), needed_by=needed_by, published=tags, remedy=remedy)
+
+
+def _is_own_denial(answer: Answer) -> bool:
+    """A server lets the child answer for its DS only where the parent has no such child."""
+    is_from_child = any(rrset.type == SOA and rrset.name == answer.name for rrset in answer.authority)
+    return answer.type == DS and is_from_child and answer.zone != answer.name
 
 
 def _is_cut(ds: Answer) -> bool:

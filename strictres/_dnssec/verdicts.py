@@ -8,10 +8,10 @@ from .._protocol.names import Name
 
 
 class Bogus(Exception):
-    """`cause` and `facts` fill in a `dnssec-bogus` finding."""
+    """`cause` and `facts` fill in a `dnssec-bogus` finding. `child` is a zone below that lacks its delegation."""
 
-    def __init__(self, cause: str, zone: Name, **facts: object) -> None:
-        self.cause, self.zone, self.facts = cause, zone, facts
+    def __init__(self, cause: str, zone: Name, child: Name | None = None, /, **facts: object) -> None:
+        self.cause, self.zone, self.child, self.facts = cause, zone, child, facts
 
 
 class TooMuchWork(Exception):

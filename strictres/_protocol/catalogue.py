@@ -140,6 +140,30 @@ CATALOGUE: dict[tuple[str, str], Entry] = {
         "RFC 6891 section 7",
         "{server} answers for {zone} only without EDNS; its operator should upgrade it.",
     ),
+    ("no-edns", "dropped"): _server(
+        "warning",
+        "RFC 8906 section 3.2",
+        "{server} drops queries for {zone} that have EDNS, and most resolvers send no others; "
+        "its operator must upgrade it, or the firewall before it.",
+    ),
+    ("no-edns", "signed"): _server(
+        "error",
+        "RFC 4035 section 3",
+        "{server} answers for {zone} only without EDNS, so the zone's signatures cannot be had; "
+        "its operator must upgrade it or its firewall, or have the DS removed.",
+    ),
+    ("drops-queries", "some"): _server(
+        "warning",
+        "RFC 8906 section 3.1.2",
+        "{server} answers for {zone}, but ignores queries for {questions}; "
+        "its operator must make it, and any firewall or load balancer before it, answer all queries.",
+    ),
+    ("drops-queries", "all"): _server(
+        "error",
+        "RFC 8906 section 3.1.2",
+        "The servers of {zone} are up, but ignore queries for {questions}; "
+        "their operator must make them, and any firewall or load balancer before them, answer all queries.",
+    ),
     ("broken-minimisation", "nxdomain"): Entry(
         "info",
         "RFC 8020 section 2",
@@ -199,7 +223,7 @@ CATALOGUE: dict[tuple[str, str], Entry] = {
     ("dnssec-bogus", "key-missing"): _bogus(
         DNSKEY_MISSING,
         "5.2",
-        "{zone} does not publish key {tag}, which {needed_by} needs; its operator must publish the key or retire it",
+        "{zone} does not publish key {tag}, which {needed_by} needs (it publishes {published}); {remedy}",
     ),
     ("dnssec-bogus", "signatures-missing"): _bogus(
         RRSIGS_MISSING,
@@ -211,6 +235,11 @@ CATALOGUE: dict[tuple[str, str], Entry] = {
         NSEC_MISSING,
         "5.4",
         f"{{zone}} is signed (key {{tag}}), but no NSEC or NSEC3 proof backs its reply for {{records}}; {_RESIGN}",
+    ),
+    ("dnssec-bogus", "undelegated"): _bogus(
+        BOGUS,
+        "5.2",
+        "{zone} is signed, and has no delegation that would vouch for the data in {child}; its operator must add one",
     ),
     ("nsec3-iterations", "too-many"): Entry(
         "warning",
@@ -249,11 +278,146 @@ CATALOGUE: dict[tuple[str, str], Entry] = {
         "its operator must remove needless keys, signatures and proofs.",
         BOGUS,
     ),
-    # Seen only by `check` and `check-zone`.
-    ("not-delegated", "no-referral"): Entry(
+    ("not-delegated", "same-servers"): Entry(
         "error",
         "RFC 1034 section 4.2.2",
-        "{server} has no delegation for {zone}; check the name, or have the parent delegate it.",
+        "{server} serves both {parent} and {zone}, but the first has no NS records for the second; "
+        "the operator of {parent} must add them, with a DS if the child is signed.",
+    ),
+    # Seen only by the audits.
+    ("not-delegated", "no-referral"): Entry(
+        "error", "RFC 1034 section 4.2.2", "{server} has no delegation for {zone}; {advice}."
+    ),
+    ("no-such-name", "label"): Entry(
+        "info",
+        "RFC 1034 section 4.3.1",
+        'The first label that is missing is "{label}", under {above}; '
+        "check the spelling, or have the owner of {zone} add the name.",
+    ),
+    ("no-such-name", "top-level"): Entry(
+        "info",
+        "RFC 1034 section 4.3.1",
+        'The first label that is missing is "{label}", which is no top-level domain; '
+        "check the spelling, or give --forward or --stub for a private zone.",
+    ),
+    ("unregistered-domain", "nxdomain"): Entry(
+        "error",
+        "RFC 9499 section 7",
+        "The name server {name} of {zone} lies in {domain}, which is not registered, so whoever registers it "
+        "takes over the zone; the zone's owner must remove that server at the registrar now, or register the domain.",
+    ),
+    ("address-not-in-child", "missing"): Entry(
+        "warning",
+        "RFC 1034 section 4.2.2",
+        "{name} has glue ({glue}) but no address in {zone} itself, so resolvers that check the glue lose that server; "
+        "the zone's operator must add its A or AAAA record.",
+    ),
+    ("servers-disagree", "serial"): Entry(
+        "warning",
+        "RFC 1034 section 4.3.5",
+        "{server} has serial {serial} of {zone}, where another server has {other}; "
+        "unless the zone has only just changed, its operator must mend the zone transfer.",
+    ),
+    ("servers-disagree", "ns-set"): Entry(
+        "warning",
+        "RFC 1034 section 4.3.5",
+        "{server} has other NS records for {zone} than its other servers ({difference}); "
+        "the zone's operator must bring the servers in step.",
+    ),
+    ("servers-disagree", "rcode"): Entry(
+        "error",
+        "RFC 1034 section 4.3.5",
+        "{server} answers {rcode} for {question}, where another server of {zone} answers {other}; "
+        "the zone's operator must bring the servers in step.",
+    ),
+    ("lame-server", "no-soa"): Entry(
+        "warning",
+        "RFC 1035 section 5.2",
+        "{server} has no SOA record for {zone}, so its denials cannot be cached, and some resolvers reject them; "
+        "its operator must serve a whole zone there.",
+    ),
+    ("lame-server", "apex-alias"): Entry(
+        "warning",
+        "RFC 2181 section 10.1",
+        "{server} has a CNAME at the top of {zone}, which hides the zone's other records there; "
+        "the zone's operator must replace it with addresses.",
+    ),
+    ("lame-server", "some-types"): Entry(
+        "warning",
+        "RFC 4074 section 4",
+        "{server} serves {zone}, but answers {rcode} for {questions}; "
+        "its operator must make it answer with an empty NOERROR where it has no records.",
+    ),
+    ("unreachable-server", "udp"): Entry(
+        "warning",
+        "RFC 7766 section 5",
+        "{server} answers for {zone} only over TCP, which few resolvers try; its operator must open UDP port 53.",
+    ),
+    ("drops-queries", "mixed-case"): Entry(
+        "warning",
+        "RFC 4343 section 3",
+        "{server} fails for {zone} when the name has capitals, as some resolvers send it; "
+        "its operator must make it ignore case.",
+    ),
+    ("drops-queries", "cookie"): Entry(
+        "warning",
+        "RFC 8906 section 3.2.3",
+        "{server} fails for {zone} when the query has a cookie, as BIND sends it; "
+        "its operator must make it, and its firewall, ignore options that they do not know.",
+    ),
+    ("single-server", "one-name"): Entry(
+        "warning",
+        "RFC 2182 section 5",
+        "{zone} has one name server, {name}, and fails whenever that does; "
+        "its owner should add a second one, on another network.",
+    ),
+    ("single-server", "one-address"): Entry(
+        "warning",
+        "RFC 2182 section 3.1",
+        "The name servers of {zone} ({names}) are one host, {address}; "
+        "its owner should add a second one, on another network.",
+    ),
+    ("private-address", "server"): Entry(
+        "warning",
+        "RFC 2182 section 4.1",
+        "{server}, a server of {zone}, has a private address, which the internet cannot reach; "
+        "the zone's owner must give it a public one, or remove it.",
+    ),
+    ("ipv6-only", "servers"): Entry(
+        "warning",
+        "RFC 3901 section 4",
+        "No server of {zone} has an IPv4 address, so resolvers without IPv6 cannot reach it; "
+        "its owner should add one that has.",
+    ),
+    ("open-resolver", "recursion"): Entry(
+        "warning",
+        "RFC 5358 section 4",
+        "{server}, a server of {zone}, resolves other names for strangers, so it can be abused and poisoned; "
+        "its operator should turn recursion off.",
+    ),
+    ("signature-expiring", "soon"): Entry(
+        "warning",
+        "RFC 6781 section 4.4.2",
+        "The signature on {records} has {left} left of its {span}, and then {zone} fails for validating resolvers; "
+        "its operator must sign it again, and see why that has not happened.",
+    ),
+    ("no-ds", "signed"): Entry(
+        "warning",
+        "RFC 4035 section 2.4",
+        "{zone} is signed, but its parent has no DS, so nobody validates it; "
+        "its owner should give the DS to the registrar.",
+    ),
+    ("no-ds", "unsupported"): Entry(
+        "warning",
+        "RFC 4035 section 5.2",
+        "The DS of {zone} (key {tag}) has an algorithm or digest that is not validated, so the zone counts as "
+        "unsigned; its owner should move to algorithm 13 and digest 2.",
+    ),
+    ("not-tested", "dnssec"): Entry(
+        "info", "RFC 4035 section 5", "DNSSEC could not be tested for {zone} ({reason}); mend that, and test again."
+    ),
+    ("not-tested", "time"): Entry(
+        "info", "RFC 1034 section 5.3.3", "Time ran out before all of {zone} was tested; `check` has no such limit."
     ),
     ("not-tested", "family"): Entry(
         "info",

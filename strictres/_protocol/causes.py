@@ -1,9 +1,11 @@
 """Put findings in the order in which someone should act on them: the root cause first, its symptoms after it."""
 
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from .findings import SEVERITIES, Finding
+from .text import listing
 
 # Where several are equally severe, those that others may follow from come first.
 _ORDER = (
@@ -39,6 +41,12 @@ class Group(NamedTuple):
     @property
     def message(self) -> str:
         return self.first.message if len(self.findings) == 1 else _for_any_server(self.first)
+
+    @property
+    def sentence(self) -> str:
+        """The message, with the servers in it."""
+        labels = listing([found.label for found in self.findings], 2)
+        return re.sub("(?<=[Ee]ach of )these servers", lambda _: labels, self.message, count=1)
 
     @property
     def servers(self) -> list[str]:
@@ -85,6 +93,8 @@ def _rank(found: Finding) -> tuple[int, int, int, bool]:
 def _accounts_for(cause: Finding, other: Finding) -> bool:
     if other.cause == "no-address" and cause.zone != other.zone:
         return cause.severity == "error" and cause.zone != "." and f".{cause.zone} of " in other.message
+    if other.cause == "undelegated":
+        return cause.cause == "same-servers"
     if cause.zone != other.zone or cause == other:
         return False
     if cause.cause in _AT_EVERY_SERVER and other.cause not in (*_AT_EVERY_SERVER, "no-address"):

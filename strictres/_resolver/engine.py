@@ -50,6 +50,10 @@ class Engine:
     def bytes_used(self) -> float:
         return self._memory.bytes_used
 
+    def with_policy(self, policy: Policy) -> "Engine":
+        """Another resolver on the same network and clock, which remembers nothing yet."""
+        return Engine(policy, self._shared.transport, self.clock, seed=self.seed)
+
     async def resolve(
         self,
         name: Name,

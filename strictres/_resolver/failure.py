@@ -8,7 +8,7 @@ from .._protocol.addresses import Address
 from .._protocol.findings import Finding, finding
 from .._protocol.names import Name
 
-_OUT_OF_REACH = ("unreachable-server", "lame-server", "tcp-failure", "local-error")
+_OUT_OF_REACH = ("unreachable-server", "lame-server", "tcp-failure", "drops-queries", "no-edns", "local-error")
 
 
 class Suspect(NamedTuple):

@@ -26,12 +26,17 @@ def wrap(text: str, width: int, hanging: int) -> list[str]:
     return [row.replace("\0", " ") for row in rows]
 
 
-def write_findings(findings: Iterable[Finding], write: Write, width: int) -> None:
+def write_findings(findings: Iterable[Finding], write: Write, width: int, *, told: Finding | None = None) -> None:
+    """`told` is one whose message the reader has just seen."""
     heading = None
     for cause, symptoms in arrange(findings):
         if heading != (heading := _heading(cause.first)):
             _write_heading(cause.first, write, width)
-        _write_item(cause, write, width, "  - ")
+        if cause.first == told:
+            write("  - ", "The cause above.", "plain")
+            _write_servers([found.label for found in cause.findings if found.server], write, width, "    ")
+        else:
+            _write_item(cause, write, width, "  - ")
         for symptom in symptoms:
             _write_item(symptom, write, width, "    > ", "faint")
 
@@ -56,6 +61,10 @@ def _write_item(group: Group, write: Write, width: int, bullet: str, tone: Tone 
     indent = " " * len(bullet)
     for number, row in enumerate(wrap(group.message, width - len(bullet), 0)):
         write(indent if number else bullet, row, tone)
-    for server in group.servers:
-        for row in wrap(server, width - len(bullet) - 2, 2):
+    _write_servers(group.servers, write, width, indent)
+
+
+def _write_servers(servers: list[str], write: Write, width: int, indent: str) -> None:
+    for server in servers:
+        for row in wrap(server, width - len(indent) - 2, 2):
             write(indent + "  ", row, "faint")

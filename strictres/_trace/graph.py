@@ -12,7 +12,7 @@ _COLOURS = {"in-domain": "#1a7f37", "sibling": "#0969da", "unrelated": "#57606a"
 _FAULT = "#cf222e"
 
 
-def _quoted(*rows: str) -> str:
+def quoted(*rows: str) -> str:
     # Graphviz reads backslash escapes and character entities even inside quotes.
     escaped = (printable(row).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for row in rows)
     return '"' + "\\n".join(escaped) + '"'
@@ -36,14 +36,14 @@ def to_dot(trace: Sequence[events.Event], report: Report) -> str:
         for zone, sent in referrals.items()
     }
 
-    rows = ["digraph delegations {", f"  label={_quoted(f'{report.name} {report.type}', report.summary)};"]
+    rows = ["digraph delegations {", f"  label={quoted(f'{report.name} {report.type}', report.summary)};"]
     rows += ['  labelloc=t; fontname="sans-serif";', '  node [fontname="sans-serif"]; edge [fontname="sans-serif"];']
     for zone, node in zone_ids.items():
         codes = dict.fromkeys(found.code for found in report.findings if found.zone == zone)
         colour = f' color="{_FAULT}"' if codes else ""
-        rows.append(f"  {node} [shape=box style=bold label={_quoted(zone, *codes)}{colour}];")
+        rows.append(f"  {node} [shape=box style=bold label={quoted(zone, *codes)}{colour}];")
     for name, node in server_ids.items():
-        rows.append(f"  {node} [label={_quoted(name, *servers[name].glue)}];")
+        rows.append(f"  {node} [label={quoted(name, *servers[name].glue)}];")
 
     for zone, sent in referrals.items():
         rows.append(f"  {zone_ids[sent[0].parent]} -> {zone_ids[zone]} [style=bold];")
@@ -54,7 +54,7 @@ def to_dot(trace: Sequence[events.Event], report: Report) -> str:
             glue = "glue missing" if server.name in missed else "glue" if server.glue else "no glue"
             colour = _FAULT if cyclic or server.name in missed else _COLOURS[server.kind]
             style = f'color="{colour}" fontcolor="{colour}" style={"solid" if glue == "glue" else "dashed"}'
-            label = _quoted(f"{server.kind}, {glue}", *["cycle"] * cyclic)
+            label = quoted(f"{server.kind}, {glue}", *["cycle"] * cyclic)
             rows.append(f"  {zone_ids[zone]} -> {server_ids[server.name]} [label={label} {style}];")
             if home and server.kind != "in-domain" and not is_within(wire_name(zone), wire_name(home)):
                 style = f'style=dotted color="{colour}" constraint=false'

@@ -62,7 +62,7 @@ class Recorder:
             taped.send_error = error
             raise
 
-    def to_json(self, engine: Engine, name: Name, rdtype: int, started: float) -> str:
+    def to_json(self, engine: Engine, name: Name, rdtype: int, started: float, command: str = "trace") -> str:
         settings = dataclasses.asdict(engine.policy.settings)
         recording = {
             "format": FORMAT,
@@ -71,6 +71,7 @@ class Recorder:
             "time": datetime.fromtimestamp(started, UTC).isoformat(),
             "seed": engine.seed,
             "strategy": STRATEGY,
+            "command": command,
             "settings": {key: value for key, value in settings.items() if key not in NOT_RECORDED},
             **{
                 key: [line for rrset in rrsets for line in record_lines(rrset)]
@@ -114,15 +115,24 @@ class Recording(NamedTuple):
     seed: int
     policy: Policy
     tape: list[_Taped]
+    command: str
 
     def engine(self, on_unrecorded: Callable[[], None] = lambda: None) -> Engine:
         """An engine whose network is the tape. Run it on a mock clock, and no time is spent waiting."""
+        return Engine(self.policy, self.transport(on_unrecorded), self.clock(), seed=self.seed)
+
+    def clock(self) -> Clock:
+        start = trio.current_time()
+        return Clock(trio.current_time, lambda: self.time + trio.current_time() - start)
+
+    def transport(self, on_unrecorded: Callable[[], None]) -> Transport:
         queues: dict[object, deque[_Taped]] = {}
         for taped in self.tape:
-            queues.setdefault(_key(taped.address, taped.query, taped.tcp), deque()).append(taped)
+            for key in (_key, _exact_key):
+                queues.setdefault(key(taped.address, taped.query, taped.tcp), deque()).append(taped)
 
         def respond(address: Address, query: bytes, tcp: bool) -> list[Arrival]:
-            queue = queues.get(_key(address, query, tcp))
+            queue = queues.get((_exact_key if self.command == "why" else _key)(address, query, tcp))
             if queue is None:  # so the walk moves on at once, to a server that was recorded
                 on_unrecorded()
                 raise OSError(errno.ENETUNREACH, "not in the recording")
@@ -132,9 +142,7 @@ class Recording(NamedTuple):
             shift = int.from_bytes(query[:2]) ^ int.from_bytes(taped.query[:2])  # a wrong ID stays wrong
             return [(after, _with_shifted_id(message, shift)) for after, message in taped.arrivals]
 
-        start = trio.current_time()
-        clock = Clock(trio.current_time, lambda: self.time + trio.current_time() - start)
-        return Engine(self.policy, MemoryTransport(respond), clock, seed=self.seed)
+        return MemoryTransport(respond)
 
 
 def load_recording(path: str, overrides: Mapping[str, Any]) -> Recording:
@@ -170,6 +178,7 @@ def _from_json(stored: dict[str, Any], overrides: Mapping[str, Any]) -> Recordin
         int(stored["seed"]) & 0xFFFFFFFF,
         Policy(Settings(**settings | dict(overrides)), data, classic=classic),
         _without_lost_packets(tape) if classic else tape,
+        str(stored.get("command", "trace")),
     )
 
 
@@ -182,6 +191,11 @@ def _without_lost_packets(tape: list[_Taped]) -> list[_Taped]:
 def _key(address: Address, query: bytes, tcp: bool) -> object:
     message = scan(query)
     return address, tcp, message.question, message.edns is None
+
+
+def _exact_key(address: Address, query: bytes, tcp: bool) -> object:
+    """An audit asks one question in several ways."""
+    return address, tcp, query[2:]
 
 
 def _with_shifted_id(message: bytes | OSError, shift: int) -> bytes | OSError:

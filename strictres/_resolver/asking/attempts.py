@@ -33,6 +33,8 @@ class Way(NamedTuple):
     edns_size: int = limits.EDNS_SIZE  # 0 for no EDNS
     dnssec_ok: bool = False
     recurse: bool = False
+    upper_case: bool = False  # as some resolvers send it, and
+    cookie: bool = False  # with this option; both only for audits
 
 
 USUAL_WAY = Way(dnssec_ok=True)  # even with validation off, since a client may validate (RFC 4035 section 3.2.1)
@@ -70,7 +72,7 @@ class Attempt:
 
     def __init__(self, ask: Ask, started: float) -> None:
         self.address, self.question, self.way, self.reason = ask
-        self.started = started
+        self.started, self.seconds = started, 0.0
         self.sent = self.done = self.truncated = False
         self.message: Message | None = None
         self.reply: Reply | None = None

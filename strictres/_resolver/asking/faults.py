@@ -17,10 +17,10 @@ from ..._protocol.answers import Route
 from ..._protocol.findings import Finding, finding
 from ..._protocol.names import Name
 from ..._protocol.replies import Kind
-from ..._protocol.text import rcode_text, ring_text
+from ..._protocol.text import question_text, rcode_text, ring_text
 from ..._transport import OUT_OF_SOCKETS
 from ..failure import Failure, Suspect
-from .attempts import Attempt, Inquiry
+from .attempts import Attempt, Inquiry, Way
 from .roster import Roster
 
 _DEMO_HINT = ", or try --demo, which needs no network"
@@ -34,20 +34,24 @@ def ring_through(zone: Name, needing: tuple[Name, ...]) -> tuple[Name, ...]:
     return (*needing[needing.index(zone) :], zone) if zone in needing else ()
 
 
-def fault_of(attempt: Attempt, zone: Name) -> Finding:
+def fault_of(attempt: Attempt, zone: Name, host: Name) -> Finding:
     """Why a query that had a route brought no usable, first-hand reply."""
     address = attempt.address
     if attempt.error and attempt.error.errno in OUT_OF_SOCKETS:
         return finding("local-error", "socket", zone, error=attempt.problem)
     if attempt.truncated:
-        return finding("tcp-failure", "truncated", zone, address)
+        return finding("tcp-failure", "truncated", zone, address, host)
     if attempt.reply is None:
         code, cause = ("tcp-failure", "no-reply") if attempt.way.tcp else ("unreachable-server", "silent")
-        return finding(code, cause, zone, address, error=attempt.problem)
+        return finding(code, cause, zone, address, host, error=attempt.problem)
     if attempt.reply.kind is Kind.ERROR and attempt.message:
-        return finding("lame-server", "error", zone, address, rcode=rcode_text(attempt.message.rcode))
+        return finding("lame-server", "error", zone, address, host, rcode=rcode_text(attempt.message.rcode))
     cause = "malformed" if attempt.reply.kind is Kind.MALFORMED else "not-authoritative"
-    return finding("lame-server", cause, zone, address)
+    return finding("lame-server", cause, zone, address, host)
+
+
+def _is_silence(found: Finding) -> bool:
+    return found.code in ("unreachable-server", "drops-queries") or (found.code, found.cause) == ("no-edns", "signed")
 
 
 class Faults:
@@ -55,6 +59,7 @@ class Faults:
         self._inquiry, self._roster, self._report = inquiry, roster, report
         self._zone, self._servers = roster.zone, roster.servers
         self._by_address: dict[Address, Finding] = {}
+        self._answered_probes: dict[Address, Way] = {}
         self._unrouted = False
         self._local: Finding | None = None
         self.out_of_budget: Failure | None = None
@@ -63,10 +68,15 @@ class Faults:
         if attempt.unroutable:
             self._unrouted = True
             self._servers.note_no_route(attempt.address)
-        elif (found := fault_of(attempt, self._zone)).code == "local-error":
+        elif (found := self._fault_of(attempt)).code == "local-error":
             self._local = found
         elif attempt.address not in self._by_address:
             self._blame(attempt.address, found)
+
+    def note_probe(self, probe: Attempt) -> None:
+        """A reply shows that the server is up, and that something about the real query makes it keep silent."""
+        if probe.reply and (probe.way.edns_size or probe.address not in self._answered_probes):
+            self._answered_probes[probe.address] = probe.way
 
     def note_unanswered(self, attempt: Attempt, now: float, *, lost_race: bool) -> None:
         """Losing a race is no fault. It only tells which server to ask first the next time."""
@@ -77,20 +87,21 @@ class Faults:
             self.note(attempt)
         elif address in self._by_address:
             pass
-        elif waited >= _OVERDUE:
-            self._blame(address, finding("unreachable-server", "late", self._zone, address))
+        elif waited >= _OVERDUE and not any(found.code == "no-edns" for found in self._by_address.values()):
+            self._blame(address, self._finding("unreachable-server", "late", address))
         elif waited >= self._servers.patience(address):
             self._servers.note_miss(address)
         else:
             self._servers.note_outrun(address, waited)
 
-    def note_lack_of_edns(self, address: Address) -> None:
+    def note_lack_of_edns(self, address: Address, *, after_silence: bool) -> None:
         self._servers.note_lack_of_edns(address)
-        self._by_address[address] = found = finding("no-edns", "rejected", self._zone, address)
+        cause = "dropped" if after_silence and self._roster.tells_silences_apart else "rejected"
+        self._by_address[address] = found = self._finding("no-edns", cause, address)
         self._report(found)
 
     def note_recursion(self, address: Address) -> None:
-        self._blame(address, finding("lame-server", "recursive", self._zone, address))
+        self._blame(address, self._finding("lame-server", "recursive", address))
 
     def failure(self) -> Failure:
         if self.out_of_budget:
@@ -100,7 +111,7 @@ class Faults:
         roster, zone = self._roster, self._zone
         closing = ring_through(zone, roster.needing)
         ring = next((failure.ring for failure in roster.failures if failure.ring), closing * roster.has_glueless())
-        replies = [found for found in self._by_address.values() if found.code != "unreachable-server"]
+        replies = [found for found in self._by_address.values() if not _is_silence(found)]
         cause = self._cause(ring, replies)
         suspect = Suspect(zone, self._inquiry.delegation.learned, tuple(roster.names), roster.has_glueless())
 
@@ -120,6 +131,11 @@ class Faults:
             return finding("delegation-cycle", "no-glue", zone, ring=ring_text(ring))
         if replies:
             return max(replies, key=lambda found: found.code == "tcp-failure")
+        for found in self._by_address.values():
+            if found.code == "no-edns":
+                return found
+            if found.code == "drops-queries":
+                return finding("drops-queries", "all", zone, questions=question_text(*self._inquiry.full_question))
         at_root = self._inquiry.delegation.route is Route.HINTS
         hint = _DEMO_HINT if at_root else ""
         if self._by_address:
@@ -135,12 +151,26 @@ class Faults:
         """Some servers drop just certain questions. A forwarder is silent whenever the servers behind it are."""
         if self._inquiry.delegation.route is Route.FORWARD:
             return True
-        return any(self._servers.replied_within(address, _LATELY) for address in self._roster.names)
+        useless = {address for address, way in self._answered_probes.items() if not way.edns_size}
+        return any(self._servers.replied_within(address, _LATELY) for address in self._roster.names.keys() - useless)
+
+    def _fault_of(self, attempt: Attempt) -> Finding:
+        address = attempt.address
+        if attempt.done or address not in self._answered_probes or not self._roster.tells_silences_apart:
+            return fault_of(attempt, self._zone, self._roster.names.get(address, b""))
+        if self._answered_probes[address].edns_size or not attempt.way.edns_size:
+            return self._finding(
+                "drops-queries", "some", address, questions=question_text(*self._inquiry.full_question)
+            )
+        return self._finding("no-edns", "signed", address)
+
+    def _finding(self, code: str, cause: str, address: Address, **facts: object) -> Finding:
+        return finding(code, cause, self._zone, address, self._roster.names.get(address, b""), **facts)
 
     def _blame(self, address: Address, found: Finding) -> None:
         self._by_address[address] = found
         self._report(found)
-        if found.code == "unreachable-server":
+        if _is_silence(found):
             self._servers.note_miss(address)
         else:
             self._servers.note_lame(address, self._zone)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from ..._protocol import limits
 from ..._protocol.addresses import Address
 from ..._protocol.answers import Route
-from ..._protocol.codes import RA, SERVFAIL, A
+from ..._protocol.codes import RA, SERVFAIL, SOA, A
 from ..._protocol.findings import Finding
 from ..._protocol.replies import Kind
 from ..failure import Failure
@@ -130,10 +130,13 @@ class Plan:
         self._open.remove(attempt)
         self._drop_alarms(attempt)
         if attempt.reason == "probe":
+            self._faults.note_probe(attempt)
             return
         if attempt.error and attempt.way.tcp and self._is_retry(attempt):
             self._retry(attempt)  # a server that is silent on UDP is not blamed for TCP as well
             return
+        if attempt.heard and attempt.reason == "no-edns":
+            self._faults.note_lack_of_edns(attempt.address, after_silence=attempt.address not in self._replied)
         if not attempt.error:
             self._replied.add(attempt.address)
         if heard := attempt.heard:
@@ -184,10 +187,15 @@ class Plan:
     def _retry(self, attempt: Attempt) -> None:
         if retry := self._retries.after(attempt):
             self.moves.append(retry)
-            apex = (self._zone, A)
-            if retry.way.tcp and attempt.question != apex and self._inquiry.delegation.route is not Route.FORWARD:
-                # Any reply shows that the server drops only this question, so its zone is not held for dead.
-                self.moves.append(Ask(attempt.address, apex, attempt.way, "probe"))
+            if retry.way.tcp and self._inquiry.delegation.route is not Route.FORWARD:
+                self._probe(attempt)
+
+    def _probe(self, attempt: Attempt) -> None:
+        """Any reply shows that the server drops only this question, so its zone is not held for dead."""
+        if attempt.question != (apex := (self._zone, A)):
+            self.moves.append(Ask(attempt.address, apex, attempt.way, "probe"))
+        if self._roster.needs_edns and self._roster.tells_silences_apart:  # where the retries must keep EDNS
+            self.moves.append(Ask(attempt.address, (self._zone, SOA), WITHOUT_EDNS, "probe"))
 
     def _follow_up(self, attempt: Attempt) -> Ask | None:
         """What may get more out of a server whose reply was of no use, or whose TCP has failed."""
@@ -202,8 +210,6 @@ class Plan:
         return None
 
     def _accept(self, heard: Heard, attempt: Attempt, now: float) -> None:
-        if attempt.reason == "no-edns":
-            self._faults.note_lack_of_edns(attempt.address)
         if attempt.way.recurse:
             self._faults.note_recursion(attempt.address)
         if heard.is_first_hand(self._inquiry.delegation.route):

@@ -19,12 +19,13 @@ from ..state import Checking, Lookup
 from .attempts import Ask, Attempt, Way
 
 _MOST_STRAYS_TRACED = 8
+_COOKIE = b"\0\x0a\0\x08strictre"  # RFC 7873 section 4
 _LARGE_REPLY = 4096  # bytes. Reading one can take milliseconds, so they take turns, and other clients get theirs.
 
 
 @functools.cache
 def _opt(way: Way) -> bytes:
-    return write_opt(way.edns_size, dnssec_ok=way.dnssec_ok) if way.edns_size else b""
+    return write_opt(way.edns_size, dnssec_ok=way.dnssec_ok, options=_COOKIE * way.cookie) if way.edns_size else b""
 
 
 def _flags(lookup: Lookup, delegation: Delegation, way: Way) -> int:
@@ -56,7 +57,8 @@ class Query(Attempt):
         if lookup.tracer:
             edns = bool(way.edns_size)
             lookup.tracer.query(self._number, question, delegation.zone, server, address, way.tcp, edns, reason)
-        wire = write_query(self._id, _flags(lookup, delegation, way), self._question, _opt(way))
+        asked = write_question(question[0].upper(), question[1]) if way.upper_case else self._question
+        wire = write_query(self._id, _flags(lookup, delegation, way), asked, _opt(way))
         try:
             self._exchange = shared.transport.send(address, wire, way.tcp)
             self.sent = True
@@ -113,7 +115,8 @@ class Query(Attempt):
     def _read(self, wire: bytes) -> None:
         self.done = True
         self.close()
-        seconds, tracer = self._elapsed(), self._lookup.tracer
+        self.seconds = seconds = self._elapsed()
+        tracer = self._lookup.tracer
         referral, route = self._delegation.referral, self._delegation.route
         servers = self._lookup.memory.servers
         servers.note_reply(self.address, None if self.way.tcp else seconds, public=route in PUBLIC_ROUTES)

@@ -52,6 +52,11 @@ class Roster:
     def needs_edns(self) -> bool:
         return self._lookup.policy.expects_signatures(self._delegation)
 
+    @property
+    def tells_silences_apart(self) -> bool:
+        """A recording of the first strategy replays to the errors that it had."""
+        return not self._lookup.policy.classic
+
     def first_ask(self, address: Address) -> Ask:
         way = WITHOUT_EDNS if self.servers.lacks_edns(address) and not self.needs_edns else USUAL_WAY
         return Ask(address, self._inquiry.question, way, "first")
@@ -66,7 +71,7 @@ class Roster:
             address = self._ready.pop()
             if self._lookup.policy.may_query(address, self._delegation.route):
                 return address
-            self._lookup.report(finding("unreachable-server", "forbidden", self.zone, address))
+            self._lookup.report(finding("unreachable-server", "forbidden", self.zone, address, self.names[address]))
         return None
 
     def companion(self, first: Address) -> Address | None:

@@ -12,10 +12,12 @@ from ..._memory.failures import Trouble
 from ..._protocol import limits
 from ..._protocol.addresses import Address
 from ..._protocol.answers import Answer, Security
-from ..._protocol.codes import DNSKEY, DS, NS
+from ..._protocol.codes import AAAA, DNSKEY, DS, NS, A
 from ..._protocol.findings import Finding, finding
+from ..._protocol.glue import NameServer
 from ..._protocol.names import ROOT, Name, parent
 from ..._protocol.replies import Kind
+from ..._protocol.text import name_text
 from ..asking.attempts import Inquiry
 from ..failure import Failure, Suspect, is_out_of_reach
 from ..state import Checking, Lookup
@@ -35,9 +37,8 @@ async def first_valid(lookup: Lookup, cached: Answer | None, descend: Descend, f
         except Bogus:
             pass
         except Failure:
-            lookup.memory.answers.forget_unchecked(
-                cached
-            )  # it may be a forgery that no later question can judge either
+            # It may be a forgery that no later question can judge either.
+            lookup.memory.answers.forget_unchecked(cached)
             raise
 
     avoid: list[tuple[Name, Address]] = []
@@ -50,7 +51,12 @@ async def first_valid(lookup: Lookup, cached: Answer | None, descend: Descend, f
         try:
             return await chain.check(answer)
         except Bogus as bogus:
-            lookup.report(found := _finding(lookup, bogus, answer.source))
+            server = answer.source, _server_name(lookup, answer)
+            if bogus.child and not lookup.policy.classic:
+                lookup.report(
+                    finding("not-delegated", "same-servers", bogus.child, *server, parent=name_text(bogus.zone))
+                )
+            lookup.report(found := _finding(lookup, bogus, *server))
             avoid.append((answer.zone, answer.source))
             delegation = lookup.resolution.delegation(bogus.zone)
             suspect = Suspect(bogus.zone, delegation.learned if delegation else math.inf)
@@ -82,12 +88,27 @@ def key_fetcher(lookup: Lookup, inquiry: Inquiry, fetch: Fetch) -> Callable[[], 
     return start
 
 
-def _finding(lookup: Lookup, bogus: Bogus, server: Address | None) -> Finding:
+def _server_name(lookup: Lookup, answer: Answer) -> Name:
+    def has_the_address(server: NameServer) -> bool:
+        found = (lookup.resolution.remembered(server.name, rdtype) for rdtype in (A, AAAA))
+        return answer.source in server.glue or any(answer.source in known.addresses for known in found if known)
+
+    delegation = lookup.resolution.delegation(answer.zone)
+    return (
+        next((server.name for server in delegation.referral.servers if has_the_address(server)), b"")
+        if delegation
+        else b""
+    )
+
+
+def _finding(lookup: Lookup, bogus: Bogus, server: Address | None, name: Name) -> Finding:
     settings = lookup.policy.settings
     other_root = (
         bogus.zone == ROOT and bogus.cause == "key-missing" and settings.root_hints and not settings.trust_anchor
     )
-    return finding("dnssec-bogus", bogus.cause, bogus.zone, server, hint=_ANCHOR_HINT * bool(other_root), **bogus.facts)
+    return finding(
+        "dnssec-bogus", bogus.cause, bogus.zone, server, name, hint=_ANCHOR_HINT * bool(other_root), **bogus.facts
+    )
 
 
 class _Chain:

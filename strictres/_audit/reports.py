@@ -1,0 +1,137 @@
+"""What a live audit comes to, as text that is ready to be shown."""
+
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from typing import Any, Literal
+
+from .._protocol.findings import Finding
+from .._trace.report import Report
+
+Dnssec = Literal["secure", "insecure", "bogus", "off", "not tested"]
+Resolves = Literal[
+    "everyone", "sometimes", "without-validation", "lenient-only", "nobody", "no-such-name", "no-data", "unknown"
+]
+
+
+@dataclass(frozen=True)
+class ParentRow:
+    """A server of the parent: a word or two on its referral, for each way of asking."""
+
+    name: str
+    address: str
+    verdicts: dict[str, str]
+
+    @property
+    def is_faulty(self) -> bool:
+        return not set(self.verdicts.values()) <= {"complete", "sets TC", "serves zone", "not tested"}
+
+
+@dataclass(frozen=True)
+class ServerRow:
+    """A server of the zone itself. A cell is "ok", "-" for what was not or could not be tried, or else the fault."""
+
+    name: str
+    address: str | None  # None where the name has none
+    glue: str  # "ok"; "none" where none is needed; "missing", "stale", or "child only" where the parent lacks the name
+    udp: str
+    tcp: str
+    edns: str
+    serial: int | None
+    milliseconds: int | None
+    dnssec: str  # "secure", "bogus", "unsigned" or "-"
+    reply: str | None  # to the question of `why`: the rcode and the data, or the fault
+    state: Literal["good", "warning", "error", "untested"]
+    fault: str | None = None  # the code of its worst finding
+
+
+@dataclass(frozen=True)
+class Key:
+    tag: int
+    algorithm: int
+    role: Literal["KSK", "ZSK"]
+
+
+@dataclass(frozen=True)
+class Ds:
+    """A DS at the parent, or a trust anchor."""
+
+    tag: int
+    algorithm: int
+    matches_a_key: bool
+
+
+@dataclass(frozen=True)
+class ZoneView:
+    zone: str
+    parent: str | None
+    role: Literal["own", "above", "servers"]  # it holds the name or an alias; lies above one; holds a server's name
+    dnssec: Dnssec
+    ds: tuple[Ds, ...] = ()
+    keys: tuple[Key, ...] = ()
+    server_names: tuple[str, ...] = ()
+    parent_rows: tuple[ParentRow, ...] = ()  # only for a zone that was checked, as are the servers
+    servers: tuple[ServerRow, ...] = ()
+
+
+@dataclass(frozen=True)
+class Verdict:
+    state: str  # whether it works, and for whom
+    cause: str = ""
+    remedy: str = ""
+    told: Finding | None = None  # the one that these two are from
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, (self.state, self.cause, self.remedy)))
+
+
+@dataclass(frozen=True)
+class CheckReport:
+    """The audit of one zone."""
+
+    zone: str
+    parent: str | None
+    verdict: Verdict
+    findings: tuple[Finding, ...]  # the root cause first
+    zones: tuple[ZoneView, ...]  # from the root down; the last is the zone itself, if its parent was found
+    checked: bool  # whether the check could be made
+    time: datetime
+
+    @property
+    def rows(self) -> tuple[ParentRow, ...]:
+        return self.zones[-1].parent_rows if self.zones else ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report as `check --json` prints it."""
+        own = self.zones[-1] if self.zones else None
+        return {
+            "zone": self.zone,
+            "parent": self.parent,
+            "servers": [{"name": row.name or None, "address": row.address, "ways": row.verdicts} for row in self.rows],
+            "findings": [found.to_dict() for found in self.findings],
+            "verdict": str(self.verdict),
+            "dnssec": own.dnssec if own else "not tested",
+            "own_servers": [asdict(row) for row in own.servers] if own else [],
+        }
+
+
+@dataclass(frozen=True)
+class WhyReport:
+    """The audit of one name."""
+
+    result: Report  # what `resolve` gives
+    resolves: Resolves
+    verdict: Verdict
+    findings: tuple[Finding, ...]  # the root cause first
+    zones: tuple[ZoneView, ...]  # each after its parent
+    time: datetime
+
+    @property
+    def checked(self) -> bool:
+        return self.resolves != "unknown"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report as `why --json` prints it."""
+        servers = {view.zone: [asdict(row) for row in view.servers] for view in self.zones if view.servers}
+        findings = [found.to_dict() for found in self.findings]
+        own = {"findings": findings, "verdict": str(self.verdict), "resolves": self.resolves, "servers": servers}
+        return self.result.to_dict() | own
