@@ -6,7 +6,7 @@ does not help.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from typing import NamedTuple
 
 from .._protocol.findings import Finding, finding
@@ -29,17 +29,23 @@ class Cycles:
     def __init__(self, graph: Mapping[Name, Sequence[Need]]) -> None:
         self._graph = graph
         self._free = _solve(graph, lambda need: need.zones)
-        self._with_glue = _solve(graph, lambda need: () if need.has_sibling_glue else need.zones)
+        self._with_glue = _solve(graph, _unless_glued)
         self._cyclic = self._leading_to_a_cycle()
 
     def leads_to_a_cycle(self, zone: Name) -> bool:
         return zone in self._cyclic
 
+    def reachable(self, rejected: Set[Name] = frozenset()) -> set[Name]:
+        """The zones that can be reached with sibling glue, where the referrals to some are not followed."""
+        if not rejected:
+            return self._with_glue
+        return _solve({zone: needs for zone, needs in self._graph.items() if zone not in rejected}, _unless_glued)
+
     def judge(self, zone: Name, needs: Sequence[Need]) -> Finding | None:
         if any(self._free.issuperset(need.zones) for need in needs) or not self._next_in_cycle(needs):
             return None
         ring = self._ring(zone, needs)
-        if any(need.has_sibling_glue or self._with_glue.issuperset(need.zones) for need in needs):
+        if can_reach(needs, self._with_glue):
             return finding("sibling-cycle", "sibling-glue", zone, ring=ring)
         return finding("delegation-cycle", "no-glue", zone, ring=ring)
 
@@ -63,6 +69,14 @@ class Cycles:
                 return ring_text(path)
             needs = self._graph[step]
         return f"{ring_text(path)} -> ..."
+
+
+def can_reach(needs: Sequence[Need], reachable: set[Name]) -> bool:
+    return any(reachable.issuperset(_unless_glued(need)) for need in needs)
+
+
+def _unless_glued(need: Need) -> tuple[Name, ...]:
+    return () if need.has_sibling_glue else need.zones
 
 
 def _solve(graph: Mapping[Name, Sequence[Need]], required: Callable[[Need], tuple[Name, ...]]) -> set[Name]:

@@ -1,7 +1,7 @@
 """The study of RFC 9471 section 2.3, for one parent zone's file."""
 
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,11 +11,13 @@ from .._protocol import glue, limits
 from .._protocol.codes import AAAA, NS, A
 from .._protocol.findings import SEVERITIES, Finding, finding
 from .._protocol.glue import GlueKind
+from .._protocol.names import Name
 from .._protocol.records import RRset
 from .._protocol.scanner import ADDITIONAL, AUTHORITY
-from .._protocol.text import listing, names_listing
+from .._protocol.text import listing, name_text, names_listing
 from .._protocol.writer import OPT_SIZE, Writer, write_question
-from .cycles import Cycles, Need
+from .cycles import Cycles, Need, can_reach
+from .own_names import fates
 from .spool import Spool
 from .zone_index import ZoneIndex, is_within, parent
 
@@ -23,33 +25,45 @@ from .zone_index import ZoneIndex, is_within, parent
 _HEADER_AND_QUESTION, _NS_RECORD = 17, 13
 _GLUE_FOR_EACH_BYTE = 4  # an A record takes 16 for its 4, and an AAAA record less than that
 
+_NO_OTHER_SERVER = "; no other server can be reached, so it resolves for nobody"
+
 
 class ZoneReport(NamedTuple):
     origin: str
     delegations: int
     findings: list[Finding]
     ignored: int  # NS sets outside the zone, or below one of its cuts
+    dead: int  # delegations with no server that any resolver can reach
+    lenient_only: int  # those that only a resolver that puts up with missing glue can follow
 
 
 def check_zone_file(file: TextFile, origin: str | None, on_progress: Callable[[], None] = lambda: None) -> ZoneReport:
     with tempfile.TemporaryDirectory(prefix="strictres-") as folder:
-        return _Study(ZoneIndex(ZoneReader(file, origin), Spool(Path(folder)), origin, on_progress)).run()
+        reader = ZoneReader(file, origin, goes_on=True)
+        return _Study(ZoneIndex(reader, Spool(Path(folder)), origin, on_progress)).run()
 
 
 class _Study:
     def __init__(self, index: ZoneIndex) -> None:
         self._index, self._origin = index, index.origin
         siblings = [host for host in index.outside_hosts if is_within(host, self._origin)]
-        self._cuts = self._cuts_above([*siblings, *filter(None, index.parents)])
+        self._cuts = self._cuts_above([*siblings, *index.aliases.values(), *filter(None, index.parents)])
         self._apex_servers = {host for _, hosts in index.spool.groups({self._origin}) for host in hosts}
         self._homes = {host: self._home(host) for host in siblings}
         self._homeless = {host for host, home in self._homes.items() if not home}
-        self._undelegated = {host for host in self._homeless if not index.has_address(host)}
-        homes = set(filter(None, self._homes.values()))
-        self._cycles = Cycles({wire_name(zone): self._needs(zone, self._cuts[zone]) for zone in homes})
-        self._suspects = self._undelegated | {
-            host for host, home in self._homes.items() if home and self._cycles.leads_to_a_cycle(wire_name(home))
+        self._fates = fates([host for host in self._homeless if not index.has_address(host)], index, self._home)
+        names = (*self._homes.values(), *(fate.home for fate in self._fates.values()))
+        homes = {home: wire_name(home) for home in set(names) if home}
+        self._cycles = Cycles({name: self._needs(home, self._cuts[home]) for home, name in homes.items()})
+        self._reachable = self._cycles.reachable()
+        self._strictly_reachable = self._cycles.reachable({homes[home] for home in homes if self._lacks_glue(home)})
+        troubled = {
+            home
+            for home, name in homes.items()
+            if name not in self._strictly_reachable or self._cycles.leads_to_a_cycle(name)
         }
+        self._suspects = self._fates.keys() | {host for host, home in self._homes.items() if home in troubled}
+        self._dead = self._lenient_only = 0
         self._unused = {*index.addresses[A], *index.addresses[AAAA]} - index.outside_hosts - self._apex_servers
 
     def run(self) -> ZoneReport:
@@ -63,7 +77,7 @@ class _Study:
                 ignored += zone != self._origin
         findings += self._orphans()
         findings.sort(key=lambda found: (SEVERITIES.index(found.severity), found.code, found.cause, found.zone))
-        return ZoneReport(self._origin, delegations, findings, ignored)
+        return ZoneReport(self._origin, delegations, findings, ignored, self._dead, self._lenient_only)
 
     def _judge(self, zone: str, hosts: list[str]) -> list[Finding]:
         """Nearly every delegation is sound, and that is settled here without building its referral."""
@@ -90,12 +104,8 @@ class _Study:
             if (rdatas := self._index.rdatas(host, rdtype))
         }
         referral = glue.read_referral(wire_name(self._origin), ns, additional)
-        if missing := glue.missing_glue(referral):
-            yield finding("missing-glue", "absent", name, names=names_listing(missing), hint="")
-        elif cycle := self._cycles.judge(name, self._needs(zone, hosts)):
-            yield cycle
-        if undelegated := [host for host in hosts if host in self._undelegated]:
-            yield finding("undelegated-sibling", "no-domain", name, names=listing(undelegated))
+        yield from self._reach(zone, hosts, glue.missing_glue(referral))
+        yield from self._faulty_names(name, hosts)
 
         in_domain = {server.name for server in referral.servers if server.kind is GlueKind.IN_DOMAIN}
         size = _referral_size(ns, [rrset for rrset in additional.values() if rrset.name in in_domain])
@@ -104,12 +114,46 @@ class _Study:
         elif in_domain and size > limits.PLAIN_UDP_SIZE:
             yield finding("large-referral", "over-512", name, size=size)
 
+    def _reach(self, zone: str, hosts: list[str], missing: Sequence[Name]) -> Iterator[Finding]:
+        """Who can follow the delegation. One that nobody can gets exactly one error."""
+        name, needs = wire_name(zone), self._needs(zone, hosts)
+        is_dead = not can_reach(needs, self._reachable)
+        self._dead += is_dead
+        if missing:
+            hint = _NO_OTHER_SERVER if is_dead else ""
+            yield finding("missing-glue", "absent", name, names=names_listing(missing), hint=hint)
+        elif cycle := self._cycles.judge(name, needs):
+            yield cycle
+        elif is_dead:
+            homes = sorted({name_text(home) for need in needs for home in need.zones})
+            cause = "dead-host-zone" if homes else "no-address"
+            yield finding("dead-delegation", cause, name, names=listing(hosts), homes=listing(homes))
+        if not is_dead and (missing or not can_reach(needs, self._strictly_reachable)):
+            self._lenient_only += 1
+            yield finding("lenient-only", "partial-glue" if missing else "host-zone", name, names=listing(hosts))
+
+    def _faulty_names(self, zone: Name, hosts: list[str]) -> Iterator[Finding]:
+        kinds = {host: self._fates[host].kind for host in hosts if host in self._fates}
+        if undelegated := [host for host, kind in kinds.items() if kind == "no-name"]:
+            yield finding("undelegated-sibling", "no-domain", zone, names=listing(undelegated))
+        for host, kind in kinds.items():
+            if kind == "alias":
+                yield finding("server-is-alias", "cname", zone, name=host)
+            elif kind == "no-address":
+                yield finding("unreachable-server", "no-address", zone, name=host, error="it has no A or AAAA record")
+
+    def _lacks_glue(self, zone: str) -> bool:
+        return any(not self._index.has_address(host) and is_within(host, zone) for host in self._cuts[zone])
+
     def _needs(self, zone: str, hosts: list[str]) -> list[Need]:
         needs = []
         for host in sorted(hosts):
             has_address = self._index.has_address(host)
             if not is_within(host, zone) and (home := self._homes.get(host)):
                 needs.append(Need((wire_name(home),), has_address))
+            elif fate := self._fates.get(host):
+                if fate.is_usable:
+                    needs.append(Need((wire_name(fate.home),) if fate.home else ()))
             elif has_address or not is_within(host, self._origin):
                 needs.append(Need())  # in-domain glue, the parent's own data, or another parent's business
         return needs
@@ -117,7 +161,7 @@ class _Study:
     def _orphans(self) -> Iterator[Finding]:
         unused = [host for host in self._unused if self._is_below_origin(host)]
         self._cuts |= self._cuts_above(unused)
-        for host in (*unused, *(self._homeless - self._undelegated)):
+        for host in (*unused, *(self._homeless - self._fates.keys())):
             if self._home(host):
                 yield finding("orphan-glue", "unused", wire_name(host))
             elif not self._is_own_data(host):

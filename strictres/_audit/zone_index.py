@@ -8,14 +8,16 @@ from collections.abc import Callable
 
 from .._errors import InputError
 from .._input.questions import quoted
-from .._input.zonefile import ZoneReader
-from .._protocol.codes import AAAA, NS, SOA, A
+from .._input.zonefile import BadLines, ZoneReader
+from .._protocol.codes import AAAA, CNAME, DNAME, DS, NS, NSEC, NSEC3, RRSIG, SOA, A
 from .._protocol.text import rdata_text
 from .spool import Spool
 
 _RECORDS_BETWEEN_REPORTS = 50_000
 _MOST_ADDRESS_BYTES = 65536  # of one host; no message can carry more
 _MOST_SERVERS_A_LINE = 64
+_OF_DNSSEC = frozenset((DS, RRSIG, NSEC, NSEC3))  # a registry has millions, and they make no host exist
+_CLASS_ANY = 255  # the reader takes it for the type of the same name
 
 
 def is_within(name: str, zone: str) -> bool:
@@ -32,8 +34,19 @@ class ZoneIndex:
         self.addresses: dict[int, dict[str, bytes]] = {A: {}, AAAA: {}}  # each host's rdata, end to end
         self.outside_hosts: set[str] = set()  # servers that are not in-domain
         self.parents: set[str] = set()  # the names just above NS records
+        self.aliases: dict[str, str] = {}
+        self.dnames: set[str] = set()
+        self.other_owners: set[str] = set()  # of records that are no address, alias or delegation
         self._reader = reader
-        apex = self._read(on_progress)
+        self._first_origin: str | None = None
+        try:
+            apex = self._read(on_progress)
+        except BadLines:
+            raise
+        except InputError as error:  # the rest cannot be read
+            raise BadLines([*reader.problems, str(error)]) from None
+        if reader.problems:
+            raise BadLines(reader.problems)
         spool.seal()
         if origin and apex and origin != apex:
             raise InputError(f"the SOA record of {reader.label} is for {apex}, not for {origin}; check --origin")
@@ -50,26 +63,31 @@ class ZoneIndex:
 
     def _read(self, on_progress: Callable[[], None]) -> str | None:
         reader, apex, count = self._reader, None, 0
-        self._first_origin: str | None = None
         delegated, servers = "", list[str]()
         for count, (owner, rdtype, words) in enumerate(reader, 1):
-            if rdtype == NS:
-                if owner != delegated or len(servers) >= _MOST_SERVERS_A_LINE:
-                    self._add_delegation(delegated, servers)
-                    delegated, servers = owner, []
-                servers.append(reader.absolute(words[0] if len(words) == 1 else self._generic_name(words)))
-            elif rdtype in (A, AAAA):
-                self._add_address(owner, rdtype, words)
-            elif rdtype == SOA:
-                if apex and owner != apex and is_within(owner, apex):
-                    raise reader.error(f"this SOA record is for {owner}, but an earlier one was for {apex}")
-                apex = apex or owner
+            try:
+                if rdtype == NS:
+                    if owner != delegated or len(servers) >= _MOST_SERVERS_A_LINE:
+                        self._add_delegation(delegated, servers)
+                        delegated, servers = owner, []
+                    servers.append(reader.absolute(words[0] if len(words) == 1 else self._generic_name(NS, words)))
+                elif rdtype in (A, AAAA):
+                    self._add_address(owner, rdtype, words)
+                elif rdtype == SOA:
+                    reader.transfer.note_soa(count)
+                    if apex and owner != apex and is_within(owner, apex):
+                        raise reader.error(f"this SOA record is for {owner}, but an earlier one was for {apex}")
+                    apex = apex or owner
+                elif rdtype not in _OF_DNSSEC:
+                    self._add_other(count, owner, rdtype, words)
+            except InputError as error:
+                reader.skip(error)
             if count % _RECORDS_BETWEEN_REPORTS == 1:
                 self._first_origin = self._first_origin or reader.origin
                 on_progress()
-        if not count:
+        if not count and not reader.problems:
             raise InputError(f"{reader.label} holds no records")
-        if reader.in_transfer and (rdtype != SOA or count == 1):
+        if reader.transfer.is_cut_short(count, reader.last_line):
             raise reader.error("the zone transfer was cut short here; run dig again")
         self._add_delegation(delegated, servers)
         return apex
@@ -95,7 +113,19 @@ class ZoneIndex:
         elif len(hosts[owner]) < _MOST_ADDRESS_BYTES:
             hosts[owner] += rdata
 
-    def _generic_name(self, words: list[str]) -> str:
+    def _add_other(self, number: int, owner: str, rdtype: int, words: list[str]) -> None:
+        if rdtype == CNAME:
+            target = words[0] if len(words) == 1 else self._generic_name(CNAME, words)
+            self.aliases[owner] = self._reader.absolute(target)
+        elif rdtype == _CLASS_ANY and words[:1] == ["TSIG"]:
+            self._reader.transfer.note_tsig(number)
+        else:
+            self.other_owners.add(owner)
+            if rdtype == DNAME:
+                self.dnames.add(owner)
+
+    def _generic_name(self, rdtype: int, words: list[str]) -> str:
         if words[:1] != ["\\#"]:
-            raise self._reader.error(f"an NS record holds one name, not {quoted(' '.join(words))}")
-        return rdata_text(NS, self._reader.rdata(NS, words))
+            record = "an NS record" if rdtype == NS else "a CNAME record"
+            raise self._reader.error(f"{record} holds one name, not {quoted(' '.join(words))}")
+        return rdata_text(rdtype, self._reader.rdata(rdtype, words))

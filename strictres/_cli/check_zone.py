@@ -12,11 +12,12 @@ from .._audit.zone_check import ZoneReport, check_zone_file
 from .._config import values
 from .._errors import InputError
 from .._input.textfile import TextFile
+from .._input.zonefile import BadLines
 from .._trace.findings import write_group
 from . import Status
 from .help import epilog
 from .options import FILE, json_option
-from .terminal import Terminal, print_json, progress_bar
+from .terminal import Terminal, print_json, progress_bar, warn
 
 _SHOWN = 3  # of each kind
 
@@ -29,7 +30,7 @@ _SHOWN = 3  # of each kind
 @click.option("--origin", metavar="NAME", help="The zone's name, where the file does not give it.")
 @json_option
 def command(path: str, origin: str | None, as_json: bool) -> Status:
-    """Find missing glue and cycles in a parent zone's file, plain or gzip, with no network.
+    """Find dead delegations, missing glue and cycles in a parent zone's file, plain or gzip, with no network.
 
     The exit status is 0 for no errors, 1 for errors, 2 for bad input and 3 where the check could not be made.
     """
@@ -37,8 +38,13 @@ def command(path: str, origin: str | None, as_json: bool) -> Status:
         origin = None if origin is None else values.zone(origin)
     except InputError as error:
         raise InputError(f"--origin: {error}") from None
-    with _ending_cleanly_on_sigterm(), TextFile(path) as file, progress_bar("Reading", file) as advance:
-        report = check_zone_file(file, origin, lambda: advance(file.position))
+    try:
+        with _ending_cleanly_on_sigterm(), TextFile(path) as file, progress_bar("Reading", file) as advance:
+            report = check_zone_file(file, origin, lambda: advance(file.position))
+    except BadLines as error:
+        for problem in error.problems:
+            warn(problem)
+        return Status.BAD_INPUT
     if as_json:
         print_json(report._asdict() | {"findings": [found.to_dict() for found in report.findings]})
     else:
@@ -59,6 +65,12 @@ def _ending_cleanly_on_sigterm() -> Iterator[None]:
 def _show(report: ZoneReport, terminal: Terminal) -> None:
     counts = f"{_counted(report.delegations, 'delegation')}, {_counted(len(report.findings), 'finding')}"
     terminal.write("", f"{report.origin} has {counts}", "strong")
+    if report.dead:
+        terminal.write("", f"No usable server, for any resolver: {_counted(report.dead, 'delegation')}", "error")
+    if report.lenient_only:
+        terminal.write(
+            "", f"Usable by lenient resolvers only: {_counted(report.lenient_only, 'delegation')}", "warning"
+        )
     if report.ignored:
         terminal.write("", f"Ignored {_counted(report.ignored, 'NS set')} outside the zone or below a cut.", "warning")
     for _, group in itertools.groupby(report.findings, lambda found: (found.code, found.cause)):

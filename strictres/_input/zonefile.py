@@ -24,9 +24,11 @@ from .._protocol.names import Name
 from .generate import expand_generate
 from .questions import name_fault, quoted
 from .textfile import LONGEST_LINE, TextFile, require_unicode
+from .transfer import Transfer
 
 DEEPEST_INCLUDE = 8
 MOST_INCLUDES = 1000
+MOST_BAD_LINES = 10
 MOST_GENERATED = 1 << 20  # records, over all $GENERATE lines
 
 # The owner (absolute, lower-case text), the type and the words of the rdata.
@@ -42,14 +44,31 @@ _OLD_TYPES = {"EID": 31, "NIMLOC": 32, "ATMA": 34, "SINK": 40, "RKEY": 57, "TALI
 _NOT_A_TYPE = 0  # a TTL or the class
 
 
-class ZoneReader:
-    """Iterate for the records. `error` and `absolute` refer to the record that was yielded last."""
+class BadLines(InputError):
+    """Each problem is one message."""
 
-    def __init__(self, file: TextFile, origin: str | None = None) -> None:
+    def __init__(self, problems: list[str]) -> None:
+        super().__init__("\n".join(problems))
+        self.problems = problems
+
+
+class _NoOrigin(InputError):
+    """Every later line would fail in the same way."""
+
+
+class ZoneReader:
+    """Iterate for the records. `error` and `absolute` refer to the record that was yielded last.
+
+    With `goes_on`, bad lines are skipped and kept in `problems`, which the caller must look at in the end.
+    """
+
+    def __init__(self, file: TextFile, origin: str | None = None, *, goes_on: bool = False) -> None:
         self.origin, self.label = origin, file.label
         self._file = file
         self._line = 0
-        self.in_transfer = False  # between the first and the last comment of `dig AXFR`
+        self._goes_on = goes_on
+        self.problems: list[str] = []
+        self.transfer, self.last_line = Transfer(), ""
         self._includes = self._generated = 0
         self._types: dict[str, int] = {}
 
@@ -58,6 +77,17 @@ class ZoneReader:
 
     def error(self, problem: object) -> InputError:
         return self._file.error(self._line, problem)
+
+    def skip(self, error: InputError) -> None:
+        """Note a bad line. Raises where the reading should end."""
+        if not self._goes_on or isinstance(error, BadLines):
+            raise error
+        if str(error) not in self.problems:
+            self.problems.append(str(error))
+        if isinstance(error, _NoOrigin):
+            raise BadLines(self.problems)
+        if len(self.problems) >= MOST_BAD_LINES:
+            raise BadLines([*self.problems, f"stopped after {MOST_BAD_LINES} bad lines; there may be more"])
 
     def absolute(self, word: str) -> str:
         """A name as absolute, lower-case text, with one spelling for each name."""
@@ -84,7 +114,7 @@ class ZoneReader:
 
     def _origin_for(self, word: str) -> str:
         if self.origin is None:
-            raise self.error(f"{quoted(word)} is a relative name, and no origin is known; give --origin")
+            raise _NoOrigin(self.error(f"{quoted(word)} is a relative name, and no origin is known; give --origin"))
         return self.origin
 
     def _located(self, error: Exception, problem: str) -> Exception:
@@ -93,34 +123,41 @@ class ZoneReader:
 
     def _read(self, file: TextFile, depth: int, owner: str = "") -> Iterator[Record]:
         lines, types, written_owner = file.lines(), self._types, ""
+        line = ""
         for self._line, line in lines:
-            if _is_unusual(line):
-                words = self._tokenize(line, lines)
-                if words and words[0][0] == "$":
-                    yield from self._directive(words, depth, owner)
-                    written_owner = ""
-                    continue
-            else:
-                words = line.split()
-            if not words:
-                continue
-            at = 0
-            if not line[0].isspace():
-                at = 1
-                if words[0] != written_owner:
-                    written_owner, owner = words[0], self.absolute(words[0])
-            elif words[0][-1] == "." or words[0] == "@":  # never a TTL, class or type, so the indent is a stray one
-                at, written_owner, owner = 1, "", self.absolute(words[0])
-            elif not owner:
-                raise self.error("the first record has no owner; an owner must start its line")
             try:
-                while not (rdtype := types[words[at]]):
-                    at += 1
-            except (KeyError, IndexError):
-                at, rdtype = self._find_type(words, at)
+                if _is_unusual(line):
+                    words = self._tokenize(line, lines)
+                    if words and words[0][0] == "$":
+                        yield from self._directive(words, depth, owner)
+                        written_owner = ""
+                        continue
+                else:
+                    words = line.split()
+                if not words:
+                    continue
+                at = 0
+                if not line[0].isspace():
+                    at = 1
+                    if words[0] != written_owner:
+                        written_owner, owner = words[0], self.absolute(words[0])
+                elif words[0][-1] == "." or words[0] == "@":  # never a TTL, class or type, so the indent is a stray one
+                    at, written_owner, owner = 1, "", self.absolute(words[0])
+                elif not owner:
+                    raise self.error("the first record has no owner; an owner must start its line")
+                try:
+                    while not (rdtype := types[words[at]]):
+                        at += 1
+                except (KeyError, IndexError):
+                    at, rdtype = self._find_type(words, at)
+            except InputError as error:
+                self.skip(error)
+                owner = owner or "."  # the lines that continue a bad one are not at fault
+                continue
             if rdtype == SOA and self.origin is None:
                 self.origin = owner
             yield owner, rdtype, words[at + 1 :]
+        self.last_line = line
 
     def _find_type(self, words: list[str], start: int) -> tuple[int, int]:
         for at in range(start, len(words)):
@@ -137,8 +174,8 @@ class ZoneReader:
 
     def _tokenize(self, line: str, lines: Iterator[tuple[int, str]]) -> list[str]:
         """The words of one entry, which parentheses may spread over several lines."""
-        if line.startswith(("; <<>> DiG", ";; XFR size")):
-            self.in_transfer = "axfr" in line.lower()
+        if line[0] == ";":
+            self.transfer.note_comment(line)
         line = self._continued(line, lines)
         parts, size, depth = [line], len(line), _parentheses(line)
         while depth > 0:
@@ -187,8 +224,7 @@ class ZoneReader:
         if depth >= DEEPEST_INCLUDE or self._includes > MOST_INCLUDES:
             raise self.error(f"$INCLUDE is limited to {DEEPEST_INCLUDE} levels and {MOST_INCLUDES} files")
         outer_file, outer_origin = self._file, self.origin
-        if origin_words:
-            self.origin = self.absolute(origin_words[0])
+        origin = self.absolute(origin_words[0]) if origin_words else outer_origin
         try:
             beside = Path(outer_file.label).parent / path
             included = TextFile(beside if beside.exists() else Path(path).absolute())
@@ -197,9 +233,11 @@ class ZoneReader:
         with included:
             if included.size is None:
                 raise self.error(f"{quoted(path)} is not a regular file")
-            self._file = included
-            yield from self._read(included, depth + 1, owner)
-        self._file, self.origin = outer_file, outer_origin or self.origin
+            self._file, self.origin = included, origin
+            try:
+                yield from self._read(included, depth + 1, owner)
+            finally:
+                self._file, self.origin = outer_file, outer_origin or self.origin
 
     def _generate(self, span: str, template: list[str]) -> Iterator[Record]:
         at, rdtype = self._find_type(template, 1)

@@ -64,6 +64,100 @@ def test_saved_dig_axfr_output(cli):
     assert found(audit(cli, text)) == [("a.test.", "missing-glue")]
 
 
+SOA = "test. 60 IN SOA a. b. 1 1 1 1 1\n"
+BODY = SOA + "a.test. 60 IN NS ns.a.test.\nns.a.test. 60 IN A 192.0.2.1\n"
+TSIG = "key. 0 ANY TSIG hmac-sha256. 1 300 4 AAAAAA== 1 NOERROR 0\n"
+BROKEN_OFF = ";; communications error to 192.0.2.1#53: end of file\n"
+
+
+def banner(options=""):
+    return f"; <<>> DiG 9.18 <<>> test AXFR {options}\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "is_whole"),
+    [
+        (banner("+nostats") + BODY + SOA, True),
+        (banner("+nostats") + BODY + TSIG + SOA + TSIG, True),
+        (banner("+onesoa +nostats") + BODY, True),
+        (banner("+onesoa") + BODY + ";; XFR size: 3 records\n", True),
+        (banner() + BODY + BROKEN_OFF + BODY + SOA, True),
+        ("; <<>> DiG 9.18 <<>> axfr.test ANY\n" + BODY, True),
+        (BODY, True),
+        (BODY + BROKEN_OFF, False),
+        (BODY + "; Transfer failed.\n", False),
+        (banner() + BODY + BROKEN_OFF + ";; XFR size: 3 records\n", False),
+        (banner("+nostats") + BODY + TSIG, False),
+        (banner() + SOA + TSIG, False),
+        (banner("+onesoa") + BODY, False),
+        (banner("+onesoa +nostats") + BODY[:-1], False),
+        (";; AXFR for test.\n" + BODY, False),
+    ],
+)
+def test_a_whole_transfer_is_told_from_one_cut_short(cli, text, is_whole):
+    ran = audit(cli, text)
+    assert (ran.status, "cut short" in ran.err, bool(ran.out)) == ((0, False, True) if is_whole else (2, True, False))
+
+
+PARTIAL = "p NS ns1.p\np NS ns2.p\nns1.p A 192.0.2.1\n"
+ALIAS, NO_ADDRESS = "server-is-alias/cname", "unreachable-server/no-address"
+DEAD = "dead-delegation/no-address"
+
+
+@pytest.mark.parametrize(
+    ("records", "of_z", "dead", "lenient_only"),
+    [
+        ("z NS ns.gone", [DEAD, "undelegated-sibling/no-domain"], 1, 0),
+        ("z NS ns.gone\nz NS ns.example.", ["undelegated-sibling/no-domain"], 0, 0),
+        ("z NS ns.z", ["missing-glue/absent"], 1, 0),
+        ("z NS ns.z\nz NS ns.gone", ["missing-glue/absent", "undelegated-sibling/no-domain"], 1, 0),
+        ("z NS ns.z\nz NS a.nic", ["missing-glue/absent", "lenient-only/partial-glue"], 0, 1),
+        ("z NS ns.y\ny NS ns.z", ["delegation-cycle/no-glue"], 2, 0),
+        ("z NS dns.y\ny NS ns.y", ["dead-delegation/dead-host-zone"], 2, 0),
+        ("z NS dns.y\ny NS ns.y\ndns.y A 192.0.2.1", [], 1, 0),
+        (PARTIAL + "z NS dns.p", ["lenient-only/host-zone"], 0, 2),
+        (PARTIAL + "z NS ns1.p", [], 0, 1),
+        ("z NS ns\nns CNAME a.nic", [ALIAS], 0, 0),
+        ("z NS ns\nns CNAME ns2\nns2 CNAME ns.example.", [ALIAS], 0, 0),
+        ("z NS ns\nns CNAME ns.y\ny NS ns.example.", [ALIAS], 0, 0),
+        ("z NS ns\nns CNAME dns.y\ny NS ns.y", ["dead-delegation/dead-host-zone", ALIAS], 2, 0),
+        ("z NS ns\nns CNAME gone", [DEAD, ALIAS], 1, 0),
+        ("z NS ns\nns CNAME ns", [DEAD, ALIAS], 1, 0),
+        ("z NS ns.old\nold DNAME example.", [ALIAS], 0, 0),
+        ('z NS ns\nns TXT "x"', [DEAD, NO_ADDRESS], 1, 0),
+        ("z NS nic\nz NS ns.example.", [NO_ADDRESS], 0, 0),
+        ("z NS @", [DEAD, NO_ADDRESS], 1, 0),
+        ("z NS ns.dev\n*.dev A 192.0.2.1", [], 0, 0),
+        ("z NS ns.nic\n* A 192.0.2.1", [DEAD, "undelegated-sibling/no-domain"], 1, 0),
+    ],
+)
+def test_who_can_follow_a_delegation(cli, records, of_z, dead, lenient_only):
+    ran = audit(cli, planted.HEAD + records)
+    assert [f"{f['code']}/{f['cause']}" for f in ran.json["findings"] if f["zone"] == "z.test."] == of_z
+    assert (ran.json["dead"], ran.json["lenient_only"], ran.status) == (dead, lenient_only, bool(dead or lenient_only))
+
+
+def test_the_terminal_tells_dead_from_partial(cli):
+    audit(cli, planted.HEAD + PARTIAL + "z NS ns.z\ny NS ns.y")
+    out = " ".join(cli("check-zone", "zone").out.split())
+    assert "for any resolver: 2 delegations Usable by lenient resolvers only: 1 delegation" in out
+    assert out.count("resolves for nobody") == 2
+
+
+def test_it_goes_on_past_bad_lines(cli):
+    Path("part").write_text("$ORIGIN other.\nx NSS y\n")
+    ran = audit(cli, planted.HEAD + "a..b NS x\n  NS y\nok NS x.\n$INCLUDE part\nc A 1.2\nd NS\n\0")
+    places = [line.split(": ")[1] for line in ran.err.splitlines()]
+    assert places == ["zone, line 6", "part, line 2", "zone, line 10", "zone, line 11", "zone, line 12"]
+    assert (ran.status, ran.out) == (2, "")
+
+
+@pytest.mark.parametrize(("head", "messages"), [(planted.HEAD, 11), ("", 1)])
+def test_the_list_of_bad_lines_is_short(cli, head, messages):
+    ran = audit(cli, head + "a A x\n" * 1000)
+    assert (ran.status, len(ran.err.splitlines())) == (2, messages)
+
+
 def test_the_origin_can_be_given(cli):
     assert found(audit(cli, "a NS ns.a\n", "--origin", "Test")) == [("a.test.", "missing-glue")]
 
@@ -88,7 +182,7 @@ def test_bad_input(cli, text, flags, words):
 def test_the_terminal_shows_counts_and_the_first_few(cli):
     audit(cli, "".join(planted.zone_lines(200, copies=2)))
     out = cli("check-zone", "zone").out
-    assert "delegation-cycle (no-glue), RFC 9471 section 2.3: 8" in out
+    assert "delegation-cycle, RFC 9471 section 2.3: 8" in out
     assert "and 5 more; --json has them all" in out
 
 

@@ -14,7 +14,7 @@ def wide(zone, count):
 
 # The records of each case, and the findings that they should give. {0} keeps copies apart.
 CASES = [
-    ("no{0} NS ns.no{0}\nno{0} NS ns.example.", [("no{0}", "missing-glue")]),
+    ("no{0} NS ns.no{0}\nno{0} NS ns.example.", [("no{0}", "missing-glue"), ("no{0}", "lenient-only")]),
     (
         "sa{0} NS ns.sb{0}\nsb{0} NS ns.sa{0}\nns.sa{0} A 192.0.2.1\nns.sb{0} A 192.0.2.2",
         [("sa{0}", "sibling-cycle"), ("sb{0}", "sibling-cycle")],
@@ -30,7 +30,10 @@ CASES = [
     ("wa{0} NS ns.wb{0}\nwb{0} NS ns.wa{0}\nwb{0} NS ns.example.", []),
     ("ia{0} NS ns.ib{0}\nib{0} NS ns.ia{0}\nib{0} NS ns.ib{0}\nns.ib{0} AAAA 2001:db8::1", []),
     ("self{0} NS self{0}\nself{0} A 192.0.2.1\nxself{0} NS a.nic\nco.ent{0} NS ns.example.", []),
-    ("lost{0} NS ns.gone{0}\nafter{0} NS ns.lost{0}", [("lost{0}", "undelegated-sibling")]),
+    (
+        "lost{0} NS ns.gone{0}\nafter{0} NS ns.lost{0}",
+        [("lost{0}", "undelegated-sibling"), ("lost{0}", "dead-delegation"), ("after{0}", "dead-delegation")],
+    ),
     ("ns.left{0} A 192.0.2.1", [("ns.left{0}", "orphan-glue")]),
     ("tidy{0} NS ns.example.\nold.tidy{0} A 192.0.2.1", [("old.tidy{0}", "orphan-glue")]),
     (wide("big{0}", 9) + wide("huge{0}", 20), [("big{0}", "large-referral"), ("huge{0}", "large-referral")]),
