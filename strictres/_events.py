@@ -16,6 +16,7 @@ class Event:
     kind: ClassVar[str]
     time: float  # seconds since the question was asked
     depth: int  # how many look-ups of name servers it lies inside
+    lookup: int = field(default=0, kw_only=True)  # the number of the look-up that it is part of; 0 is the question
 
     def to_dict(self) -> dict[str, Any]:
         """The event as `trace --json` prints it."""
@@ -33,8 +34,29 @@ class LookupStarted(Event):
     kind = "lookup"
     name: str
     type: str
-    purpose: Literal["question", "alias", "server"]
-    zone: str | None  # whose server it is
+    purpose: Literal["question", "alias", "server", "keys"]
+    zone: str | None  # whose server it is, or whose keys
+    needed_by: int | None = None  # the look-up that started this one; an alias goes on in the same look-up
+
+
+@dataclass(frozen=True, slots=True)
+class LookupEnded(Event):
+    """The end of a look-up of a server or of keys."""
+
+    kind = "lookup-end"
+    seconds: float
+    outcome: Literal["done", "failed", "abandoned"]
+    error: str | None  # the code of the finding with which it failed
+
+
+@dataclass(frozen=True, slots=True)
+class StepShared(Event):
+    """The look-up waits for another of the same question, which is already asking the zone this."""
+
+    kind = "shared"
+    name: str
+    type: str
+    zone: str
 
 
 @dataclass(frozen=True, slots=True)

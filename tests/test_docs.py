@@ -85,7 +85,7 @@ def test_the_library_page():
     for kind in (
         value for value in vars(events).values() if inspect.isclass(value) and events.Event in value.__bases__
     ):
-        assert listed[kind.kind].split(", ") == [field.name for field in dataclasses.fields(kind)][2:]
+        assert listed[kind.kind].split(", ") == [field.name for field in dataclasses.fields(kind)][3:]
 
 
 def test_the_metrics_table():

@@ -33,6 +33,7 @@ from .terminal import Terminal, print_json, warn
     "trace",
     epilog=epilog(
         "trace --demo www.bar.test",
+        "trace --demo -v www.signed.example",
         "trace --record bug.json example.com MX",
         "trace --replay bug.json --format html > trace.html",
     ),
@@ -41,6 +42,7 @@ from .terminal import Terminal, print_json, warn
 @reverse_option
 @click.option("--format", "form", type=click.Choice(["text", "dot", "html"]), help="A tree, a graph or a page.")
 @json_option
+@click.option("-v", "--verbose", is_flag=True, help="Fold nothing in the tree, and show every record of each reply.")
 @click.option("--record", type=FILE, metavar="FILE", help="Save every exchange, for --replay.")
 @click.option("--replay", type=FILE, metavar="FILE", help="Run a recording again, with no network.")
 @setting_options(Settings)
@@ -49,6 +51,7 @@ def command(
     reverse: str | None,
     form: str | None,
     as_json: bool,
+    verbose: bool,
     record: str | None,
     replay: str | None,
     config: str | None,
@@ -65,7 +68,7 @@ def command(
     if replay is not None:
         if words or reverse or record or config or given.keys() & NOT_RECORDED:
             raise InputError("a recording holds its own question and files, so --replay takes neither")
-        return _replay(replay, given, form)
+        return _replay(replay, given, form, verbose)
 
     question = question_from(words, reverse)
     policy = checked_policy(load_settings(config, given)[0])
@@ -75,7 +78,7 @@ def command(
         crypto.load()  # now, or the import would count as some server's round trip
     recorder, started = Recorder(transport_for(policy.settings)), time.time()
     engine = build_engine(policy, transport=recorder)
-    status = trio.run(_trace, engine, *question, form)
+    status = trio.run(_trace, engine, *question, form, verbose)
     if record is not None:
         try:
             Path(record).write_text(recorder.to_json(engine, *question, started), "utf-8")
@@ -91,13 +94,14 @@ def _require_writable(path: str) -> None:
         raise InputError(f"--record: cannot write {path}; give a file in a folder that exists and is writable")
 
 
-def _replay(path: str, given: dict[str, Any], form: str) -> Status:
+def _replay(path: str, given: dict[str, Any], form: str, verbose: bool) -> Status:
     from trio.testing import MockClock
 
     recording, unrecorded = load_recording(path, given), list[bool]()
 
     async def replay() -> Status:
-        return await _trace(recording.engine(lambda: unrecorded.append(True)), recording.name, recording.type, form)
+        engine = recording.engine(lambda: unrecorded.append(True))
+        return await _trace(engine, recording.name, recording.type, form, verbose)
 
     status = trio.run(replay, clock=MockClock(autojump_threshold=0))
     if unrecorded:
@@ -105,15 +109,16 @@ def _replay(path: str, given: dict[str, Any], form: str) -> Status:
     return status
 
 
-async def _trace(engine: Engine, name: Name, rdtype: int, form: str) -> Status:
+async def _trace(engine: Engine, name: Name, rdtype: int, form: str, verbose: bool) -> Status:
     events: list[Event] = []
     terminal = Terminal()
-    drawing = tree.Tree(terminal.write, terminal.width, tree.UNICODE if terminal.has_unicode else tree.ASCII)
+    branches = tree.UNICODE if terminal.has_unicode else tree.ASCII
+    drawing = tree.Tree(terminal.write, terminal.width, branches, verbose=verbose)
     # Priming serves later questions and there are none, so the trace shows every query that is sent.
     outcome = await engine.resolve(name, rdtype, drawing.observe if form == "text" else events.append, prime=False)
     report = Report.of(outcome, engine)
     if form == "text":
-        drawing.finish(report)
+        drawing.finish(report, unfolding_flag="-v")
     elif form == "json":
         print_json(report.to_dict() | {"events": [event.to_dict() for event in events]})
     elif form == "dot":

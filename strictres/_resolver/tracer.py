@@ -1,7 +1,10 @@
 """Turns the resolver's bytes into events. There is no tracer while nobody listens, so none of this runs then."""
 
-from collections.abc import Iterable
-from typing import Literal, NamedTuple
+import contextlib
+import copy
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from typing import Literal
 
 import trio
 
@@ -18,20 +21,41 @@ from .._protocol.records import RRset
 from .._protocol.replies import USELESS, Reply
 from .._protocol.scanner import Message
 from .._protocol.text import flags_text, name_text, question_text, rcode_text, record_lines, type_text
+from .failure import Failure
 
 
-class Tracer(NamedTuple):
-    observe: events.Observer
-    started: float
-    depth: int = 0
+class Tracer:
+    """The events of one look-up."""
 
-    def nested(self) -> "Tracer":
-        return self._replace(depth=self.depth + 1)
+    def __init__(self, observer: events.Observer, started: float) -> None:
+        self._observer, self._started = observer, started
+        self._depth = self._number = 0
+        self._numbers = itertools.count(1)
 
-    def lookup(
-        self, name: Name, rdtype: int, purpose: Literal["question", "alias", "server"], zone: Name | None = None
-    ) -> None:
-        self.observe(events.LookupStarted(*self._about(name, rdtype), purpose, name_text(zone) if zone else None))
+    def lookup(self, name: Name, rdtype: int, purpose: Literal["question", "alias"]) -> None:
+        self._tell(events.LookupStarted, *_about(name, rdtype), purpose, None)
+
+    @contextlib.contextmanager
+    def nested(self, name: Name, rdtype: int, purpose: Literal["server", "keys"], zone: Name) -> Iterator["Tracer"]:
+        """The tracer of a look-up that this one needs, and that may run beside others."""
+        inner, began = copy.copy(self), trio.current_time()
+        inner._number, inner._depth = next(self._numbers), self._depth + (purpose == "server")
+        inner._tell(events.LookupStarted, *_about(name, rdtype), purpose, name_text(zone), self._number)
+        outcome, error = "abandoned", None
+        try:
+            yield inner
+            outcome = "done"
+        except Failure as failure:
+            outcome, error = "failed", failure.finding.code
+            raise
+        finally:
+            inner._tell(events.LookupEnded, round(trio.current_time() - began, 6), outcome, error)
+
+    def joined(self, question: tuple[Name, int], zone: Name, *, same_question: bool) -> None:
+        if same_question:
+            self._tell(events.StepShared, *_about(*question), name_text(zone))
+        else:
+            self.cache_hit(*question, "in-flight")
 
     def cache_hit(
         self,
@@ -41,7 +65,7 @@ class Tracer(NamedTuple):
         ttl: int | None = None,
         records: Iterable[RRset] = (),
     ) -> None:
-        self.observe(events.CacheHit(*self._about(name, rdtype), what, ttl, _lines(records)))
+        self._tell(events.CacheHit, *_about(name, rdtype), what, ttl, _lines(records))
 
     def query(
         self,
@@ -55,7 +79,7 @@ class Tracer(NamedTuple):
         reason: Reason,
     ) -> None:
         names = name_text(question[0]), type_text(question[1]), name_text(zone), name_text(server) if server else ""
-        self.observe(events.QuerySent(*self._now(), number, *names, address, "tcp" if tcp else "udp", edns, reason))
+        self._tell(events.QuerySent, number, *names, address, "tcp" if tcp else "udp", edns, reason)
 
     def unread_reply(self, number: int, seconds: float, wire: bytes, verdict: str) -> None:
         self._reply(number, seconds, wire, wire[3] & RCODE, verdict, ())
@@ -66,13 +90,13 @@ class Tracer(NamedTuple):
             servers = tuple(events.ServerOfReferral(name_text(s.name), s.kind.value, s.glue) for s in referral.servers)
             missing = tuple(map(name_text, glue.missing_glue(referral)))
             zones = name_text(referral.zone), name_text(zone)
-            self.observe(events.ReferralReceived(*self._now(), number, *zones, servers, missing))
+            self._tell(events.ReferralReceived, number, *zones, servers, missing)
         if reply.kind not in USELESS:
             by_reason: dict[str, list[str]] = {}
             for name, rdtype, why in scrub.dropped(message, zone, reply):
                 by_reason.setdefault(why.value, []).append(question_text(name, rdtype))
             for reason, rrsets in by_reason.items():
-                self.observe(events.RecordsDropped(*self._now(), number, tuple(rrsets), reason))
+                self._tell(events.RecordsDropped, number, tuple(rrsets), reason)
 
     def no_reply(
         self,
@@ -81,37 +105,34 @@ class Tracer(NamedTuple):
         reason: Literal["late", "timeout", "abandoned", "no-route", "error", "stray"],
         detail: str = "",
     ) -> None:
-        self.observe(events.NoReply(*self._now(), number, round(seconds, 6), reason, detail))
+        self._tell(events.NoReply, number, round(seconds, 6), reason, detail)
 
     def cycle(self, ring: Iterable[Name]) -> None:
-        self.observe(events.CycleDetected(*self._now(), tuple(map(name_text, ring))))
+        self._tell(events.CycleDetected, tuple(map(name_text, ring)))
 
     def validated(self, validated: Validated) -> None:
         answer, basis, signer, tag = validated
-        about = self._about(answer.name, answer.type)
-        self.observe(
-            events.LinkChecked(*about, answer.security.value, basis, name_text(signer) if signer else None, tag)
-        )
+        about = _about(answer.name, answer.type)
+        self._tell(events.LinkChecked, *about, answer.security.value, basis, name_text(signer) if signer else None, tag)
 
     def bogus(self, answer: Answer, cause: str, zone: Name) -> None:
-        self.observe(events.LinkChecked(*self._about(answer.name, answer.type), "bogus", cause, name_text(zone), None))
+        self._tell(events.LinkChecked, *_about(answer.name, answer.type), "bogus", cause, name_text(zone), None)
 
     def finding(self, found: Finding) -> None:
-        self.observe(events.FindingMade(*self._now(), found))
+        self._tell(events.FindingMade, found)
 
     def _reply(
         self, number: int, seconds: float, wire: bytes, rcode: int, verdict: str, lines: tuple[str, ...]
     ) -> None:
         header = rcode_text(rcode), flags_text(int.from_bytes(wire[2:4]))
-        self.observe(
-            events.ReplyReceived(*self._now(), number, len(wire), round(seconds, 6), *header, verdict, lines, wire)
-        )
+        self._tell(events.ReplyReceived, number, len(wire), round(seconds, 6), *header, verdict, lines, wire)
 
-    def _now(self) -> tuple[float, int]:
-        return round(trio.current_time() - self.started, 6), self.depth
+    def _tell(self, kind: Callable[..., events.Event], *facts: object) -> None:
+        self._observer(kind(round(trio.current_time() - self._started, 6), self._depth, *facts, lookup=self._number))
 
-    def _about(self, name: Name, rdtype: int) -> tuple[float, int, str, str]:
-        return *self._now(), name_text(name), type_text(rdtype)
+
+def _about(name: Name, rdtype: int) -> tuple[str, str]:
+    return name_text(name), type_text(rdtype)
 
 
 def _lines(rrsets: Iterable[RRset]) -> tuple[str, ...]:

@@ -1,11 +1,15 @@
 """Put events into words."""
 
-from collections.abc import Iterator
+import contextlib
+from collections import Counter
+from collections.abc import Container, Iterator
 from typing import Literal, NamedTuple
 
 from .. import _events as events
 from .._protocol.reasons import Reason
+from .._protocol.scanner import WireError, scan
 from .._protocol.text import listing
+from .sections import section_lines
 
 Tone = Literal["plain", "strong", "faint", "good", "warning", "error"]
 
@@ -32,6 +36,7 @@ _REASONS: dict[Reason, str] = {
 _VERDICTS: dict[str, tuple[str, Tone]] = {
     "answer": ("answer", "good"),
     "alias": ("alias", "plain"),
+    "referral": ("referral", "plain"),
     "nodata": ("no records of this type", "plain"),
     "nxdomain": ("no such name", "plain"),
     "yxdomain": ("the DNAME makes the name too long", "warning"),
@@ -48,6 +53,8 @@ _DROPS = {
     "alias-target": "the target is asked for by itself",
     "not-needed": "not needed",
 }
+_HARMLESS_DROPS = ("child-ns", "alias-target", "not-needed")
+_MOST_SERVERS_LISTED = 4
 _STRAYS = {"header": "that is not a reply", "id": "with the wrong ID", "question": "with another question"}
 _CACHE_HITS = {
     "answer": "cached: {0.name} {0.type}, {0.ttl} s left",
@@ -75,89 +82,133 @@ _BASES = {
 
 
 class Narrator:
-    """A query is told when something comes of it, so that queries in parallel do not mix."""
+    """Unless it is verbose, it leaves out or sums up the routine details of each event."""
 
-    def __init__(self) -> None:
-        self._queries: dict[int, events.QuerySent] = {}
-        self._telling: int | None = None  # the query whose entry is open
+    def __init__(self, *, verbose: bool) -> None:
+        self._verbose = verbose
 
-    def tell(self, event: events.Event) -> list[Line]:
-        lines = list(self._lines(event))
-        if lines:
-            self._telling = getattr(event, "id", None)
+    def reply(self, query: events.QuerySent, reply: events.ReplyReceived) -> list[Line]:
+        verdict, tone = _VERDICTS[reply.verdict]
+        facts = f"{query.transport.upper()}, {reply.size} bytes, {duration(reply.seconds)}"
+        lines = [*_heading(query), Line(f"{facts}: {verdict.format(rcode=reply.rcode)}", tone)]
+        if self._verbose:
+            lines.append(Line(f"{reply.rcode}, flags: {reply.flags or 'none'}", "faint"))
+        if reply.verdict == "referral":
+            return lines
+        if self._verbose:
+            return [*lines, *_all_records(reply)]
+        if query.type != "DNSKEY":  # keys are long, and say nothing to the eye
+            lines += (Line(f"  {record}", hanging=6) for record in reply.records)
         return lines
 
-    def _lines(self, event: events.Event) -> Iterator[Line]:
-        match event:
-            case events.QuerySent():
-                self._queries[event.id] = event
-            case events.ReplyReceived():
-                yield from self._heading(event.id)
-                yield from self._reply(event)
-            case events.NoReply(reason="no-route"):
-                yield Line(f"skip {_server(self._queries[event.id])}: {event.detail}", "faint", True)
-            case events.NoReply(reason="late"):
-                pass  # what comes of the query is told when it is known
-            case events.NoReply(reason="abandoned"):
-                query = self._queries[event.id]
-                yield Line(f"also asked {query.address}; not needed after {duration(event.seconds)}", "faint", True)
-            case events.NoReply():
-                yield from self._heading(event.id)
-                yield self._no_reply(event)
-            case events.ReferralReceived():
-                yield from _referral(event)
-            case events.RecordsDropped():
-                yield Line(f"dropped {listing(list(event.rrsets))}: {_DROPS[event.reason]}", "faint")
-            case events.LookupStarted(purpose="alias"):
-                yield Line(f"follow the alias to {event.name}", "strong", True)
-            case events.LookupStarted(purpose="server"):
-                yield Line(f"look up {event.name} {event.type}, a server of {event.zone}", "strong", True)
-            case events.CacheHit():
-                yield Line(_CACHE_HITS[event.what].format(event), "faint", True)
-                yield from (Line(f"  {record}", "faint", hanging=6) for record in event.records)
-            case events.CycleDetected():
-                yield Line(f"cycle: {' -> '.join(event.ring)}", "error", True)
-            case events.LinkChecked(status="bogus"):
-                yield Line(
-                    f"DNSSEC: {event.name} {event.type} is bogus: {event.basis.replace('-', ' ')}", "error", True
-                )
-            case events.LinkChecked():
-                verdict = _BASES[event.basis].format(event, signer="the root" if event.signer == "." else event.signer)
-                text = f"DNSSEC: {event.name} {event.type} {verdict}"
-                yield Line(text, "good" if event.status == "secure" and event.basis != "no-ds" else "faint", True)
+    def referral(self, reply: events.ReplyReceived, event: events.ReferralReceived) -> list[Line]:
+        if self._verbose:
+            glued = [server.name for server in event.servers if server.glue]
+            listed = {f"{event.zone} NS", *(f"{name} {rdtype}" for name in glued for rdtype in ("A", "AAAA"))}
+            return [*_servers(event), *_all_records(reply, listed)]
+        if event.missing or len(event.servers) <= _MOST_SERVERS_LISTED:
+            return list(_servers(event))
+        return [_servers_in_short(event)]
 
-    def _heading(self, number: int) -> Iterator[Line]:
-        if number != self._telling:
-            query = self._queries[number]
-            yield Line(f"ask {_server(query)} for {query.name} {query.type}", "strong", True)
-            if reason := _REASONS[query.reason]:
-                yield Line(f"over TCP {reason}" if query.transport == "tcp" else reason, "warning")
-
-    def _reply(self, reply: events.ReplyReceived) -> Iterator[Line]:
-        facts = f"{self._queries[reply.id].transport.upper()}, {reply.size} bytes, {duration(reply.seconds)}"
-        if reply.verdict == "referral":
-            yield Line(f"{facts}: referral")
-            return
-        verdict, tone = _VERDICTS[reply.verdict]
-        yield Line(f"{facts}: {verdict.format(rcode=reply.rcode)}", tone)
-        if self._queries[reply.id].type != "DNSKEY":  # keys are long, and say nothing to the eye
-            yield from (Line(f"  {record}", hanging=6) for record in reply.records)
-
-    def _no_reply(self, event: events.NoReply) -> Line:
-        transport, waited = self._queries[event.id].transport.upper(), duration(event.seconds)
+    def no_reply(self, query: events.QuerySent, event: events.NoReply) -> list[Line]:
+        transport, waited = query.transport.upper(), duration(event.seconds)
         match event.reason:
+            case "late":
+                return []  # what comes of the query is told when it is known
+            case "no-route":
+                return [Line(f"skip {_server(query)}: {event.detail}", "faint", True)]
+            case "abandoned":
+                return [Line(f"also asked {query.address}; not needed after {waited}", "faint", True)]
             case "timeout":
-                return Line(f"{transport}, no reply in {waited}", "error")
+                return [*_heading(query), Line(f"{transport}, no reply in {waited}", "error")]
             case "stray":
-                return Line(f"{transport}, ignored a message {_STRAYS[event.detail]}", "warning")
-        return Line(f"{transport}, {waited}: {event.detail}", "error")
+                return [*_heading(query), Line(f"{transport}, ignored a message {_STRAYS[event.detail]}", "warning")]
+        return [*_heading(query), Line(f"{transport}, {waited}: {event.detail}", "error")]
+
+    def remark(self, event: events.Event) -> list[Line]:
+        """For the events that need no other to be understood."""
+        return list(_remark(event)) if self._verbose or not _is_routine(event) else []
 
 
-def _server(query: events.QuerySent) -> str:
-    return f"{query.server} ({query.address})" if query.server else query.address
+def tells_of_trouble(event: events.Event) -> bool:
+    match event:
+        case events.ReferralReceived():
+            return bool(event.missing)
+        case events.RecordsDropped():
+            return event.reason not in _HARMLESS_DROPS
+        case events.CacheHit():
+            return event.what in ("failure", "stale", "doubted")
+        case events.LinkChecked():
+            return event.status == "bogus"
+    return isinstance(event, events.CycleDetected)
 
 
-def _referral(event: events.ReferralReceived) -> Iterator[Line]:
+def same_reply(query: events.QuerySent, reply: events.ReplyReceived) -> Line:
+    return Line(f"also asked {query.address}; the same reply after {duration(reply.seconds)}", "faint", True)
+
+
+def needless_lookup(started: events.LookupStarted, ended: events.LookupEnded) -> Line:
+    text = f"also looked up {started.name} {started.type}; not needed after {duration(ended.seconds)}"
+    return Line(text, "faint", True)
+
+
+def _is_routine(event: events.Event) -> bool:
+    match event:
+        case events.RecordsDropped():
+            return event.reason in _HARMLESS_DROPS
+        case events.LinkChecked(type="DS", status="secure", basis="signature"):
+            return True  # the line about the keys that match it follows
+        case events.CacheHit(type="DNSKEY", what="answer" | "in-flight"):
+            return True
+    return isinstance(event, events.StepShared)
+
+
+def _remark(event: events.Event) -> Iterator[Line]:
+    match event:
+        case events.RecordsDropped():
+            yield Line(f"dropped {listing(list(event.rrsets))}: {_DROPS[event.reason]}", "faint")
+        case events.LookupStarted(purpose="question"):
+            yield Line(f"{event.name} {event.type}", "strong", True)
+        case events.LookupStarted(purpose="alias"):
+            yield Line(f"follow the alias to {event.name}", "strong", True)
+        case events.LookupStarted(purpose="server"):
+            yield Line(f"look up {event.name} {event.type}, a server of {_zone(event.zone)}", "strong", True)
+        case events.LookupStarted(purpose="keys"):
+            yield Line(f"fetch the keys of {_zone(event.zone)}", "strong", True)
+        case events.LookupEnded(outcome="failed"):
+            yield Line(f"failed after {duration(event.seconds)}: {event.error}", "error", True)
+        case events.LookupEnded(outcome="abandoned"):
+            yield Line(f"stopped after {duration(event.seconds)}", "faint", True)
+        case events.LookupEnded():
+            yield Line("answered by another look-up", "faint", True)
+        case events.StepShared():
+            yield Line(f"shared with another look-up: {event.name} {event.type}", "faint", True)
+        case events.CacheHit():
+            yield Line(_CACHE_HITS[event.what].format(event), "faint", True)
+            yield from (Line(f"  {record}", "faint", hanging=6) for record in event.records)
+        case events.CycleDetected():
+            yield Line(f"cycle: {' -> '.join(event.ring)}", "error", True)
+        case events.LinkChecked(status="bogus"):
+            yield Line(f"DNSSEC: {_link(event)} is bogus: {event.basis.replace('-', ' ')}", "error", True)
+        case events.LinkChecked():
+            text = f"DNSSEC: {_link(event)} {_BASES[event.basis].format(event, signer=_zone(event.signer))}"
+            yield Line(text, "good" if event.status == "secure" and event.basis != "no-ds" else "faint", True)
+
+
+def _heading(query: events.QuerySent) -> Iterator[Line]:
+    yield Line(f"ask {_server(query)} for {query.name} {query.type}", "strong", True)
+    if reason := _REASONS[query.reason]:
+        yield Line(f"over TCP {reason}" if query.transport == "tcp" else reason, "warning")
+
+
+def _all_records(reply: events.ReplyReceived, leave_out: Container[str] = ()) -> Iterator[Line]:
+    with contextlib.suppress(WireError):
+        for title, records in section_lines(scan(reply.wire), leave_out).items():
+            yield Line(f"{title} section", "faint")
+            yield from (Line(f"  {record}", hanging=6) for record in records)
+
+
+def _servers(event: events.ReferralReceived) -> Iterator[Line]:
     yield Line(f"{event.zone} is served by")
     width = min(max(len(server.name) for server in event.servers), 28)
     for server in event.servers:
@@ -166,6 +217,24 @@ def _referral(event: events.ReferralReceived) -> Iterator[Line]:
         yield Line(f"  {server.name:{width}}  {server.kind:9}  {glue}", "error" if missing else "plain", hanging=6)
     if event.missing:
         yield Line("rejected: in-domain glue is missing, and TC=0 (RFC 9471 section 3.1)", "error")
+
+
+def _servers_in_short(event: events.ReferralReceived) -> Line:
+    kinds = Counter(f"{server.kind} {'with' if server.glue else 'without'} glue" for server in event.servers)
+    counts = ", ".join(f"{count if len(kinds) > 1 else 'all'} {kind}" for kind, count in kinds.most_common())
+    return Line(f"{event.zone} is served by {len(event.servers)} servers, {counts}")
+
+
+def _server(query: events.QuerySent) -> str:
+    return f"{query.server} ({query.address})" if query.server else query.address
+
+
+def _zone(name: str | None) -> str | None:
+    return "the root" if name == "." else name
+
+
+def _link(event: events.LinkChecked) -> str:
+    return f"the root's {event.type}" if event.name == "." else f"{event.name} {event.type}"
 
 
 def duration(seconds: float) -> str:

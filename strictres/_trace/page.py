@@ -8,9 +8,10 @@ from string import Template
 from .. import _events as events
 from .._protocol.findings import Finding, worst_first
 from .._protocol.scanner import WireError, scan
-from .._protocol.text import printable, question_text, record_lines
+from .._protocol.text import printable, question_text
 from .narrator import duration
 from .report import Report
+from .sections import section_lines
 from .tree import Tree
 
 _GOOD = {"answer", "alias", "referral", "nodata", "nxdomain"}
@@ -22,12 +23,17 @@ def _text(value: object) -> str:
 
 def to_html(trace: Sequence[events.Event], report: Report) -> str:
     rows: list[str] = []
-    tree = Tree(lambda branches, text, tone: rows.append(f'{branches}<span class="{tone}">{_text(text)}</span>'), 100)
+
+    def write(branches: str, text: str, tone: str) -> None:
+        rows.append(f'{branches}<span class="{tone}">{_text(text)}</span>')
+
+    tree = Tree(write, 100, verbose=True)
     by_query: dict[int, list[events.Event]] = {}
     for event in trace:
         tree.observe(event)
         if number := getattr(event, "id", None):
             by_query.setdefault(number, []).append(event)
+    tree.flush()
     total = max(event.time for event in trace)
     return Template(files(__package__).joinpath("page.html").read_text("utf-8")).substitute(
         question=_text(f"{report.name} {report.type}"),
@@ -84,11 +90,6 @@ def _sections(wire: bytes) -> list[str]:
     except WireError as error:
         return [f";; cannot be read: {error}", wire.hex(" ")]
     rows = [f";; question: {question_text(*message.question[:2])}"] if message.question else []
-    for title, section in (
-        ("answer", message.answer),
-        ("authority", message.authority),
-        ("additional", message.additional),
-    ):
-        if section:
-            rows += [f"\n;; {title}", *(line for rrset in section.values() for line in record_lines(rrset))]
+    for title, records in section_lines(message).items():
+        rows += [f"\n;; {title}", *records]
     return rows

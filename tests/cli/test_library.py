@@ -64,7 +64,7 @@ def test_bad_input_and_frozen_settings():
 def test_events_can_go_to_logging(caplog):
     with caplog.at_level(logging.DEBUG, "strictres.trace"):
         strictres.resolve("www.omitted.test", settings=DEMO, observer=strictres.log_event)
-    assert {"lookup", "query", "reply", "referral", "finding", "dnssec"} == {
+    assert {"lookup", "query", "reply", "referral", "finding", "dnssec"} <= {
         record.event.kind for record in caplog.records
     }
     assert all(isinstance(record.event, strictres.Event) for record in caplog.records)

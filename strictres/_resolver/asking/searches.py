@@ -1,5 +1,7 @@
 """Look up the addresses of a server that has no glue, or whose glue has failed."""
 
+from contextlib import nullcontext
+
 from ..._protocol import addresses, limits
 from ..._protocol.answers import Answer
 from ..._protocol.findings import finding
@@ -61,12 +63,10 @@ async def _look_up(lookup: Lookup, zone: Name, server: NameServer, rdtype: int) 
         raise over_limit("lookups", zone, limits.LOOKUPS)
     resolution.lookups += 1
 
-    tracer = lookup.tracer and lookup.tracer.nested()
-    if tracer:
-        tracer.lookup(server.name, rdtype, "server", zone)
-    # An address is not validated: a forged one can only lead to data that will be.
-    nested = Lookup(resolution, tracer, Checking.OFF, (*lookup.needing, zone), lookup.flight)
-    chain = await resolution.shared.follow(nested, server.name, rdtype)
+    with lookup.tracer.nested(server.name, rdtype, "server", zone) if lookup.tracer else nullcontext() as tracer:
+        # An address is not validated: a forged one can only lead to data that will be.
+        nested = Lookup(resolution, tracer, Checking.OFF, (*lookup.needing, zone), lookup.flight)
+        chain = await resolution.shared.follow(nested, server.name, rdtype)
     if len(chain) > 1:
         lookup.report(finding("server-is-alias", "cname", zone, name=name_text(server.name)))
     glue = [address for address in server.glue if ADDRESS_TYPES[addresses.family(address)] == rdtype]

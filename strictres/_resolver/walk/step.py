@@ -88,8 +88,8 @@ async def take_step(
 
 
 async def _join(leader: Flight, lookup: Lookup, inquiry: Inquiry) -> Heard | Delegation | None:
-    if lookup.tracer and leader.owner is not lookup.resolution:
-        lookup.tracer.cache_hit(*inquiry.question, "in-flight")
+    if lookup.tracer:
+        lookup.tracer.joined(inquiry.question, inquiry.delegation.zone, same_question=leader.owner is lookup.resolution)
     with trio.move_on_after(math.inf if leader.question == inquiry.full_question else _WAIT_FOR_ANOTHER_NAME):
         await leader.wait(lookup.flight)
     landing: _Landing | None = leader.outcome

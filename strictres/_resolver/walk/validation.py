@@ -72,8 +72,9 @@ def key_fetcher(lookup: Lookup, inquiry: Inquiry, fetch: Fetch) -> Callable[[], 
         return None
 
     async def fetch_keys() -> None:
-        with contextlib.suppress(Failure):  # validation meets it again, if it matters
-            await fetch(Lookup(resolution, lookup.tracer, Checking.OFF), zone, DNSKEY)
+        tracing = lookup.tracer.nested(zone, DNSKEY, "keys", zone) if lookup.tracer else contextlib.nullcontext()
+        with contextlib.suppress(Failure), tracing as tracer:  # validation meets it again, if it matters
+            await fetch(Lookup(resolution, tracer, Checking.OFF), zone, DNSKEY)
 
     def start() -> None:
         if resolution.nursery and resolution.first_time("keys", zone) and not lookup.memory.answers.get(zone, DNSKEY):
