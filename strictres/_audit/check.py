@@ -205,6 +205,7 @@ class Checker:
             is_no_cut = (
                 valid and valid.kind is Kind.NODATA and valid.security is Security.SECURE and not valid.unsigned_cut
             )
+            is_no_cut = is_no_cut or any(found.cause == "undelegated" for found in findings)
             if holds_child and (is_no_cut or (attempt.reply and attempt.reply.kind is Kind.NXDOMAIN)):
                 study.findings.append(
                     finding("not-delegated", "same-servers", zone, server.address, server.name, parent=name_text(above))

@@ -9,7 +9,7 @@ from .._policy.registries import is_registry
 from .._protocol import glue, limits
 from .._protocol.addresses import DNS_PORT, Address, split_port
 from .._protocol.codes import SOA
-from .._protocol.findings import Finding, finding
+from .._protocol.findings import Finding, finding, label
 from .._protocol.glue import GlueKind, Referral
 from .._protocol.names import Name, parent
 from .._protocol.replies import USELESS, Kind, is_second_hand
@@ -169,7 +169,7 @@ class Parents:
             other = next(address for address, content in contents.items() if content == usual)
             for address, content in contents.items():
                 if content != usual:
-                    facts = {"other": other, "difference": difference(content, usual)}
+                    facts = {"other": label(other, self._names[other]), "difference": difference(content, usual)}
                     yield finding("parents-disagree", "referral", self._zone, address, self._names[address], **facts)
 
 

@@ -10,7 +10,7 @@ _STATES: dict[Resolves, str] = {
     "everyone": "{name} resolves for everyone.",
     "sometimes": "{name} resolves only sometimes: it depends on which server is asked.",
     "without-validation": "{name} resolves only for resolvers that do not validate DNSSEC. The others give SERVFAIL.",
-    "lenient-only": "{name} resolves only for lenient resolvers. Strict ones give SERVFAIL.",
+    "lenient-only": "{name} resolves only for lenient resolvers, which work around the fault. Others may give SERVFAIL.",
     "nobody": "{name} resolves for nobody.",
     "no-such-name": "{name} does not exist (NXDOMAIN).",
     "no-data": "{name} exists, but has no records of type {type}.",
@@ -23,8 +23,9 @@ def verdict_on_name(name: str, rdtype: str, resolves: Resolves, findings: Sequen
     if resolves in ("everyone", "no-data"):
         return _with_cause(f"{state} But its set-up has {tally}.", findings) if tally else Verdict(state)
     missing = [found for found in findings if found.code == "no-such-name"]
-    has_errors = any(found.severity == "error" for found in findings)
-    return _with_cause(state, missing if missing and not has_errors else findings)
+    if missing and not any(found.severity == "error" for found in findings):
+        return _with_cause(state, missing)
+    return _with_cause(" ".join([state, *(_with_cause("", [found]).cause for found in missing)]), findings)
 
 
 def verdict_on_zone(zone: str, findings: Sequence[Finding], *, checked: bool) -> Verdict:

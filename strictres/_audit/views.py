@@ -48,7 +48,7 @@ def server_rows(survey: Survey, trust: Trust, findings: Sequence[Finding]) -> It
             if visit and visit.is_tested:
                 yield _row(head, visit, trust, own)
             else:
-                cell = "not tested" if visit else "forbidden" if address else "no address"
+                cell = "not tested" if visit else "forbidden" if address else _NOT_TRIED
                 yield ServerRow(
                     *head, cell, _NOT_TRIED, _NOT_TRIED, None, None, _NOT_TRIED, None, "untested" if visit else "error"
                 )
@@ -76,7 +76,7 @@ def _row(head: tuple[str, str | None, str], visit: Visit, trust: Trust, own: lis
         serial=visit.serial,
         milliseconds=round(1000 * min(times)) if times else None,
         dnssec=dnssec,
-        reply=_reply_text(attempts["question"]) if "question" in attempts else None,
+        reply=_reply_text(attempts["question"]) if "question" in attempts and visit.has_replied else None,
         state="error" if is_broken else "warning" if any(found.severity == "warning" for found in own) else "good",
         fault=next((found.code for found in worst_first(own) if found.severity != "info"), None),
     )

@@ -7,7 +7,7 @@ put the real question. Of the zones above, and those of the servers, only what c
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import trio
@@ -50,7 +50,9 @@ class _Checked(NamedTuple):
 
 
 class Why:
-    def __init__(self, policy: Policy, new_engine: Callable[[Policy], Engine]) -> None:
+    def __init__(self, model: Engine) -> None:
+        """It uses the engine's settings and network, and not its memory."""
+        policy, new_engine = model.policy, model.with_policy
         settings = dataclasses.replace(policy.settings, timeout=min(policy.settings.timeout, _RESOLVE_SECONDS))
         self._engine = new_engine(Policy(settings, policy.data))
         self._scout = new_engine(Policy(dataclasses.replace(settings, glue="lenient"), policy.data))
@@ -259,7 +261,8 @@ def _who_resolves(outcome: Outcome, scouted: Outcome, own: list[_Checked], findi
         return "sometimes"
     if not outcome.has_records:
         return "no-such-name" if outcome.chain[-1].kind is Kind.NXDOMAIN else "no-data"
-    return "lenient-only" if kinds & _FAILS_SOME_RESOLVERS else "everyone"
+    was_worked_around = any(found.code == "missing-glue" for found in outcome.findings)
+    return "lenient-only" if was_worked_around or kinds & _FAILS_SOME_RESOLVERS else "everyone"
 
 
 def _replies_vary(checked: _Checked) -> bool:

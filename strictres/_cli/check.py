@@ -21,10 +21,10 @@ from .._protocol.addresses import Address, with_port
 from .._protocol.names import ROOT, Name
 from .._protocol.text import name_text
 from . import Status
-from .audits import chosen_form, format_option, show
+from .audits import format_option, show
 from .batch import run_batch
 from .help import epilog
-from .options import FILE, given_settings, json_option, setting_options
+from .options import FILE, chosen_form, given_settings, json_option, setting_options
 from .terminal import spinner
 
 _ZONES_AT_ONCE = 8

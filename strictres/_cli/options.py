@@ -44,6 +44,14 @@ def given_settings(arguments: dict[str, Any]) -> dict[str, Any]:
     return given | ({"family": families[0]} if families else {})
 
 
+def chosen_form(form: str | None, as_json: bool, *, several: bool = False) -> str:
+    if as_json and form:
+        raise InputError("give --json or --format, not both")
+    if several and form == "html":
+        raise InputError("a page holds one report, so --format html takes one name")
+    return "json" if as_json else form or "text"
+
+
 def checked_policy(settings: Settings) -> Policy:
     """Read the files that the settings name, and pass on any doubts about them."""
     policy = load_policy(settings)

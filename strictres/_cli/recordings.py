@@ -9,8 +9,8 @@ import click
 import trio
 
 from .._errors import InputError
+from .._resolver import Engine
 from .._trace.recording import NOT_RECORDED, Recording, load_recording
-from .._transport import Transport
 from . import Status
 from .options import FILE
 from .terminal import warn
@@ -44,12 +44,16 @@ def open_recording(path: str, command: str, given: Mapping[str, Any], *, has_oth
     return recording
 
 
-def run_replay(recording: Recording, run: Callable[[Transport], Awaitable[Status]]) -> Status:
+def run_replay(recording: Recording, run: Callable[[Engine], Awaitable[Status]]) -> Status:
     """On a mock clock, so that no time is spent waiting."""
     from trio.testing import MockClock
 
     unrecorded: list[bool] = []
-    status = trio.run(run, recording.transport(lambda: unrecorded.append(True)), clock=MockClock(autojump_threshold=0))
+
+    async def replay() -> Status:
+        return await run(recording.engine(lambda: unrecorded.append(True)))
+
+    status = trio.run(replay, clock=MockClock(autojump_threshold=0))
     if unrecorded:
         warn("this replay needed queries that the recording does not hold; they count as having no route")
     return status

@@ -12,8 +12,8 @@ from .._config.file import load_settings
 from .._config.settings import Settings
 from .._errors import InputError
 from .._input.questions import parse_words, reverse_name
+from .._protocol.causes import grouped, root_cause_first
 from .._protocol.codes import PTR
-from .._protocol.findings import worst_first
 from .._protocol.names import Name
 from .._trace.report import Report
 from . import Status
@@ -84,7 +84,7 @@ def _show(report: Report, short: bool, as_json: bool) -> Status:
         print("\n".join(record.data if short else record.line for record in report.answers), flush=True)
     if not report.has_records:
         warn(f"{report.name} {report.type}: {report.summary}")
-    for found in worst_first(report.findings):
-        if found.severity != "info":
-            warn(f"{found.severity}: {found.code}: {found.message}")
+    for group in grouped(root_cause_first(report.findings)):
+        if group.first.severity != "info":
+            warn(f"{group.first.severity}: {group.first.code}: {group.sentence}")
     return status_of(report)

@@ -19,12 +19,11 @@ from .._protocol.names import Name
 from .._protocol.text import name_text
 from .._resolver import Engine
 from .._trace.recording import Recorder, Recording
-from .._transport import Transport
 from . import Status, recordings
-from .audits import chosen_form, format_option, show
+from .audits import format_option, show
 from .batch import run_batch
 from .help import epilog
-from .options import FILE, checked_policy, given_settings, json_option, setting_options
+from .options import FILE, checked_policy, chosen_form, given_settings, json_option, setting_options
 from .resolve import question_from, reverse_option, words_argument
 from .terminal import spinner
 
@@ -77,8 +76,8 @@ def command(
         crypto.load()  # now, or the import would count as some server's round trip
     transport = transport_for(policy.settings)
     recorder, started = Recorder(transport), time.time()
-    first = build_engine(policy, transport=recorder if record else transport)
-    why = Why(policy, first.with_policy)
+    engine = build_engine(policy, transport=recorder if record else transport)
+    why = Why(engine)
 
     async def explain(name: Name, rdtype: int) -> Callable[[], Status]:
         return functools.partial(show, await why.why(name, rdtype), form)
@@ -90,10 +89,9 @@ def command(
         show_report = trio.run(explain, *question)
     status = show_report()
     if record is not None:
-        recordings.save(record, recorder.to_json(first, *question, started, "why"))
+        recordings.save(record, recorder.to_json(engine, *question, started, "why"))
     return status
 
 
-async def _replay(recording: Recording, form: str, tape: Transport) -> Status:
-    engine = Engine(recording.policy, tape, recording.clock(), seed=recording.seed)
-    return show(await Why(recording.policy, engine.with_policy).why(recording.name, recording.type), form)
+async def _replay(recording: Recording, form: str, engine: Engine) -> Status:
+    return show(await Why(engine).why(recording.name, recording.type), form)

@@ -15,13 +15,13 @@ from .._protocol.findings import Finding, finding
 from .._protocol.names import WILDCARD, Name, is_below, is_within, parent, steps_down
 from .._protocol.records import RRset
 from .._protocol.replies import Kind
-from .._protocol.text import listing, name_text, question_text
+from .._protocol.text import listing, question_text
 from .anchors import Anchors
 from .keys import KeyRing, ds_tag, key_tag, signing_keys, strongest, supported, vouched_for
 from .nsec import NsecProofs
 from .nsec3 import Nsec3Proofs
 from .signatures import signatures_of, tags_of, verify
-from .verdicts import Bogus, Proof, TooMuchWork, Work
+from .verdicts import Bogus, Proof, TooMuchWork, Work, undelegated
 
 Basis = Literal["anchor", "ds", "signature", "denial", "no-ds", "opt-out", "unsigned-zone", "no-anchor", "unsupported"]
 
@@ -97,7 +97,7 @@ class Validator:
             return _insecure(answer, "unsigned-zone", self._why_unsigned)
 
         if _is_own_denial(answer):
-            raise Bogus("undelegated", zone.name, answer.name, child=name_text(answer.name))
+            raise undelegated(answer.name, zone.name)
         if answer.type == DNSKEY and answer.name == zone.name:
             return await self._validate_keys(answer, zone, "anchor" if zone.name == anchor else "ds")
         keys = await self._source.dnskey(zone.name)
@@ -181,6 +181,9 @@ class Validator:
         if proof is Proof.NONE and (answer.kind is Kind.NODATA or proofs.is_empty_non_terminal(answer.name)):
             answer, proof = answer._replace(kind=Kind.NODATA), proofs.no_data(answer.name, answer.type)
         if proof is Proof.NONE:
+            says_it_exists = answer.type == DS and answer.kind is Kind.NODATA
+            if says_it_exists and proofs.no_closer_match(answer.name, parent(answer.name)) is Proof.SECURE:
+                raise undelegated(answer.name, zone)  # the server knows the name only from a zone of its own
             raise _unproved(answer, zone, ring)
         answer = answer.secured(ttl, answer.authority)
         if proof is Proof.INSECURE:

@@ -5,6 +5,7 @@ from enum import Enum, auto
 
 from .._protocol import limits
 from .._protocol.names import Name
+from .._protocol.text import name_text
 
 
 class Bogus(Exception):
@@ -12,6 +13,10 @@ class Bogus(Exception):
 
     def __init__(self, cause: str, zone: Name, child: Name | None = None, /, **facts: object) -> None:
         self.cause, self.zone, self.child, self.facts = cause, zone, child, facts
+
+
+def undelegated(child: Name, zone: Name) -> Bogus:
+    return Bogus("undelegated", zone, child, child=name_text(child))
 
 
 class TooMuchWork(Exception):

@@ -281,7 +281,7 @@ CATALOGUE: dict[tuple[str, str], Entry] = {
     ("not-delegated", "same-servers"): Entry(
         "error",
         "RFC 1034 section 4.2.2",
-        "{server} serves both {parent} and {zone}, but the first has no NS records for the second; "
+        "{server} serves {zone}, but the zone above has no NS records for it; "
         "the operator of {parent} must add them, with a DS if the child is signed.",
     ),
     # Seen only by the audits.

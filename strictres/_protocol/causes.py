@@ -10,8 +10,8 @@ from .text import listing
 # Where several are equally severe, those that others may follow from come first.
 _ORDER = (
     *("local-error", "not-delegated", "unregistered-domain", "delegation-cycle", "no-edns", "drops-queries"),
-    *("dnssec-bogus", "missing-glue", "stale-glue", "address-not-in-child", "private-address", "lame-server"),
-    *("unreachable-server", "tcp-failure", "parents-disagree", "servers-disagree"),
+    *("dnssec-bogus", "missing-glue", "parents-disagree", "stale-glue", "address-not-in-child", "private-address"),
+    *("lame-server", "unreachable-server", "tcp-failure", "servers-disagree"),
 )
 _SERVER_TROUBLE = ("unreachable-server", "lame-server", "tcp-failure")
 
@@ -45,7 +45,8 @@ class Group(NamedTuple):
     @property
     def sentence(self) -> str:
         """The message, with the servers in it."""
-        labels = listing([found.label for found in self.findings], 2)
+        *others, last = [found.label for found in self.findings]
+        labels = f"{others[0]} and {last}" if len(others) == 1 else f"{last} and {len(others)} more servers"
         return re.sub("(?<=[Ee]ach of )these servers", lambda _: labels, self.message, count=1)
 
     @property
@@ -58,7 +59,7 @@ def grouped(findings: Iterable[Finding]) -> list[Group]:
     groups: dict[tuple[str, str, str], list[Finding]] = {}
     for found in dict.fromkeys(findings):
         groups.setdefault((found.code, found.zone, _for_any_server(found)), []).append(found)
-    return [Group(tuple(members)) for members in groups.values()]
+    return [Group(tuple(sorted(members, key=lambda found: found.label))) for members in groups.values()]
 
 
 def arrange(findings: Iterable[Finding]) -> list[tuple[Group, list[Group]]]:

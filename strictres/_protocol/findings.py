@@ -47,6 +47,10 @@ def finding(
     return Finding(code, cause, entry.severity, zone_text, server, message, entry.rfc, server_name)
 
 
+def label(address: str, host: Name) -> str:
+    return _label(address, name_text(host) if host else None)
+
+
 def _label(address: str | None, name: str | None) -> str:
     return f"{name} ({address})" if name and address else address or ""
 

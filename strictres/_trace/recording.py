@@ -119,13 +119,6 @@ class Recording(NamedTuple):
 
     def engine(self, on_unrecorded: Callable[[], None] = lambda: None) -> Engine:
         """An engine whose network is the tape. Run it on a mock clock, and no time is spent waiting."""
-        return Engine(self.policy, self.transport(on_unrecorded), self.clock(), seed=self.seed)
-
-    def clock(self) -> Clock:
-        start = trio.current_time()
-        return Clock(trio.current_time, lambda: self.time + trio.current_time() - start)
-
-    def transport(self, on_unrecorded: Callable[[], None]) -> Transport:
         queues: dict[object, deque[_Taped]] = {}
         for taped in self.tape:
             for key in (_key, _exact_key):
@@ -142,7 +135,9 @@ class Recording(NamedTuple):
             shift = int.from_bytes(query[:2]) ^ int.from_bytes(taped.query[:2])  # a wrong ID stays wrong
             return [(after, _with_shifted_id(message, shift)) for after, message in taped.arrivals]
 
-        return MemoryTransport(respond)
+        start = trio.current_time()
+        clock = Clock(trio.current_time, lambda: self.time + trio.current_time() - start)
+        return Engine(self.policy, MemoryTransport(respond), clock, seed=self.seed)
 
 
 def load_recording(path: str, overrides: Mapping[str, Any]) -> Recording:

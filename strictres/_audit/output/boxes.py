@@ -32,7 +32,11 @@ def server_boxes(view: ZoneView) -> list[Box]:
     """A zone that was only passed through gets one box for all."""
     if not view.servers:
         count = len(view.server_names)
-        return [Box(f"{count} server{'s' * (count > 1)}", (listing(list(view.server_names), 1),), "faint")] if count else []
+        return (
+            [Box(f"{count} server{'s' * (count > 1)}", (listing(list(view.server_names), 1),), "faint")]
+            if count
+            else []
+        )
     rows = sorted(view.servers, key=lambda row: _STATES.index(row.state)) if len(view.servers) > _MOST else view.servers
     boxes = [Box(row.name or row.address or "", (_server_note(row),), STATE_TONES[row.state]) for row in rows[:_MOST]]
     return boxes + [Box(f"{len(rows) - _MOST} more", ("in the table",), "faint")] * (len(rows) > _MOST)

@@ -87,7 +87,7 @@ class Text:
             if len(label) > first:
                 self._write("", label, "plain")
             self._cells(f"{label * (len(label) <= first):{first}}", row.cells, row.tones, widths)
-            self._indented(f"replies: {row.reply}" if row.reply else "", "error" if row.tone == "error" else "faint")
+            self._indented(f"answer: {row.reply}" if row.reply else "", "error" if row.tone == "error" else "faint")
 
     def _cells(self, label: str, cells: Sequence[str], tones: Sequence[str], widths: Sequence[int]) -> None:
         padded = [cell.ljust(width) for cell, width in zip(cells[:-1], widths, strict=False)]

@@ -6,16 +6,16 @@ from collections.abc import Awaitable, Callable, Collection
 
 from ..._dnssec.signatures import is_still_signed
 from ..._dnssec.validator import Validated, Validator
-from ..._dnssec.verdicts import Bogus, TooMuchWork
+from ..._dnssec.verdicts import Bogus, TooMuchWork, undelegated
 from ..._memory.answers import CHAIN_LINK
 from ..._memory.failures import Trouble
 from ..._protocol import limits
 from ..._protocol.addresses import Address
 from ..._protocol.answers import Answer, Security
-from ..._protocol.codes import AAAA, DNSKEY, DS, NS, A
+from ..._protocol.codes import AAAA, DNSKEY, DS, NS, SOA, A
 from ..._protocol.findings import Finding, finding
 from ..._protocol.glue import NameServer
-from ..._protocol.names import ROOT, Name, parent
+from ..._protocol.names import ROOT, Name, is_below, is_within, parent
 from ..._protocol.replies import Kind
 from ..._protocol.text import name_text
 from ..asking.attempts import Inquiry
@@ -50,7 +50,8 @@ async def first_valid(lookup: Lookup, cached: Answer | None, descend: Descend, f
             raise failure or last from None
         try:
             return await chain.check(answer)
-        except Bogus as bogus:
+        except Bogus as caught:
+            bogus = await _from_a_hidden_child(lookup, answer, caught, fetch) or caught
             server = answer.source, _server_name(lookup, answer)
             if bogus.child and not lookup.policy.classic:
                 lookup.report(
@@ -87,6 +88,18 @@ def key_fetcher(lookup: Lookup, inquiry: Inquiry, fetch: Fetch) -> Callable[[], 
             resolution.nursery.start_soon(fetch_keys)
 
     return start
+
+
+async def _from_a_hidden_child(lookup: Lookup, answer: Answer, bogus: Bogus, fetch: Fetch) -> Bogus | None:
+    """Data that lacks the zone's signatures may be that of a zone below, which the same servers hold undelegated."""
+    if bogus.cause != "signatures-missing" or answer.type == DS or answer.name == bogus.zone or lookup.policy.classic:
+        return None
+    with contextlib.suppress(Failure):
+        soa = await fetch(Lookup(lookup.resolution, None, Checking.OFF), answer.name, SOA)
+        for rrset in soa.records + soa.authority:
+            if rrset.type == SOA and is_below(rrset.name, bogus.zone) and is_within(bogus.zone, soa.zone):
+                return undelegated(rrset.name, bogus.zone)
+    return None
 
 
 def _server_name(lookup: Lookup, answer: Answer) -> Name:
