@@ -93,7 +93,8 @@ def test_the_metrics_table():
     assert set(re.findall(r"`(strictres_\w+)`", PAGES["server.md"].read_text())) == names
 
 
+@pytest.mark.source
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#]+)", PAGES[page].read_text())
+    targets = re.findall(r"\]\((?!https:)([^)#]+)", PAGES[page].read_text())
     assert [target for target in targets if not (PAGES[page].parent / target).exists()] == []

@@ -52,10 +52,14 @@ class Parents:
         return any(map(is_usable, self._all_queries())) or self.referral is not None
 
     def own_servers(self, above: Name) -> Referral | None:
-        """The child's own NS set, which is all there is to see where the parent's servers hold the child too."""
+        """The child's own NS set, which is all there is to see where the parent's servers hold the child too.
+
+        No glue comes with it and none is due, so each name is to be looked up.
+        """
         for query in filter(is_usable, self._all_queries()):
             if query.reply and query.reply.kind is Kind.ANSWER:
-                return glue.read_referral(above, query.reply.records[0], {})
+                own = glue.read_referral(above, query.reply.records[0], {})
+                return own._replace(servers=tuple(server._replace(kind=GlueKind.UNRELATED) for server in own.servers))
         return None
 
     def answering(self) -> list[ParentServer]:

@@ -7,7 +7,7 @@ from .._protocol import limits
 from .._protocol.addresses import Address, family, from_rdata
 from .._protocol.answers import Route
 from .._protocol.codes import AAAA, A
-from .._protocol.glue import NameServer, Referral
+from .._protocol.glue import GlueKind, NameServer, Referral
 from .._protocol.names import Name, is_within
 from .._protocol.replies import Kind
 from .._resolver import Question
@@ -47,7 +47,7 @@ class Survey:
             self.delegated[server.name] = server._replace(glue=tuple(dict.fromkeys(known.glue + server.glue)))
             for address in server.glue:
                 self._visit(server.name, address)
-            if server.name and not is_within(server.name, self.zone):
+            if server.name and server.kind is not GlueKind.IN_DOMAIN:
                 self._look_up(server.name, None)
 
     def _visit(self, name: Name, address: Address) -> None:

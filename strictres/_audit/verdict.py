@@ -10,7 +10,7 @@ _STATES: dict[Resolves, str] = {
     "everyone": "{name} resolves for everyone.",
     "sometimes": "{name} resolves only sometimes: it depends on which server is asked.",
     "without-validation": "{name} resolves only for resolvers that do not validate DNSSEC. The others give SERVFAIL.",
-    "lenient-only": "{name} resolves only for lenient resolvers, which work around the fault. Others may give SERVFAIL.",
+    "lenient-only": "{name} resolves only for lenient resolvers. Others may give SERVFAIL.",
     "nobody": "{name} resolves for nobody.",
     "no-such-name": "{name} does not exist (NXDOMAIN).",
     "no-data": "{name} exists, but has no records of type {type}.",

@@ -24,11 +24,15 @@ class Signer:
         self.ds = make_ds(zone, self.key)
 
     def sign(self, rrset: RRset, now: float) -> RRset:
-        midnight = int(now - self.age) // _DAY * _DAY
-        fields = (rrset.type, _ED25519, label_count(rrset.name), rrset.ttl, midnight + 7 * _DAY, midnight - _DAY)
+        fields = (rrset.type, _ED25519, label_count(rrset.name), rrset.ttl, *self._validity(now))
         unsigned = Signature(*fields, key_tag(self.key), self._zone, b"")
         value = self._private.sign(signed_data(canonical(rrset), unsigned))
         return rrset._replace(signatures=(SIGNATURE_HEAD.pack(*unsigned[:7]) + self._zone + value,))
+
+    def _validity(self, now: float) -> tuple[int, int]:
+        """The expiration and the inception."""
+        midnight = int(now - self.age) // _DAY * _DAY
+        return midnight + 7 * _DAY, midnight - _DAY
 
 
 def type_bitmap(types: set[int]) -> bytes:

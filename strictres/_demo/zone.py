@@ -39,7 +39,7 @@ class Zone:
         apex = parse_records(f"{name_text(origin)} SOA a.root. hostmaster.root. 1 3600 600 86400 300")
         if signer:
             apex.append(RRset(origin, DNSKEY, TTL, (signer.key,)))
-        self.records = merge_records([*apex, *records])
+        self.records = merge_records(apex) | merge_records(records)
 
     def reply(self, name: Name, rdtype: int, now: float) -> Draft:
         for owner in (self.origin, *steps_down(self.origin, name)):

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from .findings import SEVERITIES, Finding
-from .text import listing
 
 # Where several are equally severe, those that others may follow from come first.
 _ORDER = (

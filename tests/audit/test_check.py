@@ -22,7 +22,7 @@ def found(report):
 async def test_every_parent_address_is_asked_in_four_ways():
     world = foo_world()
     report = await check(world)
-    assert (report.parent, report.findings, report.checked) == ("test.", [], True)
+    assert (report.parent, report.findings, report.checked) == ("test.", (), True)
     for parent in PARENTS:
         ways = {
             (ask.edns_size, ask.tcp) for ask in world.asked_at(parent) if (ask.name, ask.type) == ("foo.test.", "NS")
@@ -127,7 +127,11 @@ async def test_the_parent_is_found_across_empty_names_and_on_a_shared_server():
     deep = delegation("a.b.foo.test", ns=NS3)
     world = World(FOO).zone("foo.test", FOO + deep, *CHILDREN, *PARENTS).zone("a.b.foo.test", deep, NS3)
     report = await check(world, "a.b.foo.test")
-    assert (report.parent, [row.address for row in report.rows], report.findings) == ("foo.test.", [NS1, NS2], [])
+    assert (report.parent, [row.address for row in report.rows], found(report)) == (
+        "foo.test.",
+        [NS1, NS2],
+        {("single-server", "one-name", None)},
+    )
     assert {cause for _, cause, _ in found(await check(world))} == {"serves-child"}
 
 
@@ -161,7 +165,7 @@ def test_exit_statuses(cli, arguments, status):
 
 
 def test_the_table_and_json(cli, tmp_path):
-    assert "198.51.100.11  sets TC     sets TC     sets TC     complete" in cli("check", "--demo", "truncated.test").out
+    assert "198.51.100.11  sets TC  sets TC  sets TC  complete" in cli("check", "--demo", "truncated.test").out
     (tmp_path / "zones").write_text("Omitted.test\nbar.test\n")
     results = cli("check", "--demo", "--json", "-f", "zones").objects
     assert [(result["zone"], result["findings"][0]["code"]) for result in results] == [

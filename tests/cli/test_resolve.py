@@ -49,7 +49,7 @@ def test_json_has_the_fixed_keys(cli):
         "dnssec": "insecure",
         "answers": [{"name": "www.omitted.test.", "type": "A", "ttl": 3600, "data": "203.0.113.80"}],
     }
-    assert list(finding) == ["code", "cause", "severity", "zone", "server", "message", "rfc"]
+    assert list(finding) == ["code", "cause", "severity", "zone", "server", "message", "rfc", "server_name"]
     assert cli("--demo", "--json", "--no-dnssec", "www.bogus.example").json["dnssec"] == "off"
 
 
@@ -59,6 +59,7 @@ def test_every_demo_name_does_what_the_help_says(cli, tmp_path):
         r["name"][4:-1]: (r["error"], r["dnssec"], [f["cause"] for f in r["findings"]])
         for r in cli("--demo", "--json", "-f", "names").objects
     }
+    assert results.pop("lagging.example")[:2] == (None, "secure")  # whichever server is asked first
     plain = (None, "insecure", [])
     assert results == {
         **dict.fromkeys(["in-domain.test", "sibling.test", "bar.test", "truncated.test", "glueless.test"], plain),
@@ -68,6 +69,8 @@ def test_every_demo_name_does_what_the_help_says(cli, tmp_path):
         "cycle.test": ("delegation-cycle", "insecure", ["no-glue"]),
         "signed.example": (None, "secure", []),
         "bogus.example": ("dnssec-bogus", "bogus", ["expired"]),
+        "rolled.example": ("dnssec-bogus", "bogus", ["key-missing"] * 2),
+        "lapsed.test": plain,
     }
     assert all(name in cli("trace", "--help").out for name in EXAMPLES)
 

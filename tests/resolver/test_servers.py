@@ -298,7 +298,7 @@ async def test_a_server_name_that_is_an_alias_works_and_is_reported():
 
 async def test_a_server_that_drops_one_type_still_serves_the_others():
     world = foo_world().quirk(when(lambda ask: ask.type == AAAA, silent), *CHILDREN)
-    assert [await world.says("www.foo.test", "AAAA"), await world.says()] == ["unreachable-server", GOOD]
+    assert [await world.says("www.foo.test", "AAAA"), await world.says()] == ["drops-queries", GOOD]
 
 
 async def test_rfc9609_priming_finds_new_root_servers_and_keeps_the_hints_as_spares():
@@ -322,7 +322,7 @@ async def test_rfc9609_priming_never_delays_or_fails_a_resolution(quirk):
 
 async def test_a_server_that_drops_one_name_still_serves_the_others():
     world = foo_world().quirk(when(lambda ask: b"bad" in ask.name, silent), *CHILDREN)
-    assert [await world.says("bad.foo.test"), await world.says()] == ["unreachable-server", GOOD]
+    assert [await world.says("bad.foo.test"), await world.says()] == ["drops-queries", GOOD]
 
 
 @pytest.mark.parametrize("count", [4, 13])

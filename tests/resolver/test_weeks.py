@@ -317,7 +317,7 @@ async def test_an_unvalidated_forgery_that_cannot_be_judged_is_not_kept():
         when(lambda ask: ask.type == 1, edits(answer=address("www.foo.test", WRONG))),
     )
     await world.quirk(forged, *CHILDREN).resolve(validate=False)
-    assert await world.says() == "unreachable-server"
+    assert await world.says() == "drops-queries"
     world.quirk(when(lambda ask: ask.type == DS, silent), *CHILDREN)
     await trio.sleep(6)
     assert await world.says() == GOOD

@@ -49,6 +49,7 @@ async def test_past_a_cap_new_resolutions_are_refused_at_once_and_cached_answers
         nursery.cancel_scope.cancel()
 
 
+@pytest.mark.source
 async def test_a_bug_in_one_resolution_or_query_stops_nothing(monkeypatch, caplog):
     world = foo_world().quirk(lambda ask, reply: 1 / 0, OTHER)
     async with serving(world, max_resolutions=1) as stub:

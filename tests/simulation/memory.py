@@ -13,7 +13,7 @@ def bytes_held_by(responder):
     seen, waiting, total = set(), [responder], 0
     while waiting:
         thing = waiting.pop()
-        if id(thing) not in seen and type(thing).__module__.startswith(_OWN) and not isinstance(thing, _SHARED):
+        if id(thing) not in seen and str(type(thing).__module__).startswith(_OWN) and not isinstance(thing, _SHARED):
             seen.add(id(thing))
             total += sys.getsizeof(thing)
             waiting += gc.get_referents(thing)

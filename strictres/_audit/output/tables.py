@@ -64,5 +64,10 @@ def _server_row(row: ServerRow) -> Row:
     if row.state == "error":  # nothing in a broken row may look like a pass
         tones = ["plain" if tone == "good" else tone for tone in tones]
     return Row(
-        row.name, row.address or "no address", (*checks, *figures, row.dnssec), tuple(tones), STATE_TONES[row.state], row.reply
+        row.name,
+        row.address or "no address",
+        (*checks, *figures, row.dnssec),
+        tuple(tones),
+        STATE_TONES[row.state],
+        row.reply,
     )

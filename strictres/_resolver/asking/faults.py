@@ -140,7 +140,7 @@ class Faults:
         hint = _DEMO_HINT if at_root else ""
         if self._by_address:
             return finding("unreachable-server", "blocked" if at_root else "all", zone, hint=hint)
-        for code in ("limit-exceeded", "missing-glue", "local-error"):
+        for code in ("delegation-cycle", "limit-exceeded", "missing-glue", "local-error"):
             if not self._unrouted and (inner := next((found for found in failures if found.code == code), None)):
                 return inner
         if self._unrouted or self._roster.wrong_family or any(found.cause == "no-route" for found in failures):

@@ -44,7 +44,7 @@ async def look_up_server(lookup: Lookup, roster: Roster, search: Search) -> None
         return  # its missing glue has been reported, and says more
     if failure:
         roster.failures.append(failure)
-    if not found and not (failure and (failure.ring or failure.finding.code == "limit-exceeded")):
+    if not found and not (failure and failure.finding.code in ("delegation-cycle", "limit-exceeded")):
         # Only the innermost failure counts, and only one that cost a query.
         if resolution.queries > queries and not (failure and failure.suspect and failure.suspect.has_glueless):
             resolution.failed_lookups += 1

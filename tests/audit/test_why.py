@@ -1,0 +1,105 @@
+import pytest
+import trio
+
+from strictres._audit.check import Checker
+from strictres._audit.prober import AT_ONCE
+from strictres._audit.why import Why
+from strictres._input.questions import parse_name, parse_type
+from tests.audit.zones import *
+
+
+async def why(world, name="www.foo.test", rdtype="A"):
+    return await Why(world.engine).why(parse_name(name), parse_type(rdtype))
+
+
+def assert_leads_with_the_cause(report, case):
+    serious = [found for found in report.findings if found.severity != "info"]
+    assert [f"{found.code}/{found.cause}" for found in serious[:1]] == [case.cause] * bool(case.cause), serious
+    if case.server:
+        assert {found.server for found in serious if found.code == serious[0].code} == {case.server}
+    assert bool(report.verdict.cause) == bool(report.verdict.remedy) == bool(case.cause)
+
+
+@pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+async def test_why_names_the_root_cause_and_whom_it_hits(case):
+    started = trio.current_time()
+    report = await why(case.make(), rdtype=case.type)
+    assert_leads_with_the_cause(report, case)
+    assert report.resolves == case.resolves
+    assert trio.current_time() - started < 14
+
+
+@pytest.mark.parametrize("name", [name for name, case in CASES.items() if case.check_sees_it])
+async def test_check_names_the_same_cause(name):
+    world = CASES[name].make()
+    world.settings["glue"] = "lenient"
+    assert_leads_with_the_cause(await Checker(world.engine).check(ZONE), CASES[name])
+
+
+@pytest.mark.parametrize(
+    ("name", "sentence"),
+    [
+        ("a.b.c.foo.test", '"c", under foo.test.'),
+        ("x.www.foo.test", '"x", under www.foo.test.'),
+        ("www.gone.test", '"gone", under test.'),
+        ("www.foo.tset", '"tset", which is no top-level domain'),
+        ("dangling.foo.test", '"nothing", under foo.test.'),
+    ],
+)
+async def test_the_first_missing_label_is_named(name, sentence):
+    report = await why(foo_world("dangling.foo.test CNAME a.nothing.foo.test"), name)
+    assert report.resolves == "no-such-name"
+    assert sentence in str(report.verdict)
+
+
+async def test_every_server_gets_the_real_question_and_few_queries_at_once():
+    world, times = foo_world(delegation("foo.test", ns3=NS3), signed=True), []
+    world.network.serve(world.zones["foo.test"], [NS3])
+    world.quirk(lambda ask, reply: times.append(trio.current_time()) or [reply], NS3)
+    report = await why(world, rdtype="TXT")
+    assert {ask.address for ask in world.asked if ask[1:3] == ("www.foo.test.", "TXT")} == {NS1, NS2, NS3}
+    assert [(row.glue, row.dnssec) for row in report.zones[-1].servers] == [("ok", "secure")] * 2 + [
+        ("child only", "secure")
+    ]
+    assert max(sum(start <= time < start + ROUND_TRIP * 0.9 for time in times) for start in times) <= AT_ONCE
+
+
+@pytest.mark.parametrize("dead", [[ROOT], PARENTS, [OTHER], [H1, H2], [NS1, NS3], [NS1, NS3, H1, PARENTS[0]]])
+async def test_it_ends_in_time_wherever_the_silence_is(dead):
+    started = trio.current_time()
+    report = await why(hosted(signed=True).quirk(silent, *dead))
+    assert trio.current_time() - started < 14
+    assert report.resolves == ("unknown" if dead == [ROOT] else "nobody")
+    assert report.findings[0].code == "unreachable-server"
+
+
+async def test_faults_above_that_fail_no_name_are_left_out():
+    world = hosted(signed=True).quirk(over_udp(correct, port_closed), OTHER, H1, ROOT).quirk(refuses, PARENTS[0], H2)
+    assert [found for found in (await why(world)).findings if found.severity != "info"] == []
+
+
+async def test_a_ds_with_no_key_sends_the_owner_to_the_registrar_and_lists_the_keys():
+    new = Signer(ZONE, generation=1)
+    for report in (await why(signed_with(new)), (await signed_with(new).resolve()).report):
+        message = report.findings[0].message
+        assert "registrar" in message
+        assert f"it publishes {int.from_bytes(new.ds[:2])}" in message
+        assert report.findings[0].server_name in ("ns1.foo.test.", "ns2.foo.test.")
+
+
+@pytest.mark.parametrize("name", ["drops AAAA", "drops EDNS", "drops EDNS, signed", "cycle", "hidden child"])
+async def test_the_resolver_makes_the_same_diagnosis(name):
+    case = CASES[name]
+    found = (await case.make().resolve(rdtype=case.type)).findings
+    assert tuple(case.cause.split("/")) in found
+    assert "unreachable-server" not in dict(found)
+
+
+async def test_a_cycle_that_is_remembered_is_still_a_cycle():
+    world = World(*CYCLE)
+    for name in ("www.foo.test", "a.mall.example", "b.foo.test"):
+        assert (await world.resolve(name)).findings == {("delegation-cycle", "no-glue")}
+
+
+async def test_signatures_made_on_the_fly_raise_no_alarm():
+    assert (await why(signed_with(SignerWithSpan(3600, 3600)))).findings == ()

@@ -1,0 +1,255 @@
+"""Broken and healthy zones, each with what an audit must say of www.foo.test."""
+
+from typing import NamedTuple
+
+from strictres._demo.signer import Signer
+from strictres._demo.zone import Draft, Zone, parse_records
+from strictres._input.questions import parse_name
+from strictres._protocol.codes import AA, AAAA, DNSKEY, DS, NXDOMAIN, RA, RD, SERVFAIL, SOA
+from strictres._protocol.text import rdata_text
+from tests.support.quirks import (
+    answers,
+    correct,
+    edits,
+    omits_glue,
+    over_udp,
+    port_closed,
+    refuses,
+    rejects_edns,
+    rrsets,
+    silent,
+    when,
+)
+from tests.support.world import *
+
+H1, H2 = "192.0.2.53", "192.0.2.54"
+HOSTER = delegation("host.example", a=H1, b=H2)
+HOSTED = "foo.test NS ns1.host.example\nfoo.test NS ns2.host.example\n"
+HOSTS = address("ns1.host.example", NS1) + address("ns2.host.example", NS3)
+ON_PARENT = "foo.test NS a.nic.test\nfoo.test NS b.nic.test\n"
+ZONE = parse_name("foo.test")
+
+
+class Case(NamedTuple):
+    make: object
+    resolves: str
+    cause: str = ""  # code/cause of the first finding that is no info
+    server: str | None = None  # the only one that is blamed for it
+    type: str = "A"
+    check_sees_it: bool = True
+
+
+class SignerWithSpan(Signer):
+    def __init__(self, seconds_past, seconds_left):
+        super().__init__(ZONE)
+        self._validity = lambda now: (int(now) + seconds_left, int(now) - seconds_past)
+
+
+def hosted(servers=HOSTED, hosts=HOSTS, **options):
+    signed = options.get("signed", False)
+    world = World(servers, HOSTER + (ds_of("host.example") if signed else ""), **options)
+    return world.zone("foo.test", servers + WWW, NS1, NS3).zone("host.example", HOSTER + hosts, H1, H2, signed=signed)
+
+
+def with_copy(world, server, records=FOO + WWW, signer=None):
+    """One server has another copy of the zone."""
+    world.network.hosts[server].zones = [Zone(ZONE, parse_records(records), signer)]
+    return world
+
+
+def signed_with(signer, *servers):
+    world = foo_world(signed=True)
+    for server in servers or CHILDREN:
+        with_copy(world, server, signer=signer)
+    return world
+
+
+def aged(world, zone, days):
+    world.zones[zone].signer.age = days * DAY
+    return world
+
+
+def own(servers, *addresses):
+    return World(servers).zone("foo.test", servers + WWW, *addresses)
+
+
+def aliased(world_of_target):
+    world = World(FOO, HOSTER, signed=True).zone("foo.test", FOO + "www.foo.test CNAME cdn.host.example", *CHILDREN)
+    return world_of_target(world.zone("host.example", HOSTER + address("cdn.host.example", GOOD), H1, H2))
+
+
+def recurses(ask, reply):
+    if ask.flags & RD and ask.name == b"\0":
+        return [Draft(RA, answer=rrsets(". SOA a.root. admin.root. 1 2 3 4 5"))]
+    return [reply]
+
+
+def soa(serial, primary="ns1.foo.test"):
+    return f"foo.test SOA {primary} admin.foo.test {serial} 2 3 4 5\n"
+
+
+def of_type(rdtype, quirk):
+    return when(lambda ask: ask.type == rdtype, quirk)
+
+
+drops_edns = when(lambda ask: ask.edns_size, silent)
+CYCLE = (
+    "foo.test NS a.mall.example\nfoo.test NS b.mall.example\n",
+    "mall.example NS a.foo.test\nmall.example NS b.foo.test\n",
+)
+ODD_DS = f"foo.test DS 1 200 2 {'00' * 32}\n"
+OLD_DS = f"foo.test DS {rdata_text(DS, Signer(ZONE, generation=1).ds)}\n"
+
+CASES = {
+    "healthy": Case(foo_world, "everyone"),
+    "healthy and signed": Case(lambda: foo_world(signed=True), "everyone"),
+    "healthy and hosted": Case(lambda: hosted(signed=True), "everyone"),
+    "healthy on the parent's servers": Case(lambda: own(ON_PARENT, *PARENTS), "everyone"),
+    "healthy with a spare DS": Case(lambda: foo_world(test=FOO + OLD_DS, signed=True), "everyone"),
+    "healthy behind an alias": Case(lambda: aliased(lambda world: world), "everyone"),
+    "addresses vary, as a CDN's": Case(
+        lambda: with_copy(foo_world(), NS2, FOO + address("www.foo.test", WRONG)), "everyone"
+    ),
+    "two providers count serials apart": Case(
+        lambda: with_copy(foo_world(soa(7)), NS2, FOO + WWW + soa(9, "other.example")), "everyone"
+    ),
+    "one parent is down": Case(lambda: foo_world().quirk(silent, PARENTS[0]), "everyone", check_sees_it=False),
+    "no such type": Case(foo_world, "no-data", type="MX"),
+    "one lame": Case(lambda: foo_world().quirk(refuses, NS2), "everyone", "lame-server/error", NS2),
+    "all lame": Case(lambda: foo_world().quirk(refuses, *CHILDREN), "nobody", "lame-server/all"),
+    "all silent": Case(lambda: foo_world().quirk(silent, *CHILDREN), "nobody", "unreachable-server/all"),
+    "caches": Case(
+        lambda: foo_world().quirk(edits(flags=lambda old: old & ~AA | RA), *CHILDREN), "lenient-only", "lame-server/all"
+    ),
+    "only TCP": Case(lambda: foo_world().quirk(over_udp(silent), NS1), "everyone", "unreachable-server/udp", NS1),
+    "no TCP": Case(
+        lambda: foo_world().quirk(over_udp(correct, port_closed), NS1), "everyone", "tcp-failure/no-reply", NS1
+    ),
+    "drops AAAA": Case(
+        lambda: foo_world().quirk(of_type(AAAA, silent), *CHILDREN),
+        "nobody",
+        "drops-queries/all",
+        type="AAAA",
+        check_sees_it=False,
+    ),
+    "one drops AAAA": Case(
+        lambda: foo_world().quirk(of_type(AAAA, silent), NS1), "everyone", "drops-queries/some", NS1
+    ),
+    "fails for AAAA": Case(
+        lambda: foo_world().quirk(of_type(AAAA, answers(SERVFAIL)), NS1), "everyone", "lame-server/some-types", NS1
+    ),
+    "denies the name for AAAA": Case(
+        lambda: foo_world().quirk(of_type(AAAA, edits(rcode=NXDOMAIN)), *CHILDREN),
+        "no-such-name",
+        "lame-server/some-types",
+        type="AAAA",
+    ),
+    "drops DNSKEY": Case(
+        lambda: foo_world(signed=True).quirk(of_type(DNSKEY, silent), *CHILDREN),
+        "without-validation",
+        "drops-queries/all",
+        check_sees_it=False,
+    ),
+    "drops EDNS": Case(lambda: foo_world().quirk(drops_edns, *CHILDREN), "lenient-only", "no-edns/dropped"),
+    "drops EDNS, signed": Case(lambda: foo_world(signed=True).quirk(drops_edns, *CHILDREN), "nobody", "no-edns/signed"),
+    "rejects EDNS, signed": Case(
+        lambda: foo_world(signed=True).quirk(rejects_edns, *CHILDREN), "without-validation", "no-edns/signed"
+    ),
+    "no SOA": Case(
+        lambda: foo_world().quirk(of_type(SOA, edits(answer=[])), NS2), "everyone", "lame-server/no-soa", NS2
+    ),
+    "open resolver": Case(lambda: foo_world().quirk(recurses, NS1), "everyone", "open-resolver/recursion", NS1),
+    "old serial": Case(
+        lambda: with_copy(foo_world(soa(7)), NS2, FOO + WWW + soa(6)), "everyone", "servers-disagree/serial", NS2
+    ),
+    "serial has wrapped": Case(
+        lambda: with_copy(foo_world(soa(3)), NS2, FOO + WWW + soa(2**32 - 1)),
+        "everyone",
+        "servers-disagree/serial",
+        NS2,
+    ),
+    "one lacks the name": Case(
+        lambda: with_copy(foo_world(), NS2, FOO), "sometimes", "servers-disagree/rcode", NS2, check_sees_it=False
+    ),
+    "no address in the child": Case(
+        lambda: World(FOO).zone("foo.test", delegation("foo.test", ns1=NS1, ns2=None) + WWW, *CHILDREN),
+        "everyone",
+        "address-not-in-child/missing",
+    ),
+    "a dead server that only the child lists": Case(
+        lambda: foo_world(delegation("foo.test", ns3=NS3)).quirk(silent, NS3),
+        "everyone",
+        "unreachable-server/silent",
+        NS3,
+    ),
+    "one name": Case(lambda: own(delegation("foo.test", ns1=NS1), NS1), "everyone", "single-server/one-name"),
+    "one address": Case(
+        lambda: own(delegation("foo.test", ns1=NS1, ns2=NS1), NS1), "everyone", "single-server/one-address"
+    ),
+    "only IPv6": Case(lambda: own(delegation("foo.test", ns1=NS2, ns2=NS4), NS2, NS4), "everyone", "ipv6-only/servers"),
+    **{
+        f"private {inside}": Case(
+            lambda inside=inside: own(delegation("foo.test", ns1=NS1, ns2=inside), NS1, inside),
+            "everyone",
+            "private-address/server",
+            inside,
+        )
+        for inside in ("10.1.2.3", "100.64.0.9", "fd00::53")
+    },
+    "lapsed domain": Case(
+        lambda: hosted("foo.test NS ns1.host.example\nfoo.test NS ns.a.gone.example\n"),
+        "everyone",
+        "unregistered-domain/nxdomain",
+    ),
+    "all in a lapsed domain": Case(
+        lambda: hosted("foo.test NS a.gone.example\nfoo.test NS b.gone.example\n"),
+        "nobody",
+        "unregistered-domain/nxdomain",
+    ),
+    "typo in a live domain": Case(
+        lambda: hosted("foo.test NS ns1.host.example\nfoo.test NS nss.host.example\n"),
+        "everyone",
+        "unreachable-server/no-address",
+    ),
+    "typo in the top-level domain": Case(
+        lambda: hosted("foo.test NS ns1.host.example\nfoo.test NS ns.host.exmaple\n"),
+        "everyone",
+        "unreachable-server/no-address",
+    ),
+    "the hoster is down": Case(
+        lambda: hosted().quirk(silent, H1, H2), "nobody", "unreachable-server/all", check_sees_it=False
+    ),
+    "the hoster is bogus": Case(
+        lambda: aged(hosted(signed=True), "host.example", 30), "sometimes", "dnssec-bogus/expired", check_sees_it=False
+    ),
+    "the alias leads to a lame zone": Case(
+        lambda: aliased(lambda world: world.quirk(refuses, H1, H2)), "nobody", "lame-server/all", check_sees_it=False
+    ),
+    "cycle": Case(lambda: World(*CYCLE), "nobody", "delegation-cycle/no-glue"),
+    "absent glue": Case(
+        lambda: foo_world(test=delegation("foo.test", ns1=NS1, ns2=None)), "lenient-only", "missing-glue/absent"
+    ),
+    "omitted glue": Case(lambda: foo_world().quirk(omits_glue(), *PARENTS), "lenient-only", "missing-glue/omitted"),
+    "not delegated": Case(lambda: foo_world(test=""), "no-such-name", "not-delegated/no-referral"),
+    "hidden child": Case(
+        lambda: World(signed=True).zone("foo.test", ON_PARENT + WWW, *PARENTS),
+        "without-validation",
+        "not-delegated/same-servers",
+    ),
+    "DS of a former key": Case(
+        lambda: signed_with(Signer(ZONE, generation=1)), "without-validation", "dnssec-bogus/key-missing"
+    ),
+    "DS of an unsigned zone": Case(lambda: signed_with(None), "without-validation", "dnssec-bogus/key-missing"),
+    "one is unsigned": Case(lambda: signed_with(None, NS2), "sometimes", "dnssec-bogus/key-missing", NS2),
+    "one has expired": Case(lambda: signed_with(Signer(ZONE, 30 * DAY), NS1), "sometimes", "dnssec-bogus/expired", NS1),
+    "expiring": Case(lambda: signed_with(SignerWithSpan(20 * DAY, 3 * 3600)), "everyone", "signature-expiring/soon"),
+    "the parent has expired": Case(
+        lambda: aged(foo_world(signed=True), "test", 30), "without-validation", "dnssec-bogus/expired"
+    ),
+    "no DS": Case(
+        lambda: World(FOO, signed=True).zone("foo.test", FOO + WWW, *CHILDREN, signed=True), "everyone", "no-ds/signed"
+    ),
+    "unknown algorithm": Case(
+        lambda: World(FOO + ODD_DS, signed=True).zone("foo.test", FOO + WWW, *CHILDREN), "everyone", "no-ds/unsupported"
+    ),
+}
