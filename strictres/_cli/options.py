@@ -70,7 +70,7 @@ def _option(setting: Definition) -> Decorator:
             raise InputError(f"{flag}: {error}") from None
 
     def complete(context: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
-        if setting.metavar == "FILE":
+        if setting.metavar in ("FILE", "PATH", "DIR"):
             return [CompletionItem(typed, type="file")]
         choices = setting.metavar.split("|") if "|" in setting.metavar else []
         return [CompletionItem(choice) for choice in choices if choice.startswith(typed)]
@@ -78,14 +78,13 @@ def _option(setting: Definition) -> Decorator:
     if isinstance(setting.default, bool):
         text = setting.help + (" [default: on]" if setting.default else "")
         return click.option(f"{flag}/--no-{setting.key}", setting.name, default=None, help=text)
-    repeatable = isinstance(setting.default, tuple)
     default = " and ".join(setting.default) if isinstance(setting.default, tuple) else setting.default
     return click.option(
         flag,
         setting.name,
         metavar=setting.metavar,
-        multiple=repeatable,
+        multiple=setting.repeatable,
         callback=check,
         shell_complete=complete,
-        help=setting.help + " Repeatable." * repeatable + (f" [default: {default}]" if default else ""),
+        help=setting.help + " Repeatable." * setting.repeatable + (f" [default: {default}]" if default else ""),
     )

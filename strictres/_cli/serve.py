@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
@@ -11,7 +12,9 @@ from .._config.file import load_settings
 from .._config.settings import ServerSettings, Settings
 from .._errors import InputError
 from .._policy import Policy
+from .._server.loops import reject_loops
 from .._server.site import Config
+from .._server.tls import server_context
 from . import Status
 from .help import epilog
 from .options import checked_policy, given_settings, setting_options
@@ -36,10 +39,13 @@ def command(check_config: bool, config: str | None, **flags: Any) -> Status:
 
     def load(make_policy: Callable[[Settings], Policy] = load_policy) -> Config:
         settings, server_settings = load_settings(config, given)
-        for route in (*settings.forward, *settings.stub):
-            if route.rpartition("=")[2] in server_settings.listen:
-                raise InputError(f"{route} would send queries back to this server; name another one")
-        return Config(make_policy(settings), server_settings)
+        reject_loops(settings, server_settings)
+        policy = make_policy(settings)
+        if server_settings.state_dir:
+            from .._state.keeper import with_tracked_anchors
+
+            policy = with_tracked_anchors(policy, Path(server_settings.state_dir))
+        return Config(policy, server_settings, server_context(server_settings))
 
     if check_config:
         load(checked_policy)

@@ -34,8 +34,12 @@ def load_data(settings: Settings, hints: Sequence[str] = ROOT_HINTS, anchors: Se
     return Data(
         _read_hints(settings.root_hints) if settings.root_hints else [parse_record(line) for line in hints],
         _read_anchors(settings.trust_anchor) if settings.trust_anchor else [parse_record(line) for line in anchors],
-        list(_read_hosts(settings.hosts_file)) if settings.hosts_file else [],
+        [record for path in _each(settings.hosts_file) for record in _read_hosts(path)],
     )
+
+
+def _each(paths: str | Path | Sequence[str | Path] | None) -> Sequence[str | Path]:
+    return [paths] if isinstance(paths, str | Path) else paths or ()
 
 
 def _read_records(path: str | Path, types: Collection[int]) -> list[RRset]:

@@ -47,5 +47,12 @@ def _read(path: str) -> dict[str, Any]:
             value = definition.check(value)
         except InputError as error:
             raise InputError(f"{path}: {written}: {error}") from None
-        given[definition.name] = Path(path).parent / value if isinstance(value, Path) else value
+        given[definition.name] = _beside(path, value)
     return given
+
+
+def _beside(file: str, value: object) -> object:
+    """Paths in the file start from its folder."""
+    if isinstance(value, tuple):
+        return tuple(_beside(file, item) for item in value)
+    return Path(file).parent / value if isinstance(value, Path) else value

@@ -66,6 +66,16 @@ def several(check: Check) -> Check:
     return check_each
 
 
+def one_or_more(check: Check) -> Check:
+    """None, a single value as it is, or a tuple of several."""
+
+    def check_each(value: object) -> object:
+        checked = [check(item) for item in (value if isinstance(value, list | tuple) else [value]) if value is not None]
+        return tuple(checked) if len(checked) > 1 else checked[0] if checked else None
+
+    return check_each
+
+
 def path(value: object) -> Path:
     if not isinstance(value, str | os.PathLike) or not str(value) or "\0" in str(value):
         raise InputError(f"expected the path of a file, not {value!r}")

@@ -13,6 +13,7 @@ SIGNATURE_NOT_YET_VALID = 8
 DNSKEY_MISSING = 9
 RRSIGS_MISSING = 10
 NSEC_MISSING = 12
+BLOCKED = 15
 FILTERED = 17
 PROHIBITED = 18
 STALE_NXDOMAIN = 19
@@ -201,6 +202,39 @@ CATALOGUE: dict[tuple[str, str], Entry] = {
         "error",
         "RFC 1035 section 7.2",
         "This host could not open a socket to ask {zone} ({error}); raise its limits or lower the load.",
+    ),
+    ("intercepted", "port-53"): Entry(
+        "error",
+        "RFC 9609 section 4.1",
+        "{server} answers as a resolver does, which no root server would, so this network intercepts port 53; "
+        "use a forwarder over TLS, as in --forward .=tls://ADDRESS#HOSTNAME.",
+        NETWORK_ERROR,
+    ),
+    ("forwarder-failure", "dead"): _server(
+        "error",
+        "RFC 8914 section 4.23",
+        "The forwarder {server} for {zone} does not answer ({error}); bring it back, or correct --forward.",
+    ),
+    ("forwarder-failure", "tls"): Entry(
+        "error",
+        "RFC 8310 section 8.1",
+        "The forwarder {server} for {zone} failed the TLS handshake ({error}); check its name, and --tls-ca.",
+        NETWORK_ERROR,
+    ),
+    ("forwarder-failure", "strips-dnssec"): Entry(
+        "error",
+        "RFC 4035 section 3.2.1",
+        "The forwarder {server} for {zone} leaves out DNSSEC records; use another, or --no-dnssec.",
+        RRSIGS_MISSING,
+    ),
+    ("wrong-clock", "root-signatures"): Entry(
+        "error",
+        "RFC 4035 section 5.3.1",
+        "The root's own signatures are valid {dates}, and this host's clock says {now}; set the clock.",
+        BOGUS,
+    ),
+    ("blocked", "list"): Entry(
+        "info", "RFC 8914 section 4.16", "{name} is on the block list {list}; --allow-name makes an exception.", BLOCKED
     ),
     # DNSSEC.
     ("dnssec-bogus", "expired"): _bogus(

@@ -31,6 +31,7 @@ class Listeners(NamedTuple):
 
     udp: list[socket.socket]
     tcp: list[socket.socket]
+    tls: list[socket.socket]
 
 
 class Bound(NamedTuple):
@@ -53,7 +54,7 @@ def bind_all(settings: ServerSettings) -> Bound:
         logger.warning("not listening on %s, since this host has no IPv6", endpoints.pop())
 
     metrics = _bind(settings.metrics, socket.SOCK_STREAM, "--metrics") if settings.metrics else None
-    workers = [Listeners([], []) for _ in range(settings.workers)]
+    workers = [Listeners([], [], []) for _ in range(settings.workers)]
     for kind in (socket.SOCK_DGRAM, socket.SOCK_STREAM):  # TCP last: an open TCP port tells others that all is ready
         for endpoint in endpoints:
             if shared and kind == socket.SOCK_DGRAM:  # SO_REUSEPORT would quietly share the port with another instance

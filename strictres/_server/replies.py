@@ -12,7 +12,7 @@ from .._resolver import Outcome
 from .requests import Request
 
 _EXTENDED_ERROR_HEAD = 6
-_TOLD_WITH_ANSWERS = ("missing-glue", "nsec3-iterations")
+_TOLD_WITH_ANSWERS = ("missing-glue", "nsec3-iterations", "blocked")
 
 
 class Content(NamedTuple):

@@ -14,7 +14,7 @@ from .._protocol.findings import Finding
 from .._protocol.names import Name
 from .._resolver import Engine, Meter, Outcome
 from .._trace.report import Report
-from . import counters
+from . import counters, sentinel
 from .log import Journal
 from .rebinding import without_private_addresses
 from .replies import Content, content_of, write_reply
@@ -43,7 +43,7 @@ class Responder(Meter):
 
     def configure(self, config: Config) -> None:
         """Start again with empty caches. Resolutions in flight end on the old engine."""
-        self.site = Site(config.server, self._build_engine(config.policy, self))
+        self.site = Site(config, self._build_engine(config.policy, self))
         self._update_gauges()
 
     def query_sent(self, tcp: bool) -> None:
@@ -206,6 +206,8 @@ def _refusal(site: Site, request: Request, client: str) -> Content | None:
 
 def _content(site: Site, request: Request, outcome: Outcome, now: float) -> Content:
     content = content_of(outcome, request, now)
+    if request.name.startswith(sentinel.PREFIX, 1):
+        content = sentinel.sentinel_content(content, request, site.engine.policy)
     return without_private_addresses(content) if site.strips(request.name) else content
 
 

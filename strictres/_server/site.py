@@ -1,6 +1,6 @@
 """Everything that a reload replaces: the settings, the engine with its cache, and the rendered replies."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from .._config.settings import ServerSettings
 from .._input.questions import parse_name
@@ -10,17 +10,22 @@ from .._protocol.names import Name, closest
 from .._resolver import Engine
 from .rendered import RenderedReplies
 
+if TYPE_CHECKING:
+    import ssl
+
 _CLIENTS_REMEMBERED = 4096
 
 
 class Config(NamedTuple):
     policy: Policy
     server: ServerSettings
+    tls: "ssl.SSLContext | None" = None
 
 
 class Site:
-    def __init__(self, settings: ServerSettings, engine: Engine) -> None:
-        self.settings, self.engine = settings, engine
+    def __init__(self, config: Config, engine: Engine) -> None:
+        settings = config.server
+        self.settings, self.tls, self.engine = settings, config.tls, engine
         self.rendered = RenderedReplies(engine.room_for_replies)
         self.admitted: set[str] = set()  # clients that `admits` has already let in
         self._clients = Networks((*LOOPBACK, *settings.allow))

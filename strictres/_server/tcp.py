@@ -77,7 +77,7 @@ class TcpServer:
         self._responder, self._nursery, self._spare_descriptors = responder, nursery, spare_descriptors
         self.connections: set[_Connection] = set()
 
-    async def listen(self, sock: socket.socket) -> None:
+    async def listen(self, sock: socket.socket, over_tls: bool = False) -> None:
         listener = trio.socket.from_stdlib_socket(sock)
         while True:
             try:

@@ -3,6 +3,7 @@
 import gc
 import signal
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import trio
@@ -52,6 +53,17 @@ async def _serve(
         async with trio.open_nursery() as work:
             responder = Responder(config, plan.build_engine, work, plan.counters.row(number))
             tcp = TcpServer(responder, work, plan.descriptors // 4)
+            keeper = None
+            if config.server.state_dir:
+                from .._state.keeper import Keeper
+
+                keeper = Keeper(
+                    Path(config.server.state_dir),
+                    number,
+                    lambda: responder.site.engine,
+                    lambda: responder.configure(reload(config)),
+                )
+                keeper.restore()
             async with trio.open_nursery() as listening:
                 for sock in listeners.udp:
                     udp = UdpServer(sock, responder)
@@ -59,6 +71,10 @@ async def _serve(
                     work.start_soon(udp.send_replies)
                 for sock in listeners.tcp:
                     listening.start_soon(tcp.listen, sock)
+                for sock in listeners.tls:
+                    listening.start_soon(tcp.listen, sock, True)
+                if keeper:
+                    listening.start_soon(keeper.run)
                 if lifeline is not None:
                     listening.start_soon(_stop_when_orphaned, lifeline)
                 while (received := await anext(signals)) == signal.SIGHUP:
@@ -70,6 +86,8 @@ async def _serve(
                 while responder.in_flight or tcp.connections:
                     await trio.sleep(_DRAIN_POLL)
             work.cancel_scope.cancel()
+        if keeper:
+            await keeper.save()
         signal.pthread_sigmask(signal.SIG_BLOCK, SIGNALS)  # a second signal must not change the exit status
 
 

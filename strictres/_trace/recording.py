@@ -35,7 +35,7 @@ STRATEGY = 2  # which queries the resolver sends; a recording that does not say 
 LARGEST = 1 << 25  # 128 replies of the largest size fit, with room to spare
 
 # What these settings stand for is in the recording itself.
-NOT_RECORDED = frozenset({"root_hints", "trust_anchor", "hosts_file", "demo"})
+NOT_RECORDED = frozenset({"root_hints", "trust_anchor", "hosts_file", "block_list", "tls_ca", "demo"})
 
 
 @dataclass

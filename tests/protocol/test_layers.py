@@ -12,7 +12,7 @@ LAYERS = [
     {"_assemble"},
     {"_server"},
     {"_audit"},
-    {"_trace", "_demo"},
+    {"_trace", "_demo", "_state"},
     {"_resolver"},
     {"_policy", "_events"},
     {"_dnssec"},

@@ -1,0 +1,1 @@
+"""What survives a restart. docs/state.md has the formats."""
