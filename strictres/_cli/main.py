@@ -5,6 +5,7 @@ import gc
 import importlib
 import io
 import os
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -20,6 +21,7 @@ _COMMANDS = {
     "why": "Say why a name fails, and who must fix it.",
     "trace": "Show each step of a look-up.",
     "serve": "Answer local clients over UDP and TCP.",
+    "control": "Look into a running server, flush it or reload it.",
     "check": "Audit a zone at every server, its parent's and its own.",
     "check-zone": "Audit the delegations in a zone file.",
 }
@@ -156,6 +158,8 @@ def main() -> None:
             setattr(sys, stream, open(os.devnull, mode))  # noqa: SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    if sys.argv[1:2] == ["serve"] and os.name == "posix":  # a reload may be asked for while modules are still loading
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
     gc.set_threshold(_GC_THRESHOLD)
     status = run(sys.argv[1:])
     gc.freeze()  # or Python looks through every object once more as it exits

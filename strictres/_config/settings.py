@@ -125,7 +125,7 @@ class ServerSettings:
     listen_tls: Sequence[str] = _list(values.endpoint(853), "ADDRESS:PORT", "Listen here for DNS over TLS.")
     tls_cert: str | Path | None = _file("The certificate chain for listen-tls, in PEM.")
     tls_key: str | Path | None = _file("Its private key, in PEM.")
-    control: str | Path | None = _file("Open a socket here for `strictres control`.", "PATH")
+    control: str | Path | None = _file("Open a socket here for the control command.", "PATH")
     state_dir: str | Path | None = _file("Keep the cache and the root's keys here between runs.", "DIR")
     allow: Sequence[str] = _list(values.network, "CIDR", "Answer these clients as well as loopback ones.")
     workers: int = _count(1, 256, "Processes, each with a cache of its own; more than one needs Linux.")

@@ -1,6 +1,7 @@
 """What is remembered between questions. docs/architecture.md has the table of keys, lives, and what clears each."""
 
 from .._clock import Clock
+from .._protocol.names import Name, is_within
 from .answers import Answers
 from .delegations import Delegations
 from .failures import Failures
@@ -13,6 +14,7 @@ _ANSWERS, _DELEGATIONS, _RANGES, _FAILURES, _SERVERS, _REPLIES = 0.42, 0.23, 0.0
 
 class Memory:
     def __init__(self, size: int, clock: Clock) -> None:
+        self._size, self._clock = size, clock
         self.answers = Answers(size * _ANSWERS, clock.now)
         self.delegations = Delegations(size * _DELEGATIONS, clock.now)
         self.ranges = Ranges(size * _RANGES, clock.now)
@@ -24,3 +26,24 @@ class Memory:
     def bytes_used(self) -> float:
         data = self.answers.bytes_used + self.delegations.bytes_used + self.ranges.bytes_used
         return data + self.servers.bytes_used + self.failures.bytes_used
+
+    def flush(self, name: Name, *, whole_zone: bool) -> int:
+        """Returns how many entries went. All holds end, since that of any server's zone may be in the way."""
+
+        def is_doomed(other: Name) -> bool:
+            return is_within(other, name) if whole_zone else other == name
+
+        self.failures.clear_all()
+        self.ranges.flush(lambda zone: is_doomed(zone) or is_within(name, zone))
+        return self.answers.flush(name, is_doomed) + self.delegations.flush(is_doomed)
+
+    def take_over(self, old: "Memory", *, records_too: bool) -> None:
+        """The old one is left without its records, so that a question still in flight there cannot add to these."""
+        self.servers = old.servers
+        self.servers.resize(self._size * _SERVERS)
+        self.failures = Failures(self._size * _FAILURES, self._clock, self.servers)
+        if records_too:
+            self.answers, old.answers = old.answers, self.answers
+            self.delegations, old.delegations = old.delegations, self.delegations
+            self.answers.resize(self._size * _ANSWERS)
+            self.delegations.resize(self._size * _DELEGATIONS)

@@ -48,6 +48,23 @@ class Answers:
                 return answer
         return None
 
+    def resize(self, size: float) -> None:
+        self._nodes.resize(size)
+
+    def flush(self, name: Name, is_doomed: Callable[[Name], bool]) -> int:
+        """Also what would answer for the name from above."""
+        for above in list(ancestors(name))[1:]:
+            if node := self._nodes.get(above):
+                self._put_node(
+                    above, {key: old for key, old in node.items() if key != DNAME and old.kind is not Kind.NXDOMAIN}
+                )
+        return self._nodes.remove_where(is_doomed)
+
+    def all_of(self, name: Name) -> list[Answer]:
+        """Stale ones too."""
+        found = (self.get(name, rdtype, stale=True) for rdtype in sorted(self._nodes.get(name) or ()) if rdtype >= 0)
+        return [answer for answer in found if answer and answer.kind is not Kind.ALIAS]
+
     def has_had_records(self, name: Name) -> bool:
         return any(answer.records and not answer.outdated for answer in (self._nodes.get(name) or {}).values())
 

@@ -31,6 +31,12 @@ class Delegations:
         self._by_zone.touch(zone)
         return delegation
 
+    def resize(self, size: float) -> None:
+        self._by_zone.resize(size)
+
+    def flush(self, is_doomed: Callable[[Name], bool]) -> int:
+        return self._by_zone.remove_where(is_doomed)
+
     def unchanged_since(self, referral: Referral) -> float | None:
         """When this referral was first learned, if it only renews the one that is known."""
         known = self._by_zone.get(referral.zone)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from .._clock import Clock
 from .._protocol import limits
 from .._protocol.findings import Finding
-from .._protocol.names import Name
+from .._protocol.names import Name, is_within
 from .servers import Servers
 from .sizes import findings_size
 from .store import Store
@@ -73,6 +73,16 @@ class Failures:
 
     def clear(self, key: Key) -> None:
         self._holds.remove(key)
+
+    def clear_all(self) -> None:
+        self._holds.remove_where(lambda _: True)
+
+    def in_the_way_of(self, name: Name) -> list[Hold]:
+        def stops_it(key: Key) -> bool:
+            return key[1] == name if len(key) > 2 else key[0] is not Trouble.SECOND_LOOK and is_within(name, key[1])
+
+        holds = [hold for key, hold in self._holds.items() if stops_it(key) and self.held(key)]
+        return list({hold.finding: hold for hold in sorted(holds, key=lambda hold: hold.ends)}.values())
 
     def _continues(self, last: Hold) -> bool:
         network_was_up = self._servers.last_reply > last.since

@@ -41,6 +41,9 @@ class Ranges:
     def __contains__(self, zone: object) -> bool:
         return isinstance(zone, bytes) and self._zones.get(zone) is not None
 
+    def flush(self, is_doomed: Callable[[Name], bool]) -> None:
+        self._zones.remove_where(is_doomed)
+
     def latest(self, zone: Name) -> Answer | None:
         """A live denial of the zone, which shows its SOA and how it denies."""
         known = self._zones.get(zone)

@@ -69,6 +69,12 @@ class Servers:
             rank = server.round_trip + _MISS_PENALTY * max(0, server.misses - 1)
         return rank + _FAILING_PENALTY if zone in server.fails else rank
 
+    def resize(self, size: float) -> None:
+        self._servers.resize(size)
+
+    def round_trip(self, address: Address) -> float | None:
+        return server.round_trip if (server := self._known(address)) else None
+
     def patience(self, address: Address) -> float:
         """How long to wait before asking another server as well."""
         server = self._known(address)

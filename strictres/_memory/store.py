@@ -35,6 +35,17 @@ class Store(Generic[Key, Value]):
         while self.bytes_used > self._size:
             self.remove(next(iter(self._sizes)))
 
+    def resize(self, size: float) -> None:
+        self._size = size
+        while self.bytes_used > size:
+            self.remove(next(iter(self._sizes)))
+
+    def remove_where(self, is_doomed: Callable[[Key], bool]) -> int:
+        doomed = [key for key in self._values if is_doomed(key)]
+        for key in doomed:
+            self.remove(key)
+        return len(doomed)
+
     def remove(self, key: Key) -> None:
         if key in self._values:
             del self._values[key]

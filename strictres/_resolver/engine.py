@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 import trio
 
 from .._clock import Clock
-from .._memory.failures import Trouble
+from .._memory.failures import Hold, Trouble
 from .._memory.store import Store
 from .._policy import Policy
+from .._policy.changes import invalid_zones
 from .._protocol import limits
 from .._protocol.addresses import Address
 from .._protocol.answers import Answer, Caveat, Delegation, Security
-from .._protocol.names import Name, ancestors
+from .._protocol.names import ROOT, Name, ancestors
 from .._protocol.replies import Kind
 from .._transport import Transport
 from . import holds
@@ -53,6 +54,24 @@ class Engine:
     def with_policy(self, policy: Policy) -> "Engine":
         """Another resolver on the same network and clock, which remembers nothing yet."""
         return Engine(policy, self._shared.transport, self.clock, seed=self.seed)
+
+    def take_over(self, old: "Engine") -> list[Name]:
+        """Have its memory, less the zones that this policy makes invalid, which it returns."""
+        invalid = sorted(invalid_zones(old.policy, self.policy))
+        self._memory.take_over(old._memory, records_too=ROOT not in invalid)
+        for zone in invalid:
+            self.flush(zone, whole_zone=True)
+        return invalid
+
+    def flush(self, name: Name, *, whole_zone: bool) -> int:
+        return self._memory.flush(name, whole_zone=whole_zone)
+
+    def remembered(self, name: Name) -> tuple[list[Answer], list[Hold]]:
+        """The answers for a name, of any type, and the holds that stop it."""
+        return self._memory.answers.all_of(name), self._memory.failures.in_the_way_of(name)
+
+    def round_trip(self, address: Address) -> float | None:
+        return self._memory.servers.round_trip(address)
 
     async def resolve(
         self,

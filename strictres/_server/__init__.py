@@ -1,7 +1,7 @@
 """Answer stub clients.
 
-service     start-up, signals and shutdown of one process;  workers  several of them
-udp, tcp    the listeners
-responder   one query: local, cached, resolved, stale or refused
-requests    reading a query;  replies  writing its reply;  rendered  keeping that reply as bytes
+service     start-up;  worker  one process, to its last reply;  supervisor  several;  reloading  new settings
+udp, tcp    the listeners;  control  the socket for `strictres control`
+responder   one query: local, cached, resolved, stale or refused;  admission  the caps and the queue
+requests    reading a query;  contents  what its reply says;  replies  writing that;  rendered  keeping it as bytes
 """

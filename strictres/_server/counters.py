@@ -3,6 +3,7 @@
 import bisect
 import itertools
 import mmap
+import time
 
 from .._protocol.catalogue import CODES
 from .._protocol.codes import BADVERS
@@ -21,15 +22,17 @@ LATENCY_BOUNDS = (0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0
     STALE,
     PREFETCHES,
     OVERLOADS,
+    QUEUED,
     IN_FLIGHT,
     CACHE_BYTES,
     _ROW,
-) = itertools.accumulate((0, BADVERS + 1, BADVERS + 1, len(LATENCY_BOUNDS) + 1, len(CODES), 2, *[1] * 7))
+) = itertools.accumulate((0, BADVERS + 1, BADVERS + 1, len(LATENCY_BOUNDS) + 1, len(CODES), 2, *[1] * 8))
 
 
 class Counters:
     def __init__(self, workers: int) -> None:
         self._table = memoryview(mmap.mmap(-1, workers * _ROW * 8)).cast("d")
+        self.started = time.monotonic()
 
     def row(self, worker: int) -> "memoryview[float]":
         """A worker that replaces another takes its row, so no counter ever goes back."""
@@ -37,6 +40,10 @@ class Counters:
 
     def total(self, counter: int) -> float:
         return sum(self._table[counter::_ROW])
+
+    def replies(self, run: int) -> float:
+        """HITS or OTHER_REPLIES, whatever the rcode."""
+        return sum(self.total(run + rcode) for rcode in range(BADVERS + 1))
 
 
 def count_latency(row: "memoryview[float]", seconds: float) -> None:

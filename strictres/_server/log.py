@@ -2,11 +2,13 @@
 
 import json
 import logging
+import math
 import time
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
+from typing import Any
 
-from cachetools import TTLCache
+from cachetools import LRUCache, TTLCache
 
 from .._events import Event
 from .._protocol.findings import Finding
@@ -18,7 +20,11 @@ logger = logging.getLogger("strictres.server")
 
 _LEVELS = {"error": logging.ERROR, "warning": logging.WARNING, "info": logging.INFO}
 _REPEAT_SECONDS = 60
+_TURNED_AWAY_SECONDS = 10
 _LINES_A_SECOND, _BURST = 5, 50
+_FINDINGS_KEPT = 512
+
+_Key = tuple[str, str, str | None]
 
 
 class _Formatter(logging.Formatter):
@@ -70,14 +76,34 @@ class Journal:
     """The entries that clients and zones can cause, and that therefore must not be able to fill a disk."""
 
     def __init__(self, now: Callable[[], float] = time.monotonic) -> None:
-        self._recent: TTLCache[tuple[str, str, str | None], bool] = TTLCache(1024, _REPEAT_SECONDS, now)
+        self._recent: TTLCache[_Key, bool] = TTLCache(1024, _REPEAT_SECONDS, now)
+        self._now = now
+        self._seen: LRUCache[_Key, tuple[Finding, int, float]] = LRUCache(_FINDINGS_KEPT)  # how often, and when last
+        self._turned_away: dict[str, tuple[float, int]] = {}  # by reason: when it was last logged, and how many since
         self._findings, self._traces, self._bugs = (_Allowance(kind, now) for kind in ("findings", "traces", "errors"))
 
     def finding(self, found: Finding) -> None:
         key = (found.code + found.cause, found.zone, found.server)
+        self._seen[key] = (found, self._seen[key][1] + 1 if key in self._seen else 1, self._now())
         if key not in self._recent and self._findings.take():
             self._recent[key] = True
             logger.log(_LEVELS[found.severity], "%s: %s", found.code, found.message, extra={"facts": found.to_dict()})
+
+    def recent(self) -> list[dict[str, Any]]:
+        now = self._now()
+        return [
+            found.to_dict() | {"count": count, "seconds_ago": round(now - last)}
+            for found, count, last in self._seen.values()
+        ]
+
+    def turned_away(self, client: str, reason: str) -> None:
+        logged, count = self._turned_away.get(reason, (-math.inf, 0))
+        if self._now() - logged < _TURNED_AWAY_SECONDS:
+            self._turned_away[reason] = (logged, count + 1)
+            return
+        self._turned_away[reason] = (self._now(), 0)
+        others = f" (and {count:,} more since the last such line)" if count else ""
+        logger.warning("refused a query from %s%s: %s", client, others, reason, extra={"facts": {"client": client}})
 
     def trace(self, events: Sequence[Event], report: Callable[[], Report]) -> None:
         if self._traces.take():

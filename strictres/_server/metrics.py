@@ -23,11 +23,11 @@ _MOST_SCRAPES_AT_ONCE = 16
 
 class _Collector(Collector):
     def __init__(self, table: counters.Counters) -> None:
-        self._total = table.total
+        self._table = table
 
     def collect(self) -> Iterator[Metric]:
-        total = self._total
-        hits = sum(total(counters.HITS + rcode) for rcode in _RCODES)
+        total = self._table.total
+        hits = self._table.replies(counters.HITS)
         replies = {rcode_text(n): total(counters.HITS + n) + total(counters.OTHER_REPLIES + n) for n in _RCODES}
         upstream = {"udp": total(counters.UPSTREAM), "tcp": total(counters.UPSTREAM + 1)}
         findings = {code: total(counters.FINDINGS + at) for at, code in enumerate(CODES)}
@@ -40,7 +40,8 @@ class _Collector(Collector):
             ("tcp_retries", "Upstream queries that were sent again over TCP.", upstream["tcp"]),
             ("stale_answers", "Replies made of expired records.", total(counters.STALE)),
             ("prefetches", "Refreshes of popular records.", total(counters.PREFETCHES)),
-            ("overloads", "Queries that met a cap on resolutions in flight.", total(counters.OVERLOADS)),
+            ("overloads", "Queries that were turned away at a cap.", total(counters.OVERLOADS)),
+            ("queued", "Queries that had to wait at a cap.", total(counters.QUEUED)),
         ):
             yield CounterMetricFamily(f"strictres_{name}", text, value)
         yield GaugeMetricFamily("strictres_cache_size_bytes", "Memory in all caches.", total(counters.CACHE_BYTES))

@@ -11,7 +11,8 @@ import struct
 from dataclasses import dataclass
 
 from .._memory.store import Store
-from .._protocol.scanner import HEADER
+from .._protocol.codes import AAAA, IN, A
+from .._protocol.scanner import HEADER, QUESTION_TAIL
 from .._resolver import Outcome
 from .requests import LARGEST_QUERY
 
@@ -19,6 +20,9 @@ _ID = 2
 _QUESTION = HEADER.size - _ID  # where it starts in a key or a body
 _TTL = struct.Struct("!I")
 _TYPE_AND_CLASS, _OPT_HEAD = 4, 9  # bytes; the OPT record's head ends before the length of its options
+
+_BEFORE_TTL = 6  # bytes, in a record whose owner is a pointer
+_ADDRESS_HEADS = (QUESTION_TAIL.pack(A, IN), QUESTION_TAIL.pack(AAAA, IN))
 
 _COOKIE, _BEFORE_COOKIE = 8, bytes([0, 12, 0, 10, 0, 8])  # the length of all options, and the head of that one
 
@@ -29,10 +33,17 @@ class Rendered:
     good_until: float  # when the TTLs in it next change
     ends: float
     ttl_offsets: tuple[int, ...]
+    addresses: tuple[int, int, int] | None  # where the first and the second of several start, and where the last ends
 
 
 def _size(entry: Rendered) -> int:
-    return 560 + len(entry.body) + entry.body.find(0, _QUESTION) + 40 * len(entry.ttl_offsets)
+    return (
+        570
+        + 160 * bool(entry.addresses)
+        + len(entry.body)
+        + entry.body.find(0, _QUESTION)
+        + 40 * len(entry.ttl_offsets)
+    )
 
 
 class RenderedReplies:
@@ -47,7 +58,7 @@ class RenderedReplies:
     def find(self, query: bytes, now: float) -> bytes | None:
         entry = self._get(query[_ID:]) or self._get((query[_ID:-_COOKIE],))
         if entry is not None and now < entry.good_until:
-            return query[:_ID] + entry.body
+            return query[:_ID] + (entry.body if entry.addresses is None else _rotated(entry, entry.addresses))
         return self._find_plain_form(query, now)
 
     def _find_plain_form(self, query: bytes, now: float) -> bytes | None:
@@ -60,7 +71,8 @@ class RenderedReplies:
                 return None
         if name == name.lower() and query[_ID:-_COOKIE] == key[:-2] + _BEFORE_COOKIE:
             self._store.put((query[_ID:-_COOKIE],), entry)
-        return query[:_ID] + entry.body[:_QUESTION] + name + entry.body[_QUESTION + len(name) :]
+        body = entry.body if entry.addresses is None else _rotated(entry, entry.addresses)
+        return query[:_ID] + body[:_QUESTION] + name + body[_QUESTION + len(name) :]
 
     def keep(self, query: bytes, reply: bytes, ttl_offsets: list[int], outcome: Outcome, now: float) -> None:
         key, name = _plain_form(query[_ID:])
@@ -70,9 +82,21 @@ class RenderedReplies:
         good_until = min(link.expires - link.ttl_left(now) + 1 for link in outcome.chain)
         # The entry ends early, so that the last queries of a record's life are seen, and have it refreshed.
         ends = min(link.refresh_at for link in outcome.chain)
+        offsets = tuple([offset - _ID for offset in ttl_offsets])
+        starts = [offset - _BEFORE_TTL for offset in offsets if body[offset - 4 : offset] in _ADDRESS_HEADS]
+        addresses = None
+        if len(starts) > 1:
+            if body[starts[0] : starts[0] + 2] != body[starts[1] : starts[1] + 2]:
+                return  # the first spells its owner out, so the records cannot change places
+            addresses = (starts[0], starts[1], starts[-1] + starts[1] - starts[0])
         if ends > now:
-            offsets = tuple(offset - _ID for offset in ttl_offsets)
-            self._store.put(key, Rendered(body, min(good_until, ends), ends, offsets))
+            self._store.put(key, Rendered(body, min(good_until, ends), ends, offsets, addresses))
+
+
+def _rotated(entry: Rendered, addresses: tuple[int, int, int]) -> bytes:
+    body, (first, second, end) = entry.body, addresses
+    entry.body = body = body[:first] + body[second:end] + body[first:second] + body[end:]
+    return body
 
 
 def _plain_form(key: bytes) -> tuple[bytes, bytes]:

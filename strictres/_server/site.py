@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
+from cachetools import LRUCache
+
 from .._config.settings import ServerSettings
 from .._input.questions import parse_name
 from .._policy import Policy
@@ -28,6 +30,7 @@ class Site:
         self.settings, self.tls, self.engine = settings, config.tls, engine
         self.rendered = RenderedReplies(engine.room_for_replies)
         self.admitted: set[str] = set()  # clients that `admits` has already let in
+        self.failed_refreshes: LRUCache[object, bool] = LRUCache(_CLIENTS_REMEMBERED)  # for more than want of a server
         self._clients = Networks((*LOOPBACK, *settings.allow))
         self._traced = set(map(parse_name, settings.trace_zone))
         self._private = set(map(parse_name, settings.private_zone))
@@ -40,6 +43,12 @@ class Site:
                 self.admitted.clear()
             self.admitted.add(client)
         return True
+
+    def note_refresh(self, question: object, *, failed: bool) -> None:
+        if failed:
+            self.failed_refreshes[question] = True
+        else:
+            self.failed_refreshes.pop(question, None)
 
     def traces(self, name: Name) -> bool:
         return bool(self._traced and closest(name, self._traced))

@@ -3,42 +3,55 @@
 The supervisor holds every socket open, so the queries for a worker that has died wait for its replacement.
 """
 
-import logging
 import os
 import signal
 import time
-from collections.abc import Callable
 
+from .._errors import InputError
 from .log import logger
+from .reloading import log_failed_reload, log_reload
 from .site import Config
-from .worker import SIGNALS, Plan, run_worker
+from .worker import RELOADED, SIGNALS, Plan, run_worker
 
 _SHORTEST_LIFE = 1.0  # seconds; a worker that cannot start is not restarted in a tight loop
 
 
 class Supervisor:
-    def __init__(self, plan: Plan, config: Config, reload: Callable[[Config], Config]) -> None:
-        self._plan, self._config, self._reload = plan, config, reload
+    def __init__(self, plan: Plan, config: Config) -> None:
+        self._plan, self._config = plan, config
         self._workers: dict[int, int] = {}  # their numbers, by process ID
         self._start_at = dict.fromkeys(range(len(plan.bound.workers)), 0.0)
         self._lifeline, self._held_end = os.pipe()
 
     def run(self) -> None:
-        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGCHLD])
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGCHLD, RELOADED])
         while True:
             self._reap()
             self._start_missing()
-            info = signal.sigtimedwait([*SIGNALS, signal.SIGCHLD], _SHORTEST_LIFE / 4)
+            info = signal.sigtimedwait([*SIGNALS, signal.SIGCHLD, RELOADED], _SHORTEST_LIFE / 4)
             if info is None or info.si_signo == signal.SIGCHLD:
                 continue
-            if info.si_signo == signal.SIGHUP:
-                self._config = self._reload(self._config)
-            for process in self._workers:
-                os.kill(process, info.si_signo)
-            if info.si_signo != signal.SIGHUP:
+            if info.si_signo not in (signal.SIGHUP, RELOADED):
+                self._pass_on(info.si_signo)
                 break
+            if self._reload() and info.si_signo == signal.SIGHUP:
+                self._pass_on(signal.SIGHUP)
+                log_reload(self._plan.loader.warnings(self._config), flushed=True)
         for process in self._workers:
             os.waitpid(process, 0)
+
+    def _pass_on(self, number: int) -> None:
+        for process in self._workers:
+            os.kill(process, number)
+
+    def _reload(self) -> bool:
+        """For the workers that it may yet have to start."""
+        try:
+            self._config = self._plan.loader.load()
+        except InputError as error:
+            log_failed_reload(error)
+            return False
+        return True
 
     def _reap(self) -> None:
         for process in list(self._workers):
@@ -61,17 +74,9 @@ class Supervisor:
         try:
             os.close(self._held_end)
             os.environ.pop("NOTIFY_SOCKET", None)
-            run_worker(self._plan, number, self._config, self._reload_quietly, self._lifeline)
+            run_worker(self._plan, number, self._config, self._lifeline)
             status = 0
         except Exception:
             logger.exception("worker %d failed", number)
         finally:
             os._exit(status)
-
-    def _reload_quietly(self, config: Config) -> Config:
-        """The supervisor has already said how the reload went."""
-        logging.disable()
-        try:
-            return self._reload(config)
-        finally:
-            logging.disable(logging.NOTSET)

@@ -1,21 +1,31 @@
 """One serving process, from its sockets to its last reply."""
 
+import contextlib
 import gc
+import os
 import signal
-from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import trio
 
+from .._errors import InputError
+from .._protocol.names import ROOT
+from .._protocol.text import name_text
+from .control.endpoint import Endpoint
 from .counters import Counters
 from .listeners import Bound
+from .reloading import Loader, log_failed_reload, log_reload
 from .responder import BuildEngine, Responder
 from .site import Config
 from .tcp import TcpServer
 from .udp import UdpServer
 
+if TYPE_CHECKING:
+    from .._state.keeper import Keeper
+
 SIGNALS = (signal.SIGHUP, signal.SIGTERM, signal.SIGINT)
+RELOADED = signal.SIGUSR1  # tells the supervisor that its workers have new settings
 
 _DRAIN_SECONDS = 5  # no stub waits longer
 _DRAIN_POLL = 0.02
@@ -25,70 +35,115 @@ _GC_THRESHOLDS = (20_000, 20, 100)  # nearly all garbage here is freed by refere
 class Plan(NamedTuple):
     """What all workers have in common."""
 
+    loader: Loader
     bound: Bound
+    control: Endpoint | None
     counters: Counters
     build_engine: BuildEngine
     descriptors: int
 
 
-def run_worker(
-    plan: Plan, number: int, config: Config, reload: Callable[[Config], Config], lifeline: int | None = None
-) -> None:
-    """Serve until SIGTERM or SIGINT, or until the other end of the `lifeline` pipe closes."""
+def run_worker(plan: Plan, number: int, config: Config, lifeline: int | None = None) -> None:
+    """Serve until SIGTERM or SIGINT, or until the supervisor's end of the `lifeline` pipe closes."""
     if plan.bound.metrics and number == 0:
         from .metrics import serve_metrics
 
         serve_metrics(plan.bound.metrics, plan.counters)
     gc.freeze()
     gc.set_threshold(*_GC_THRESHOLDS)
-    trio.run(_serve, plan, number, config, reload, lifeline)
+    trio.run(_serve, plan, number, config, lifeline)
 
 
-async def _serve(
-    plan: Plan, number: int, config: Config, reload: Callable[[Config], Config], lifeline: int | None
-) -> None:
-    listeners = plan.bound.workers[number]
+async def _serve(plan: Plan, number: int, config: Config, lifeline: int | None) -> None:
     with trio.open_signal_receiver(*SIGNALS) as signals:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, SIGNALS)  # blocked since before the port was opened
         async with trio.open_nursery() as work:
-            responder = Responder(config, plan.build_engine, work, plan.counters.row(number))
-            tcp = TcpServer(responder, work, plan.descriptors // 4)
-            keeper = None
-            if config.server.state_dir:
-                from .._state.keeper import Keeper
-
-                keeper = Keeper(
-                    Path(config.server.state_dir),
-                    number,
-                    lambda: responder.site.engine,
-                    lambda: responder.configure(reload(config)),
-                )
-                keeper.restore()
+            worker = _Worker(plan, number, config, lifeline, work)
             async with trio.open_nursery() as listening:
-                for sock in listeners.udp:
-                    udp = UdpServer(sock, responder)
-                    listening.start_soon(udp.listen)
-                    work.start_soon(udp.send_replies)
-                for sock in listeners.tcp:
-                    listening.start_soon(tcp.listen, sock)
-                for sock in listeners.tls:
-                    listening.start_soon(tcp.listen, sock, True)
-                if keeper:
-                    listening.start_soon(keeper.run)
-                if lifeline is not None:
-                    listening.start_soon(_stop_when_orphaned, lifeline)
+                worker.listen(listening)
                 while (received := await anext(signals)) == signal.SIGHUP:
-                    responder.configure(config := reload(config))
+                    worker.hang_up(listening)
                 listening.cancel_scope.cancel()
-
-            tcp.stop_reading()
-            with trio.move_on_after(_DRAIN_SECONDS if received == signal.SIGTERM else 0):
-                while responder.in_flight or tcp.connections:
-                    await trio.sleep(_DRAIN_POLL)
+            await worker.drain(_DRAIN_SECONDS if received == signal.SIGTERM else 0)
             work.cancel_scope.cancel()
-        if keeper:
-            await keeper.save()
+        if worker.keeper:
+            await worker.keeper.save()
         signal.pthread_sigmask(signal.SIG_BLOCK, SIGNALS)  # a second signal must not change the exit status
+
+
+class _Worker:
+    def __init__(self, plan: Plan, number: int, config: Config, lifeline: int | None, work: trio.Nursery) -> None:
+        self._plan, self._number, self._lifeline, self._work = plan, number, lifeline, work
+        self._responder = Responder(config, plan.build_engine, work, plan.counters.row(number))
+        self._tcp = TcpServer(self._responder, work, plan.descriptors // 4)
+        self._reloading = trio.Lock()
+        self.keeper = self._restore(Path(folder)) if (folder := plan.loader.at_start.state_dir) else None
+
+    def listen(self, listening: trio.Nursery) -> None:
+        listeners = self._plan.bound.workers[self._number]
+        for sock in listeners.udp:
+            udp = UdpServer(sock, self._responder)
+            listening.start_soon(udp.listen)
+            self._work.start_soon(udp.send_replies)
+        for sock in (*listeners.tcp, *listeners.tls):
+            listening.start_soon(self._tcp.listen, sock, sock in listeners.tls)
+        if self._plan.control:
+            listening.start_soon(self._serve_control, self._plan.control)
+        if self.keeper:
+            listening.start_soon(self.keeper.run)
+        if self._lifeline is not None:
+            listening.start_soon(_stop_when_orphaned, self._lifeline)
+
+    def hang_up(self, listening: trio.Nursery) -> None:
+        if not self._reloading.statistics().tasks_waiting:  # one that has yet to begin will see the same files
+            listening.start_soon(self._reload_and_log, True)
+
+    async def drain(self, seconds: float) -> None:
+        self._tcp.stop_reading()
+        with trio.move_on_after(seconds):
+            while self._responder.admission.in_flight or self._tcp.connections:
+                await trio.sleep(_DRAIN_POLL)
+
+    async def _reload(self, flush: bool = False) -> dict[str, Any]:
+        """Raises InputError, and then nothing has changed."""
+        loader = self._plan.loader
+        async with self._reloading:
+            config = await trio.to_thread.run_sync(loader.load, abandon_on_cancel=True)
+            flushed = self._responder.configure(config, keep=not flush)
+        return {"flushed": [name_text(zone) for zone in flushed or [ROOT] * flush], "warnings": loader.warnings(config)}
+
+    async def _reload_and_log(self, flush: bool) -> None:
+        try:
+            result = await self._reload(flush)
+        except InputError as error:
+            log_failed_reload(error)
+        else:
+            if self._lifeline is None:  # or else the supervisor says it, once for all
+                log_reload(result["warnings"], flushed=flush)
+
+    def _restore(self, folder: Path) -> "Keeper":
+        from .._state.keeper import Keeper
+
+        def on_new_anchors() -> None:
+            self._work.start_soon(self._reload_and_log, False)
+
+        keeper = Keeper(folder, self._number, lambda: self._responder.site.engine, on_new_anchors)
+        keeper.restore()
+        return keeper
+
+    async def _serve_control(self, endpoint: Endpoint) -> None:
+        from .control.actions import Actions
+        from .control.relay import Relay
+
+        supervisor = os.getppid()
+
+        def tell_the_supervisor() -> None:
+            if self._lifeline is not None and os.getppid() == supervisor:
+                with contextlib.suppress(OSError):
+                    os.kill(supervisor, RELOADED)
+
+        actions = Actions(self._responder, self._plan.counters, self._reload, tell_the_supervisor)
+        await Relay(endpoint, self._number, actions, self._responder.journal).run()
 
 
 async def _stop_when_orphaned(lifeline: int) -> None:

@@ -129,6 +129,8 @@ def test_sighup_reloads_and_flushes_and_keeps_the_old_settings_if_the_new_are_ba
     config.write_text("locel-record = []")
     server.send_signal(signal.SIGHUP)
     server.wait_for_log("did you mean 'local-record'")
+    world.change("foo.test", WWW)
+    assert all_say("www.foo.test", WRONG)  # a reload that fails flushes nothing
     assert (all_say("nas.lan", "10.0.0.2"), server.log.count("reloaded")) == (True, 1)
 
 

@@ -21,7 +21,7 @@ def flags_for(defaults):
         if isinstance(default, bool):
             flags |= {f"--{key}": SWITCH, f"--no-{key}": SWITCH}
         else:
-            flags[f"--{key}"] = REPEATED if isinstance(default, tuple) else ONE
+            flags[f"--{key}"] = REPEATED if isinstance(default, tuple) or key == "hosts-file" else ONE
     return flags
 
 

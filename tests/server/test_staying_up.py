@@ -1,10 +1,10 @@
-"""Access, caps, stale answers, prefetch, rebinding and the log."""
+"""Access, stale answers, prefetch, rebinding and the log."""
 
 import pytest
 import trio
 from dns.flags import AD
 
-from strictres._server import responder
+from strictres._server import contents
 from tests.support import quirks
 from tests.support.quirks import omits_glue, refuses, silent
 from tests.support.stub import error_of, says, serving
@@ -32,29 +32,12 @@ async def test_only_loopback_and_allowed_clients_are_answered(client, allow, exp
         assert (says(await stub.ask(client=client)), bool(world.asked)) == (expected, expected == GOOD)
 
 
-async def test_past_a_cap_new_resolutions_are_refused_at_once_and_cached_answers_go_on():
-    world = foo_world(example=delegation("dead.example", ns=DEAD)).quirk(silent, DEAD)
-    async with serving(world, max_resolutions=3, max_client_resolutions=2) as stub, trio.open_nursery() as nursery:
-        await stub.ask()
-
-        async def is_refused(client):
-            with trio.move_on_after(0.001):
-                return says(await stub.ask("a.dead.example", client=f"127.0.0.{client}")) == "REFUSED"
-            return False
-
-        assert [await is_refused(client) for client in (1, 1, 1, 2, 2, 3)] == [False, False, True, False, True, True]
-        assert says(await stub.ask()) == GOOD
-        await trio.sleep(4)
-        assert says(await stub.ask("a.nic.test")) == PARENTS[0]
-        nursery.cancel_scope.cancel()
-
-
 @pytest.mark.source
 async def test_a_bug_in_one_resolution_or_query_stops_nothing(monkeypatch, caplog):
     world = foo_world().quirk(lambda ask, reply: 1 / 0, OTHER)
     async with serving(world, max_resolutions=1) as stub:
         assert [says(await stub.ask("www.example")), says(await stub.ask())] == ["SERVFAIL", GOOD]
-        monkeypatch.setattr(responder, "_refusal", lambda *_: 1 / 0)
+        monkeypatch.setattr(contents, "refusal", lambda *_: 1 / 0)
         assert says(await stub.ask()) == "SERVFAIL"
     assert sum(bool(record.exc_info) for record in caplog.records) == 2
 

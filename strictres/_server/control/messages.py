@@ -1,0 +1,48 @@
+"""The requests of the control socket."""
+
+import json
+from typing import NamedTuple
+
+from ..._errors import InputError
+from ..._input.questions import parse_name, parse_type
+from ..._protocol.codes import A
+from ..._protocol.names import ROOT, Name
+
+LARGEST_REQUEST = 4096
+TAKE_A_NAME = ("flush", "flush-zone", "lookup", "trace")
+COMMANDS = ("status", "findings", "reload", *TAKE_A_NAME)
+
+
+class Order(NamedTuple):
+    command: str
+    name: Name = ROOT
+    type: int = A
+    # How to draw a trace.
+    width: int = 80
+    unicode: bool = False
+    verbose: bool = False
+
+
+def read_order(line: bytes) -> Order:
+    """Raises InputError."""
+    if len(line) > LARGEST_REQUEST:
+        raise InputError(f"a request may have {LARGEST_REQUEST} bytes at most")
+    try:
+        fields = json.loads(line)
+    except (ValueError, RecursionError):
+        raise InputError("a request is one line of JSON") from None
+    if not isinstance(fields, dict) or fields.get("command") not in COMMANDS:
+        raise InputError(f"a request needs a command: {', '.join(COMMANDS)}")
+    command, name, rdtype, width = fields["command"], fields.get("name"), fields.get("type", "A"), fields.get("width")
+    if command not in TAKE_A_NAME:
+        return Order(command)
+    if not (isinstance(name, str) and isinstance(rdtype, str)):
+        raise InputError(f"{command} needs a name")
+    width = min(max(width, 40), 500) if isinstance(width, int) else 80
+    return Order(
+        command, parse_name(name), parse_type(rdtype), width, bool(fields.get("unicode")), bool(fields.get("verbose"))
+    )
+
+
+def write_line(message: object) -> bytes:
+    return json.dumps(message).encode() + b"\n"
