@@ -4,7 +4,8 @@ The public interface is what this module exports. The layers below it import onl
 
     _cli                         one module for each command
     _api, _assemble              the library, and the wiring that it shares with the commands
-    _server, _audit, _trace, _demo
+    _server, _audit              `serve`; `why`, `check` and `check-zone`
+    _trace, _state, _demo        events for people, and recordings; what survives a restart; the example tree
     _resolver                    the walk from the root; emits events, never text
     _policy, _events             the settings as the walk consults them; what an observer is told
     _dnssec                      signatures, denial proofs, the chain of trust
@@ -28,10 +29,21 @@ from ._errors import (
 )
 
 if TYPE_CHECKING:
-    from ._api import Event, Finding, Resolver, Result, Settings, log_event, resolve
+    from ._api.audits import CheckReport, WhyReport, ZoneReport, check, check_zone, why
+    from ._api.nameserver import Nameserver
+    from ._api.resolver import BlockingResolver, Resolver, resolve
+    from ._api.results import Result
+    from ._config.settings import Settings
+    from ._events import Event
+    from ._protocol.findings import Finding
+    from ._trace.logging import log_event
+
+    __version__: str
 
 __all__ = [
+    "BlockingResolver",
     "BogusError",
+    "CheckReport",
     "DelegationCycleError",
     "Error",
     "Event",
@@ -39,21 +51,41 @@ __all__ = [
     "InputError",
     "LimitExceededError",
     "MissingGlueError",
+    "Nameserver",
     "ResolutionError",
     "Resolver",
     "Result",
     "ServerError",
     "Settings",
+    "WhyReport",
+    "ZoneReport",
+    "check",
+    "check_zone",
     "log_event",
     "resolve",
+    "why",
 ]
+
+_HOMES = {
+    "._api.audits": ("CheckReport", "WhyReport", "ZoneReport", "check", "check_zone", "why"),
+    "._api.nameserver": ("Nameserver",),
+    "._api.resolver": ("BlockingResolver", "Resolver", "resolve"),
+    "._api.results": ("Result",),
+    "._config.settings": ("Settings",),
+    "._events": ("Event",),
+    "._protocol.findings": ("Finding",),
+    "._trace.logging": ("log_event",),
+}
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
         # Importing trio and dnspython takes a third of a second, which `strictres --help` should not pay.
-        if name in __all__:
-            return getattr(importlib.import_module("._api", __name__), name)
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version(__name__)
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(module, __name__), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:

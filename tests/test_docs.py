@@ -80,7 +80,7 @@ def test_the_findings_page():
 
 
 def test_the_library_page():
-    text, listed = PAGES["library.md"].read_text(), dict(rows("library.md"))
+    text, listed = PAGES["library.md"].read_text(), {row[0]: row[1] for row in rows("library.md")}
     assert [name for name in strictres.__all__ if f"`{name}`" not in text] == []
     for kind in (
         value for value in vars(events).values() if inspect.isclass(value) and events.Event in value.__bases__

@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._input.textfile import TextFile
 from .._input.zonefile import ZoneReader, wire_name
@@ -29,12 +29,18 @@ _NO_OTHER_SERVER = "; no other server can be reached, so it resolves for nobody"
 
 
 class ZoneReport(NamedTuple):
+    """The audit of a zone file."""
+
     origin: str
     delegations: int
-    findings: list[Finding]
+    findings: tuple[Finding, ...]
     ignored: int  # NS sets outside the zone, or below one of its cuts
     dead: int  # delegations with no server that any resolver can reach
     lenient_only: int  # those that only a resolver that puts up with missing glue can follow
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report as `check-zone --json` prints it."""
+        return self._asdict() | {"findings": [found.to_dict() for found in self.findings]}
 
 
 def check_zone_file(file: TextFile, origin: str | None, on_progress: Callable[[], None] = lambda: None) -> ZoneReport:
@@ -77,7 +83,7 @@ class _Study:
                 ignored += zone != self._origin
         findings += self._orphans()
         findings.sort(key=lambda found: (SEVERITIES.index(found.severity), found.code, found.cause, found.zone))
-        return ZoneReport(self._origin, delegations, findings, ignored, self._dead, self._lenient_only)
+        return ZoneReport(self._origin, delegations, tuple(findings), ignored, self._dead, self._lenient_only)
 
     def _judge(self, zone: str, hosts: list[str]) -> list[Finding]:
         """Nearly every delegation is sound, and that is settled here without building its referral."""

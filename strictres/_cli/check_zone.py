@@ -46,7 +46,7 @@ def command(path: str, origin: str | None, as_json: bool) -> Status:
             warn(problem)
         return Status.BAD_INPUT
     if as_json:
-        print_json(report._asdict() | {"findings": [found.to_dict() for found in report.findings]})
+        print_json(report.to_dict())
     else:
         _show(report, Terminal())
     return Status.of_audit(report.findings)

@@ -42,9 +42,9 @@ def _each(paths: str | Path | Sequence[str | Path] | None) -> Sequence[str | Pat
     return [paths] if isinstance(paths, str | Path) else paths or ()
 
 
-def _read_records(path: str | Path, types: Collection[int]) -> list[RRset]:
+def _read_records(file: TextFile, types: Collection[int]) -> list[RRset]:
     records: list[RRset] = []
-    with TextFile(path) as file:
+    with file:
         reader = ZoneReader(file, ".")
         for owner, rdtype, words in reader:
             if rdtype == RRSIG:  # saved from dig along with the rest
@@ -60,7 +60,7 @@ def _read_records(path: str | Path, types: Collection[int]) -> list[RRset]:
 
 
 def _read_hints(path: str | Path) -> list[RRset]:
-    records = _read_records(path, (NS, A, AAAA))
+    records = _read_records(TextFile(path), (NS, A, AAAA))
     servers = {record.rdatas[0].lower() for record in records if record.name == ROOT and record.type == NS}
     if not any(record.name in servers for record in records if record.type != NS):
         raise InputError(f"{path}: root hints need an NS record for the root, and an address for its server")
@@ -68,8 +68,12 @@ def _read_hints(path: str | Path) -> list[RRset]:
 
 
 def _read_anchors(path: str | Path) -> list[RRset]:
-    if records := _read_records(path, (DS, DNSKEY)):
+    from .._input.anchorfile import AnchorFile  # most commands name no such file, and start sooner without
+
+    if records := _read_records(file := AnchorFile(path), (DS, DNSKEY)):
         return records
+    if file.passed_over:
+        raise InputError(f"{path}: none of its keys is trusted now, by their dates or states; check it, and the clock")
     raise InputError(f"{path} holds no DS or DNSKEY record; to go without validation, use --no-dnssec")
 
 

@@ -3,22 +3,16 @@
 import random
 
 from .._protocol import catalogue, limits
-from .._protocol.codes import AAAA, ANY, CD, NOTIMP, NXDOMAIN, RD, REFUSED, A
-from .._protocol.names import Name
+from .._protocol.codes import AAAA, NOTIMP, NXDOMAIN, RD, REFUSED, A
 from .._resolver import Outcome
 from . import sentinel
 from .rebinding import without_private_addresses
 from .replies import Content, content_of
-from .requests import Request
+from .requests import Request, question_of
 from .site import Site
 
 BUSY = Content(REFUSED, error=(catalogue.OTHER, "too many resolutions are in flight"))
 STRANGER = Content(REFUSED, error=(catalogue.PROHIBITED, ""))  # no text: the address may be a victim's
-
-
-def question_of(request: Request) -> tuple[tuple[Name, int], bool]:
-    """What to resolve, and whether to validate it."""
-    return (request.name, A if request.type == ANY else request.type), not request.flags & CD
 
 
 def refusal(site: Site, request: Request) -> Content | None:

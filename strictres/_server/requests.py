@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 from .._protocol import limits
 from .._protocol.codes import (
+    ANY,
     AXFR,
     BADVERS,
+    CD,
     DO,
     FORMERR,
     IN,
@@ -16,6 +18,7 @@ from .._protocol.codes import (
     OPT,
     QR,
     REFUSED,
+    A,
     is_resolvable,
 )
 from .._protocol.names import Name
@@ -62,6 +65,11 @@ def read_request(wire: bytes, tcp: bool) -> Request | None:
     dnssec_ok = bool(edns and edns.flags & DO)
     has_opt = bool(edns) or any(damage.type == OPT for damage in message.damaged)
     return Request(ident, flags, question, name, rdtype, has_opt, dnssec_ok, limit, _fault(message, question))
+
+
+def question_of(request: Request) -> tuple[tuple[Name, int], bool]:
+    """What to resolve, and whether to validate it."""
+    return (request.name, A if request.type == ANY else request.type), not request.flags & CD
 
 
 def _fault(message: Message, question: bytes) -> int:

@@ -15,12 +15,11 @@ from .._resolver import Engine, Meter, Outcome
 from .._trace.report import Report
 from . import contents, counters
 from .admission import Admission
-from .contents import question_of
 from .log import Journal
 from .querylog import LoggedSend
 from .rendered import RenderedReplies
 from .replies import Content, write_reply
-from .requests import Request, read_request
+from .requests import Request, question_of, read_request
 from .site import Config, Site
 
 # Called once for each query: with the reply, or with None where there is none.

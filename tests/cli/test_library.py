@@ -53,7 +53,7 @@ def test_bad_input_and_frozen_settings():
         strictres.resolve("a..b", settings=DEMO)
     with pytest.raises(strictres.InputError, match="not bytes"):
         strictres.resolve(b"bar.test", settings=DEMO)
-    with pytest.raises(RuntimeError, match="needs trio"):
+    with pytest.raises(RuntimeError, match="event loop"):
         strictres.Resolver(DEMO).resolve("bar.test").send(None)
     with pytest.raises(ValueError, match="glue"):
         strictres.Settings(glue="sticky")

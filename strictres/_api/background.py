@@ -1,0 +1,179 @@
+"""An engine in a trio run on a thread of its own, for callers that are outside that run.
+
+A job posts its events, then its end, to the caller's own thread. So an observer runs where it was given.
+"""
+
+import contextlib
+import functools
+import math
+import os
+import queue
+import threading
+import time
+import weakref
+from collections.abc import Awaitable, Callable, Iterator
+from typing import Any, NamedTuple, TypeVar
+
+import trio
+
+from .._assemble import build_engine
+from .._events import Event
+from .._policy import Policy
+from .._resolver import Engine
+
+Value = TypeVar("Value")
+Observer = Callable[[Event], object]
+Work = Callable[[Engine, Observer | None], Awaitable[Value]]
+
+_AT_ONCE = 128  # each may hold several sockets, and 1,024 descriptors is a common limit
+_CLOSED = "the resolver has been closed"
+
+
+class _End(NamedTuple):
+    value: Any = None
+    error: BaseException | None = None
+
+    def unwrap(self) -> Any:
+        if self.error:
+            raise self.error
+        return self.value
+
+
+Post = Callable[[Event | _End], object]
+
+
+class Background:
+    """The thread starts with the first job, and ends when this is closed or collected."""
+
+    def __init__(self, policy: Policy) -> None:
+        self._policy, self._lock = policy, threading.Lock()
+        self._loop: _Loop | None = None
+        self._is_closed = False
+
+    def block(self, work: Work[Value], observer: Observer | None, timeout: float = math.inf) -> Value:
+        """Raises TimeoutError. The work then goes on, so that the next try finds it done."""
+        inbox, deadline = queue.SimpleQueue[Event | _End](), time.monotonic() + timeout
+        with self._running(work, observer, inbox.put):
+            while True:
+                try:
+                    message = inbox.get(timeout=None if timeout == math.inf else max(0, deadline - time.monotonic()))
+                except queue.Empty:
+                    raise TimeoutError from None
+                if isinstance(message, _End):
+                    value: Value = message.unwrap()
+                    return value
+                if observer:
+                    observer(message)
+
+    async def wait(self, work: Work[Value], observer: Observer | None, timeout: float = math.inf) -> Value:
+        """The same, under asyncio or another trio run."""
+        post, receive = _trio_inbox(timeout) if trio.lowlevel.in_trio_task() else _asyncio_inbox(timeout)
+        with self._running(work, observer, post):
+            while not isinstance(message := await receive(), _End):
+                if observer:
+                    observer(message)
+            value: Value = message.unwrap()
+            return value
+
+    def close(self) -> None:
+        with self._lock:
+            self._is_closed, loop = True, self._loop
+        if loop:
+            loop.stop()
+            loop.thread.join()
+
+    @contextlib.contextmanager
+    def _running(self, work: Work[Any], observer: Observer | None, post: Post) -> Iterator[None]:
+        with self._lock:
+            if self._is_closed:
+                raise RuntimeError(_CLOSED)
+            if self._loop is None or self._loop.process != os.getpid():  # a forked child has no such thread
+                self._loop = _Loop(build_engine(self._policy))
+                weakref.finalize(self, self._loop.stop)
+            cancel = self._loop.start(work, post, observed=observer is not None)
+        try:
+            yield
+        except TimeoutError:
+            raise
+        except BaseException:
+            cancel()
+            raise
+
+
+class _Loop:
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self.process = engine, os.getpid()
+        started = queue.SimpleQueue[_End]()
+        self.thread = threading.Thread(target=self._main, args=[started.put], name="strictres", daemon=True)
+        self.thread.start()
+        self._token, self._nursery = started.get().unwrap()
+        self._turns = trio.Semaphore(_AT_ONCE)
+
+    def start(self, work: Work[Any], post: Post, *, observed: bool) -> Callable[[], None]:
+        """Returns what cancels it."""
+        scope = trio.CancelScope()
+
+        def tell(message: Event | _End) -> None:
+            with contextlib.suppress(RuntimeError):  # the caller's event loop has ended
+                post(message)
+
+        async def job() -> None:
+            end = _End(error=RuntimeError(_CLOSED))
+            try:
+                with scope:
+                    async with self._turns:
+                        end = _End(await work(self._engine, tell if observed else None))
+            except Exception as error:
+                end = _End(error=error)
+            finally:
+                tell(end)
+
+        self._soon(functools.partial(self._nursery.start_soon, job))
+        return functools.partial(self._soon, scope.cancel)
+
+    def stop(self) -> None:
+        self._soon(self._nursery.cancel_scope.cancel)
+
+    def _soon(self, call: Callable[[], object]) -> None:
+        if self.process == os.getpid():
+            with contextlib.suppress(trio.RunFinishedError):
+                self._token.run_sync_soon(call)
+
+    def _main(self, tell: Callable[[_End], None]) -> None:
+        async def serve() -> None:
+            async with trio.open_nursery() as nursery:
+                tell(_End((trio.lowlevel.current_trio_token(), nursery)))
+                await trio.sleep_forever()
+
+        try:
+            trio.run(serve)
+        except OSError as error:  # no descriptor for the run
+            tell(_End(error=error))
+
+
+_Inbox = tuple[Post, Callable[[], Awaitable[Event | _End]]]
+
+
+def _asyncio_inbox(timeout: float) -> _Inbox:
+    import asyncio
+
+    loop, inbox = asyncio.get_running_loop(), asyncio.Queue[Event | _End]()
+    deadline = None if timeout == math.inf else loop.time() + timeout
+
+    async def receive() -> Event | _End:
+        async with asyncio.timeout_at(deadline):
+            return await inbox.get()
+
+    return (lambda message: loop.call_soon_threadsafe(inbox.put_nowait, message)), receive
+
+
+def _trio_inbox(timeout: float) -> _Inbox:
+    send, inbox = trio.open_memory_channel[Event | _End](math.inf)
+    token, deadline = trio.lowlevel.current_trio_token(), trio.current_time() + timeout
+
+    async def receive() -> Event | _End:
+        with trio.move_on_at(deadline):
+            return await inbox.receive()
+        raise TimeoutError
+
+    return (lambda message: token.run_sync_soon(send.send_nowait, message)), receive

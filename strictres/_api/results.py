@@ -1,0 +1,79 @@
+"""Questions as a program gives them, and what it gets back."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import dns.name
+import dns.rrset
+
+from .. import _errors
+from .._input.questions import parse_question, parse_type
+from .._protocol.findings import Finding
+from .._protocol.text import name_text, rcode_text, rdata_text, to_dnspython_rrset, type_text
+from .._resolver import Engine, Outcome, Question
+from .._trace.report import Record, Report
+
+_EXCEPTIONS = {
+    "missing-glue": _errors.MissingGlueError,
+    "delegation-cycle": _errors.DelegationCycleError,
+    "lame-server": _errors.ServerError,
+    "unreachable-server": _errors.ServerError,
+    "tcp-failure": _errors.ServerError,
+    "drops-queries": _errors.ServerError,
+    "no-edns": _errors.ServerError,
+    "dnssec-bogus": _errors.BogusError,
+    "limit-exceeded": _errors.LimitExceededError,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """An answer or a denial."""
+
+    name: str  # absolute, in lower case
+    type: str
+    status: str  # NOERROR, NXDOMAIN, or YXDOMAIN where a DNAME makes the name too long
+    rrset: dns.rrset.RRset | None  # the records that were asked for; None for a denial
+    answers: tuple[dns.rrset.RRset, ...]  # the aliases, then those records
+    dnssec: Literal["secure", "insecure", "bogus", "off"]
+    findings: tuple[Finding, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as `--json` prints it."""
+        records = [
+            Record(
+                name_text(rrset.name.to_digestable()),
+                type_text(rrset.rdtype),
+                rrset.ttl,
+                rdata_text(rrset.rdtype, rdata.to_wire()),
+            )
+            for rrset in self.answers
+            for rdata in rrset
+        ]
+        return Report(
+            self.name, self.type, self.status, None, self.dnssec, records, self.findings, self.rrset is not None
+        ).to_dict()
+
+
+def question_from(name: str | dns.name.Name, rdtype: str | int | None) -> Question:
+    if isinstance(name, dns.name.Name):
+        return name.to_digestable(dns.name.root), parse_type("A" if rdtype is None else rdtype)
+    if isinstance(name, str):
+        return parse_question(name, rdtype)
+    raise _errors.InputError(f"a name must be text or a dns.name.Name, not {type(name).__name__}")
+
+
+def result_of(outcome: Outcome, engine: Engine) -> Result:
+    """Raises a ResolutionError for a failure."""
+    if outcome.failure:
+        raise _EXCEPTIONS.get(outcome.failure.code, _errors.ResolutionError)(outcome.failure, outcome.findings)
+    answers = tuple(map(to_dnspython_rrset, outcome.records(engine.clock.now())))
+    return Result(
+        name=name_text(outcome.name),
+        type=type_text(outcome.type),
+        status=rcode_text(outcome.rcode),
+        rrset=answers[-1] if outcome.has_records else None,
+        answers=answers,
+        dnssec=outcome.dnssec(engine.policy.settings.dnssec),
+        findings=outcome.findings,
+    )
