@@ -1,6 +1,7 @@
 """The `strictres` command: finds the subcommand, and turns every error into one line and a status."""
 
 import contextlib
+import errno
 import gc
 import importlib
 import io
@@ -17,7 +18,7 @@ from . import Status
 from .help import epilog
 
 _COMMANDS = {
-    "resolve": "Look up a name (the default command).",
+    "resolve": "Look up names, or ask one @SERVER (the default command).",
     "why": "Say why a name fails, and who must fix it.",
     "trace": "Show each step of a look-up.",
     "serve": "Answer local clients over UDP and TCP.",
@@ -82,6 +83,7 @@ def _show_version(context: click.Context, parameter: click.Parameter, wanted: bo
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog=epilog(
         "example.com MX",
+        "@192.0.2.53 example.com A AAAA +short",
         "why --demo www.rolled.example",
         "trace --demo www.bar.test",
         "serve --listen 127.0.0.1:5300",
@@ -118,6 +120,11 @@ def run(arguments: Sequence[str]) -> int:
         return _INTERRUPTED
     except Exception as caught:
         error: Exception = caught
+    if _is_out_of_memory(error):
+        del error  # its traceback holds on to whatever filled the memory
+        gc.collect()
+        print("strictres: out of memory", file=sys.stderr)  # `warn` would need an import
+        return Status.FAILED
     while isinstance(error, ExceptionGroup):
         error = error.exceptions[0]
     if isinstance(error, click.ClickException):
@@ -132,10 +139,23 @@ def run(arguments: Sequence[str]) -> int:
     return _complain(f"internal error: {error!r}; set STRICTRES_TRACEBACK=1 and report it", Status.FAILED)
 
 
+def _is_out_of_memory(error: BaseException | None) -> bool:
+    """It may be one of a group, or the cause of another error, as it is where trio itself runs out."""
+    if error is None:
+        return False
+    if isinstance(error, BaseExceptionGroup):
+        return any(map(_is_out_of_memory, error.exceptions))
+    if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno == errno.ENOMEM):
+        return True
+    if isinstance(error, ImportError) and "failed to map segment" in str(error):  # how the loader says it
+        return True
+    return _is_out_of_memory(error.__cause__ or error.__context__)
+
+
 def _mistyped_command(arguments: Sequence[str]) -> str:
     import difflib
 
-    close = difflib.get_close_matches(arguments[0], _COMMANDS, 1, 0.7) if arguments else []
+    close = difflib.get_close_matches(arguments[0], _COMMANDS, 1, 0.7) if arguments and arguments[0][:1] != "+" else []
     return f" (the nearest command is `{close[0]}`)" if close and close[0] != arguments[0] else ""
 
 

@@ -15,15 +15,8 @@ from .._protocol.codes import PTR, A, is_resolvable
 from .._protocol.names import Name
 from .textfile import require_unicode
 
-_DIG_OPTIONS = {
-    "+short": "use --short",
-    "+trace": "use `strictres trace`",
-    "+dnssec": "validation is on unless you give --no-dnssec",
-    "+cd": "use --no-dnssec",
-    "+json": "use --json",
-    "+time": "use --timeout SECONDS",
-    "+timeout": "use --timeout SECONDS",
-}
+_OTHER_CLASSES = ("CH", "CHAOS", "HS", "HESIOD")
+_LIKE_A_TYPE = 0.8  # as difflib measures it: "aaa" and "cnam" are, "com" and "net" are not
 _NAME_FAULTS: dict[type[Exception], str] = {
     dns.name.EmptyLabel: "it has an empty label",
     dns.name.LabelTooLong: "a label is longer than 63 bytes",
@@ -57,13 +50,11 @@ def _reject_lookalikes(text: str) -> None:
     if not text:
         raise InputError("the name is empty")
     if text.startswith("@"):
-        raise InputError(
-            f"{quoted(text)}: strictres starts at the root; to ask one server, "
-            f"use --forward .={text[1:] or 'ADDRESS'} or `strictres check --server`"
-        )
+        raise InputError(f"{quoted(text)} is not a domain name; to ask one server, run `strictres @SERVER NAME`")
     if text.startswith("+"):
-        advice = _DIG_OPTIONS.get(text.partition("=")[0], "see --help for the options of strictres")
-        raise InputError(f"{quoted(text)} is an option of dig; {advice}")
+        raise InputError(
+            f"{quoted(text)} is an option of dig; the common ones work in a look-up, as in `strictres NAME +short`"
+        )
     unescaped = re.sub(r"\\.", "_", text)
     if re.search(r"[\s\x00-\x1f\x7f]", unescaped):
         raise InputError(f"{quoted(text)} is not a domain name: it holds a space or a control character")
@@ -122,6 +113,51 @@ def parse_words(words: Sequence[str]) -> tuple[Name, int]:
     first, second = words
     type_first = not _is_type(second) and (_is_type(first) or ("." in second and "." not in first))
     return parse_question(second, first) if type_first else parse_question(first, second)
+
+
+def parse_questions(words: Sequence[str], types: Sequence[str] = ()) -> list[tuple[Name, int]]:
+    """Each name with each type, from words in any order. `types` are known to be types.
+
+    Whatever `parse_words` accepts means what it does there, so `mx ns` asks for the servers of Mexico's domain.
+    """
+    if not types:
+        with contextlib.suppress(InputError):
+            return [parse_words(words)]
+    has_plain_name = any(map(_is_plainly_a_name, words))
+    words = [word for at, word in enumerate(words) if word.upper() != "IN" or not (at or has_plain_name)]
+    if has_plain_name:
+        names = [word for word in words if _is_plainly_a_name(word)]
+    elif types or len(words) == 1:
+        names = words
+    else:
+        names = [word for word in words if not _resembles_a_type(word)] or words[:1]
+    rdtypes = [*map(parse_type, types), *(_type_among_names(word) for word in words if word not in names)]
+    return [parse_question(name, rdtype) for name in names for rdtype in dict.fromkeys(rdtypes) or [None]]
+
+
+def _is_plainly_a_name(word: str) -> bool:
+    """Beside such a name, a word with no dot is taken for a type, so that a mistyped one is not looked up."""
+    return word.lower() == "localhost" or not re.fullmatch(r"[A-Za-z0-9_-]+", word)
+
+
+def _resembles_a_type(word: str) -> bool:
+    import difflib
+
+    if _is_type(word) or word.isupper() or re.fullmatch(r"(?i)(type)?\d+", word):
+        return True
+    known = [member.name for member in dns.rdatatype.RdataType]
+    return len(word) > 2 and bool(difflib.get_close_matches(word.upper(), known, 1, _LIKE_A_TYPE))
+
+
+def _type_among_names(word: str) -> int:
+    if word.upper() in _OTHER_CLASSES:
+        raise InputError(f"only the class IN is supported, not {quoted(word)}; for a name, write {quoted(word + '.')}")
+    try:
+        return parse_type(word)
+    except InputError:
+        if _resembles_a_type(word):
+            raise
+        raise InputError(f"{quoted(word)} is not a record type; for a name, write {quoted(word + '.')}") from None
 
 
 def _is_type(word: str) -> bool:

@@ -1,8 +1,11 @@
 """An outcome in text form, as the commands and the log show it."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from .._protocol.codes import RRSIG
 from .._protocol.findings import Finding
+from .._protocol.records import RRset
 from .._protocol.text import name_text, rcode_text, rdata_text, type_text
 from .._resolver import Engine, Outcome
 
@@ -24,6 +27,28 @@ class Record(NamedTuple):
         return f"{self.name} {self.ttl} IN {self.type} {self.data}"
 
 
+def records_of(rrsets: Iterable[RRset], *, signed: bool = False) -> list[Record]:
+    """With `signed`, each set is followed by its signatures."""
+    return [
+        Record(name_text(rrset.name), type_text(rdtype), rrset.ttl, rdata_text(rdtype, rdata))
+        for rrset in rrsets
+        for rdtype, rdatas in ((rrset.type, rrset.rdatas), (RRSIG, rrset.signatures if signed else ()))
+        for rdata in rdatas
+    ]
+
+
+class Proof(NamedTuple):
+    """What stands behind the answers."""
+
+    signatures: list[Record]  # of the answers
+    authority: list[Record]  # a denial's SOA, and NSEC or NSEC3 records, each with its signatures
+
+    @classmethod
+    def of(cls, outcome: Outcome, now: float) -> "Proof":
+        signatures = (RRset(rrset.name, RRSIG, rrset.ttl, rrset.signatures) for rrset in outcome.records(now))
+        return cls(records_of(signatures), records_of(outcome.authority(now), signed=True))
+
+
 class Report(NamedTuple):
     name: str
     type: str
@@ -33,23 +58,21 @@ class Report(NamedTuple):
     answers: list[Record]
     findings: tuple[Finding, ...]
     has_records: bool
+    proof: Proof | None = None  # only where it was asked for
 
     @classmethod
-    def of(cls, outcome: Outcome, engine: Engine) -> "Report":
-        answers = [
-            Record(name_text(rrset.name), type_text(rrset.type), rrset.ttl, rdata_text(rrset.type, rdata))
-            for rrset in outcome.records(engine.clock.now())
-            for rdata in rrset.rdatas
-        ]
+    def of(cls, outcome: Outcome, engine: Engine, *, proof: bool = False) -> "Report":
+        now = engine.clock.now()
         return cls(
             name_text(outcome.name),
             type_text(outcome.type),
             rcode_text(outcome.rcode),
             outcome.failure.code if outcome.failure else None,
             outcome.dnssec(engine.policy.settings.dnssec),
-            answers,
+            records_of(outcome.records(now)),
             outcome.findings,
             outcome.has_records,
+            Proof.of(outcome, now) if proof else None,
         )
 
     @property
@@ -60,6 +83,7 @@ class Report(NamedTuple):
         return f"{self.status}{meaning}" + ("" if self.dnssec == "off" else f", {self.dnssec}")
 
     def to_dict(self) -> dict[str, Any]:
+        proof = self.proof._asdict() if self.proof else {}
         return {
             "name": self.name,
             "type": self.type,
@@ -68,4 +92,5 @@ class Report(NamedTuple):
             "dnssec": self.dnssec,
             "answers": [record._asdict() for record in self.answers],
             "findings": [found.to_dict() for found in self.findings],
+            **{key: [record._asdict() for record in records] for key, records in proof.items()},
         }

@@ -1,0 +1,192 @@
+"""One server's reply, as text and as JSON."""
+
+import struct
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import dns.edns
+
+from .._protocol.codes import AAAA, DO, EXTENDED_ERROR, NS, RRSIG, A
+from .._protocol.findings import Finding, label
+from .._protocol.glue import GlueKind, Referral
+from .._protocol.names import Name
+from .._protocol.replies import Kind
+from .._protocol.scanner import Message, Section
+from .._protocol.text import flags_text, name_text, printable, question_text, rcode_text, type_text
+from .._resolver import Question
+from .._trace.findings import wrap
+from .._trace.report import Record, records_of
+from .exchange import Received
+
+_WIDTH = 80
+_OPTION_HEAD = struct.Struct("!2H")
+_SECTIONS = ("answer", "authority", "additional")
+_MEANINGS: dict[Kind | None, str] = {
+    Kind.ALIAS: "an alias that the server did not follow",
+    Kind.NODATA: "no records of this type",
+    Kind.NXDOMAIN: "no such name",
+    Kind.YXDOMAIN: "the DNAME result is too long",
+    Kind.LAME: "lame: a referral that leads no closer",
+    Kind.MALFORMED: "a record that matters is malformed",
+}
+_WITHOUT_GLUE = {
+    GlueKind.IN_DOMAIN: "in-domain, glue MISSING",
+    GlueKind.SIBLING: "sibling, no glue (optional)",
+    GlueKind.UNRELATED: "unrelated, no glue due",
+}
+
+
+class ExtendedError(NamedTuple):
+    code: int
+    meaning: str
+    text: str
+
+
+class ServerReply(NamedTuple):
+    question: Question
+    host: Name  # empty where the server was given by address
+    received: Received
+    kind: Kind | None = None  # None where no whole reply came
+    referral: Referral | None = None
+    findings: tuple[Finding, ...] = ()
+
+    def lines(self) -> list[str]:
+        """All but the records are comments, under the titles that dig has."""
+        received, message = self.received, self.received.message
+        if message is None:
+            return []
+        edns = "no EDNS"
+        if message.edns:
+            edns = f"EDNS {message.edns.version}, size {message.edns.size}" + ", do" * bool(message.edns.flags & DO)
+        head = [
+            self._subject,
+            f"status: {self._summary(message)}",
+            f"flags: {flags_text(message.flags).lower()}; {edns}; "
+            f"{received.size} bytes over {'TCP' if received.tcp else 'UDP'} in {received.seconds * 1000:.0f} ms",
+            *received.notes,
+            *_remarks(message),
+        ]
+        lines = [f";; {row}" for text in head for row in wrap(text, _WIDTH - len(";; "), 2)]
+        marks = self._marks()
+        for title, records in _sections(message).items():
+            if records:
+                lines += ["", f";; {title.upper()} SECTION:"]
+            for record in records:
+                mark = marks.get((record.name, record.type, record.data.lower() if record.type == "NS" else ""))
+                lines.append(f"{record.line}  ; {mark}" if mark else record.line)
+        return lines
+
+    def short_lines(self) -> list[str]:
+        message = self.received.message
+        return [record.data for record in _records(message.answer)] if message and self.kind else []
+
+    def complaints(self, *, short: bool) -> Iterator[str]:
+        """For standard error: what is wrong, and what the short form would hide."""
+        received, message = self.received, self.received.message
+        if message is None:
+            yield f"{self._subject}: {'; '.join((str(received.problem), *received.notes))}"
+        elif received.problem:
+            yield f"{self._subject}: {received.problem}"
+        elif short:
+            if self.kind is not Kind.ANSWER:
+                yield f"{self._subject}: {self._summary(message)}"
+            yield from _remarks(message)
+        for found in self.findings:
+            yield f"{found.severity}: {found.code}: {found.message}"
+
+    def to_dict(self) -> dict[str, Any]:
+        received, message = self.received, self.received.message
+        sections = _sections(message) if message else {title: [] for title in _SECTIONS}
+        answers, authority, additional = ([record._asdict() for record in records] for records in sections.values())
+        edns = message.edns if message else None
+        return {
+            "name": name_text(self.question[0]),
+            "type": type_text(self.question[1]),
+            "status": rcode_text(message.rcode) if message else None,
+            "error": received.problem,
+            "dnssec": "off",
+            "answers": answers,
+            "findings": [found.to_dict() for found in self.findings],
+            "server": received.address,
+            "server_name": name_text(self.host) if self.host else None,
+            "kind": self.kind,
+            "flags": flags_text(message.flags).lower().split() if message else [],
+            "edns": {"version": edns.version, "size": edns.size, "do": bool(edns.flags & DO)} if edns else None,
+            "transport": "tcp" if received.tcp else "udp",
+            "size": received.size,
+            "seconds": round(received.seconds, 4),
+            "authority": authority,
+            "additional": additional,
+            "referral": _referral_dict(self.referral) if self.referral else None,
+            "extended_errors": [error._asdict() for error in _extended_errors(message)] if message else [],
+            "notes": [*received.notes, *(_damage(message) if message else ())],
+        }
+
+    @property
+    def _subject(self) -> str:
+        return f"{question_text(*self.question)} at {label(self.received.address, self.host)}"
+
+    def _summary(self, message: Message) -> str:
+        meaning = f"a referral to {name_text(self.referral.zone)}" if self.referral else _MEANINGS.get(self.kind)
+        return rcode_text(message.rcode) + (f", {meaning}" if meaning else "")
+
+    def _marks(self) -> dict[tuple[str, str, str], str]:
+        """By owner, type and, for NS, data."""
+        if self.referral is None:
+            return {}
+        marks, zone = {}, name_text(self.referral.zone)
+        for name, kind, glue in self.referral.servers:
+            marks[zone, type_text(NS), name_text(name)] = kind if glue else _WITHOUT_GLUE[kind]
+            for rdtype in (A, AAAA):
+                mark = "unrelated: resolvers ignore it" if kind is GlueKind.UNRELATED else f"{kind} glue"
+                marks[name_text(name), type_text(rdtype), ""] = mark
+        return marks
+
+
+def _referral_dict(referral: Referral) -> dict[str, Any]:
+    servers = [{"name": name_text(name), "kind": kind, "glue": list(glue)} for name, kind, glue in referral.servers]
+    return {"zone": name_text(referral.zone), "servers": servers}
+
+
+def _sections(message: Message) -> dict[str, list[Record]]:
+    return dict(zip(_SECTIONS, map(_records, (message.answer, message.authority, message.additional)), strict=True))
+
+
+def _records(section: Section) -> list[Record]:
+    """Each signature follows the set that it covers, if that is there."""
+    placed = {(rrset.name, signature) for rrset in section.values() for signature in rrset.signatures}
+    rrsets = [
+        rrset._replace(rdatas=tuple(rdata for rdata in rrset.rdatas if (rrset.name, rdata) not in placed))
+        if rrset.type == RRSIG
+        else rrset
+        for rrset in section.values()
+    ]
+    return records_of(rrsets, signed=True)
+
+
+def _remarks(message: Message) -> Iterator[str]:
+    for code, meaning, text in _extended_errors(message):
+        yield f"EDE: {code} ({meaning})" + (f": {text}" if text else "")
+    yield from _damage(message)
+
+
+def _damage(message: Message) -> Iterator[str]:
+    for section, name, rdtype in message.damaged:
+        what = f"a malformed record of {question_text(name, rdtype)}" if rdtype else "an end that cannot be read"
+        yield f"left out of the {_SECTIONS[section]} section: {what}"
+    if message.has_leftovers:
+        yield "left out: trailing bytes, or records of another class than IN"
+
+
+def _extended_errors(message: Message) -> Iterator[ExtendedError]:
+    """RFC 8914 section 2."""
+    options, at = message.edns.options if message.edns else b"", 0
+    while at + _OPTION_HEAD.size <= len(options):
+        option, length = _OPTION_HEAD.unpack_from(options, at)
+        at += _OPTION_HEAD.size + length
+        value = options[at - length : at]
+        if option == EXTENDED_ERROR and len(value) >= 2:
+            code = int.from_bytes(value[:2])
+            known = {member.value: member.name for member in dns.edns.EDECode}
+            meaning = known.get(code, "unknown").replace("_", " ").lower()
+            yield ExtendedError(code, meaning, printable(value[2:].rstrip(b"\0").decode(errors="replace")))

@@ -1,0 +1,32 @@
+"""Work on the questions of one command line together, and print the results in their order."""
+
+from collections.abc import Awaitable, Callable, Sequence
+
+import trio
+
+from .._protocol.names import Name
+from .._resolver import Question
+from . import Status
+
+# Does the work for one question, and returns a function that prints the result and gives its status.
+Job = Callable[[Name, int], Awaitable[Callable[[], Status]]]
+
+
+async def run_several(questions: Sequence[Question], job: Job, at_once: int) -> Status:
+    """Returns the highest status."""
+    slots, statuses = trio.Semaphore(at_once), list[Status]()
+
+    async def work(question: Question, turn: trio.Event, shown: trio.Event) -> None:
+        show = await job(*question)
+        slots.release()
+        await turn.wait()
+        statuses.append(show())
+        shown.set()
+
+    async with trio.open_nursery() as nursery:
+        turn = trio.Event()
+        turn.set()
+        for question in questions:
+            await slots.acquire()
+            nursery.start_soon(work, question, turn, turn := trio.Event())
+    return max(statuses)
