@@ -15,6 +15,8 @@ def verifies(key: bytes, signature: bytes, data: bytes) -> bool:
     verifier_of = load()
     try:
         verifier_of(key)(signature, data)
+    except MemoryError:
+        raise
     except Exception:  # a malformed key and a forgery raise many kinds
         return False
     return True
