@@ -104,6 +104,11 @@ class Answers:
             for other in node.values()
         )
 
+    @property
+    def store(self) -> Store[Name, _Node]:
+        """For snapshots."""
+        return self._nodes
+
 
 def _alias_for(rdtype: int, node: _Node) -> Answer | None:
     alias = node.get(CNAME)

@@ -49,6 +49,11 @@ class Delegations:
                 self._by_zone.remove(name)
             name = name[name[0] + 1 :]
 
+    @property
+    def store(self) -> Store[Name, Delegation]:
+        """For snapshots."""
+        return self._by_zone
+
 
 def _servers(referral: Referral) -> dict[Name, frozenset[str]]:
     return {server.name: frozenset(server.glue) for server in referral.servers}

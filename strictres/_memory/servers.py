@@ -151,3 +151,12 @@ class Servers:
             server = _Server(self._now() + _MEMORY_SECONDS)
             self._servers.put(address, server)
         return server
+
+    @property
+    def store(self) -> Store[Address, _Server]:
+        """For snapshots."""
+        return self._servers
+
+    def restore(self, address: Address, round_trip: float, variation: float, expires: float) -> None:
+        server = self._entry(address)
+        server.round_trip, server.variation, server.expires = round_trip, variation, min(expires, server.expires)

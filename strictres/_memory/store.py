@@ -39,3 +39,14 @@ class Store(Generic[Key, Value]):
         if key in self._values:
             del self._values[key]
             self.bytes_used -= self._sizes.pop(key)
+
+    @property
+    def room(self) -> float:
+        return self._size - self.bytes_used
+
+    def size_of(self, value: Value) -> int:
+        return self._size_of(value)
+
+    def latest_first(self) -> list[Key]:
+        """The keys, by their last use."""
+        return list(reversed(self._sizes))

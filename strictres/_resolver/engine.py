@@ -8,6 +8,7 @@ import trio
 
 from .._clock import Clock
 from .._memory.failures import Trouble
+from .._memory.snapshot import Snapshots
 from .._memory.store import Store
 from .._policy import Policy
 from .._protocol import limits
@@ -127,6 +128,10 @@ class Engine:
     async def probe(self, address: Address, zone: Name, question: Question, way: Way) -> Attempt:
         """Ask one server in one exact way. `zone` is what it may speak for."""
         return await probe(Lookup(Resolution(self._shared), None, Checking.OFF), address, zone, question, way)
+
+    def snapshots(self) -> Snapshots:
+        """The way to carry memory over a restart."""
+        return Snapshots(self._memory, self.clock.now)
 
     def _newly_due(self, lookup: Lookup) -> tuple[Question, ...]:
         if not lookup.resolution.due:

@@ -2,6 +2,8 @@
 
 import contextlib
 import functools
+import io
+import json
 import os
 import tempfile
 from pathlib import Path
@@ -11,6 +13,7 @@ import trio
 import trio.testing
 
 from strictres._audit.zone_check import check_zone_file
+from strictres._clock import Clock
 from strictres._demo import tree
 from strictres._demo.examples import EXAMPLES
 from strictres._dnssec.nsec3 import Nsec3Proofs
@@ -18,18 +21,26 @@ from strictres._dnssec.verdicts import TooMuchWork, Work
 from strictres._errors import InputError
 from strictres._input.questions import parse_name
 from strictres._input.textfile import TextFile
+from strictres._memory.snapshot import Node
+from strictres._protocol.answers import Delegation
 from strictres._protocol.replies import classify
 from strictres._protocol.scanner import WireError, scan
 from strictres._protocol.text import record_lines
 from strictres._protocol.writer import Writer, write_opt, write_query, write_question
+from strictres._resolver import Engine
 from strictres._server.rebinding import without_private_addresses
-from strictres._server.replies import Content
+from strictres._server.replies import Content, content_of, write_reply
+from strictres._server.requests import read_request
+from strictres._state import anchor_file, cache_file, lines
+from strictres._state.cache_format import from_fields, to_fields
+from strictres._state.lines import Unusable
+from strictres._state.moments import Moment
 from strictres._trace.graph import to_dot
 from strictres._trace.page import to_html
 from strictres._trace.recording import load_recording
 from strictres._trace.report import Report
 from strictres._transport.memory import MemoryTransport
-from tests.support import planted
+from tests.support import planted, state_files
 from tests.support.commands import CHECKOUT
 from tests.support.stub import Stub, query
 from tests.support.world import NS1, NS2, address, foo_world
@@ -154,6 +165,40 @@ def recording_seeds():
     return [path.read_bytes() for path in (CHECKOUT / "tests/trace/recordings").glob("*.recording.json")]
 
 
+def state(data):
+    """A state file is used whole or not at all, and what is used can be served. Its checksum is put right too."""
+    for text in (data, state_files.sealed(data)):
+        with contextlib.suppress(Unusable):
+            content = lines.read(io.BytesIO(text), anchor_file.KIND)
+            anchor_file.parse(next(content), content).trust.later(1).anchors([bytes([0, 0, 8, 2, 0])])
+        engine = Engine(state_policy(), MemoryTransport(None), Clock(lambda: 0.0, lambda: 0.0))
+        try:
+            content = lines.read(io.BytesIO(text), cache_file.KIND)
+            engine.snapshots().restore(map(from_fields, content), -Moment.from_fields(next(content)).steady)
+        except Unusable:
+            assert engine.bytes_used == 0
+        for entry in filter(None, engine.snapshots().entries()):
+            assert from_fields(json.loads(lines.line(to_fields(entry)))) == entry
+            if isinstance(entry, Delegation):
+                engine.delegation(entry.zone)
+            for rdtype in entry.answers if isinstance(entry, Node) else ():
+                if outcome := engine.recall(entry.name, rdtype, validate=False, stale=True):
+                    request = read_request(query(want_dnssec=True).to_wire(), True)
+                    write_reply(request, content_of(outcome, request, 0))
+
+
+@functools.cache
+def state_policy():
+    return foo_world().policy()
+
+
+def state_seeds():
+    for path in state_files.SAMPLES.glob("*.jsonl"):
+        header, *entries, _ = path.read_bytes().splitlines(keepends=True)
+        yield path.read_bytes()
+        yield from (header + entry for entry in entries)
+
+
 @functools.cache
 def signed_world():
     more = f"old.foo.test DNAME foo.test\nplain.foo.test NS ns1.foo.test\n{address('*.wild.foo.test', '203.0.113.1')}"
@@ -199,5 +244,6 @@ TARGETS = {
     "client": (client, client_seeds),
     "zone": (zone, zone_seeds),
     "recording": (recording, recording_seeds),
+    "state": (state, state_seeds),
     "resolver": (resolver, lambda: [bytes([n, 3, 0, 60, 1]) for n in range(len(SIGNED_NAMES))]),
 }
