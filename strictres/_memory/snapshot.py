@@ -41,13 +41,14 @@ class Snapshots:
     def entries(self) -> Iterator[Entry | None]:
         """The most recently used first, so a snapshot may be cut short. Memory may change between two of them.
 
-        None stands for one that is left out, so that the caller can pause in a long run of those too.
+        None stands for work that gave no entry, so that the caller can pause there too.
         """
         memory = self._memory
-        nodes = (self._node(name) for name in memory.answers.store.latest_first())
+        nodes = map(self._node, memory.answers.store.latest_first())  # mypyc makes a generator expression a list
         yield None
-        delegations = (self._delegation(zone) for zone in memory.delegations.store.latest_first())
-        round_trips = (self._round_trip(address) for address in memory.servers.store.latest_first())
+        delegations = map(self._delegation, memory.delegations.store.latest_first())
+        yield None
+        round_trips = map(self._round_trip, memory.servers.store.latest_first())
         for node, delegation, round_trip in itertools.zip_longest(nodes, delegations, round_trips):
             yield node
             yield delegation

@@ -21,6 +21,7 @@ KIND = "strictres-cache"
 LARGEST_FILE = 128 << 20
 
 _SLICE = 0.001  # seconds of work between two turns of the event loop
+_WRITE_SIZE = 1 << 18  # bytes; handing every slice to a thread would cost more than making it
 
 
 class CacheFile:
@@ -95,8 +96,14 @@ class CacheFile:
     async def _save(self, engine: Engine, deadline: float) -> None:
         draft = Draft(self.path, KIND)
         try:
+            unwritten = b""
             for piece in _pieces(engine, deadline):
-                await trio.to_thread.run_sync(draft.write, piece)
+                if len(unwritten := unwritten + piece) < _WRITE_SIZE:
+                    await trio.lowlevel.checkpoint()
+                else:
+                    await trio.to_thread.run_sync(draft.write, unwritten)
+                    unwritten = b""
+            await trio.to_thread.run_sync(draft.write, unwritten)
             await trio.to_thread.run_sync(draft.commit)
         finally:
             with trio.CancelScope(shield=True):
