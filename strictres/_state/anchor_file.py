@@ -6,6 +6,7 @@ under another. Revocations count from every file.
 
 import contextlib
 import hashlib
+import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -32,6 +33,7 @@ class Record(NamedTuple):
 # What this process last knew. A full disk or a damaged file must not undo a rollover, not even in a reload.
 _latest: dict[Path, Record] = {}
 _unsaved: set[Path] = set()
+_in_use = threading.Lock()  # a reload reads in one thread while a refresh writes in another
 
 
 class AnchorFile:
@@ -45,6 +47,11 @@ class AnchorFile:
         return self.path in _unsaved
 
     def load(self) -> Record:
+        with _in_use:
+            _latest[self.path] = record = self._load()
+        return record
+
+    def _load(self) -> Record:
         latest = _latest.get(self.path, Record(Trust({})))
         try:
             record = latest if self.is_behind else self._read()
@@ -55,8 +62,7 @@ class AnchorFile:
             with contextlib.suppress(FileNotFoundError, Unusable), reading(path, KIND, LARGEST_FILE) as content:
                 revoked += parse(next(content), content).trust.having(Status.REVOKED)
         keys = record.trust.keys | dict.fromkeys(revoked, Key(Status.REVOKED))
-        _latest[self.path] = record = record._replace(trust=record.trust._replace(keys=keys))
-        return record
+        return record._replace(trust=record.trust._replace(keys=keys))
 
     def store(self, trust: Trust, moment: Moment) -> None:
         """Hold the lock. Raises OSError, but this process remembers it even then."""
@@ -70,8 +76,9 @@ class AnchorFile:
         _unsaved.discard(self.path)
 
     def remember(self, trust: Trust, moment: Moment) -> None:
-        _latest[self.path] = Record(trust, moment)
-        _unsaved.add(self.path)
+        with _in_use:
+            _latest[self.path] = Record(trust, moment)
+            _unsaved.add(self.path)
 
     def _read(self) -> Record:
         try:
