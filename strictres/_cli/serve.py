@@ -42,8 +42,10 @@ def command(check_config: bool, config: str | None, **flags: Any) -> Status:
         reject_loops(settings, server_settings)
         policy = make_policy(settings)
         if server_settings.state_dir:
+            from .._server.log import log_to_stderr
             from .._state.keeper import with_tracked_anchors
 
+            log_to_stderr(server_settings.log_format)  # the folder may give cause for warnings
             policy = with_tracked_anchors(policy, Path(server_settings.state_dir))
         return Config(policy, server_settings, server_context(server_settings))
 
