@@ -10,6 +10,7 @@ import itertools
 import multiprocessing
 import random
 import socket
+import ssl
 import sys
 import tempfile
 import threading
@@ -32,6 +33,7 @@ from strictres._protocol.writer import write_opt, write_query, write_question
 from tests.simulation.runner import report_of
 from tests.support import guard
 from tests.support.bridge import serve_world
+from tests.support.certificates import issue
 from tests.support.lab import Lab, Process
 from tests.support.quirks import silent
 from tests.support.world import NS1, NS3, PARENTS, World
@@ -163,6 +165,36 @@ def slow_tcp_clients(trial: Trial) -> None:
         sock.close()
 
 
+def slow_tls_handshakes(trial: Trial) -> None:
+    """Handshakes that never start, trickle, stop halfway or are junk. A client at the same address must get through."""
+    context, hello = ssl.create_default_context(cafile=trial.lab.folder / "dns.test.pem"), ssl.MemoryBIO()
+    with contextlib.suppress(ssl.SSLWantReadError):
+        context.wrap_bio(ssl.MemoryBIO(), hello, server_hostname="dns.test").do_handshake()
+    whole, query = hello.read(), query_for(CACHED_NAME, 1)
+    openings = itertools.cycle([b"", whole[:1], whole[:100], whole, query])
+    deadline, held = time.monotonic() + trial.seconds, list[socket.socket]()
+    while time.monotonic() < deadline:
+        for opening in itertools.islice(openings, 20):
+            held.append(sock := trial.lab.open_socket("127.0.0.1", socket.SOCK_STREAM))
+            with contextlib.suppress(OSError):
+                sock.connect(("127.0.0.1", 853))
+                sock.sendall(opening)
+            if len(held) > 400:
+                held.pop(0).close()
+        try:
+            with trial.lab.open_socket("127.0.0.1", socket.SOCK_STREAM) as sock:
+                sock.connect(("127.0.0.1", 853))
+                with context.wrap_socket(sock, server_hostname="dns.test") as client:
+                    client.sendall(len(query).to_bytes(2) + query)
+                    reply = client.recv(2048)[2:]
+            trial.replies[verdict(CACHED_NAME, reply) if reply else "failed"] += 1
+        except OSError:
+            trial.replies["failed"] += 1
+        time.sleep(0.1)
+    for sock in held:
+        sock.close()
+
+
 def few_descriptors(trial: Trial) -> None:
     trial.world.distance(0.05, NS1)
     trial.load(numbered("www.z{}.test."), 200)
@@ -177,6 +209,7 @@ TRIALS: dict[str, Callable[[Trial], None]] = {
     "random subdomains of a dead zone": dead_zone,
     "20% packet loss": packet_loss,
     "slow and idle TCP clients": slow_tcp_clients,
+    "slow and stalled TLS handshakes": slow_tls_handshakes,
     "64 file descriptors": few_descriptors,
     "largest, deeply compressed replies": largest_replies,
 }
@@ -217,7 +250,8 @@ def run_trial(title: str, seconds: float, cache_mib: int) -> list[str]:
     cache_mib = cache_mib if TRIALS[title] is many_names else 2  # small, so that it is full early in the trial
     with tempfile.TemporaryDirectory() as folder, Lab(Path(folder)) as lab:
         prefix = ["prlimit", "--nofile=64:64"] if TRIALS[title] is few_descriptors else []
-        server = lab.serve(*serve_world(lab, world), "--cache-size", cache_mib, prefix=prefix)
+        tls = issue(lab.folder).listening_on("127.0.0.1:853") if TRIALS[title] is slow_tls_handshakes else []
+        server = lab.serve(*serve_world(lab, world), *tls, "--cache-size", cache_mib, prefix=prefix)
         bystander, trial = Bystander(lab, server), Trial(lab, world, seconds, cache_mib)
         bystander.ask()
         bystander.start()
@@ -243,6 +277,7 @@ def run_trial(title: str, seconds: float, cache_mib: int) -> list[str]:
     faults = {
         "a wrong answer": trial.replies["wrong"],
         "no right answer": TRIALS[title] not in (dead_zone, slow_tcp_clients) and not trial.replies["right"],
+        "a TLS client was kept out": TRIALS[title] is slow_tls_handshakes and trial.replies["failed"],
         "memory kept growing": mib > 1.1 * early_mib + 2,
         "descriptors kept growing": fds > 1.5 * early_fds + 32,
         "the bystander went unanswered": len(waits) < 0.98 * len(bystander.waits),

@@ -3,6 +3,7 @@
 from ._clock import system_clock
 from ._config.data import load_data
 from ._config.settings import Settings
+from ._config.values import TLS_SCHEME
 from ._policy import Policy
 from ._resolver import Engine, Meter
 from ._transport import Transport
@@ -13,6 +14,10 @@ _DEMO_SEED = 2  # the demo asks the same servers each time, as the manual shows 
 
 def load_policy(settings: Settings) -> Policy:
     """Read the files that the settings name. Raises InputError."""
+    if settings.tls_ca or _uses_tls(settings):
+        from ._transport.trust import load_trust
+
+        load_trust(settings.tls_ca)
     if settings.demo:
         from ._demo import tree
 
@@ -25,7 +30,16 @@ def transport_for(settings: Settings) -> Transport:
         from ._demo import tree
 
         return tree.network().transport()
+    if _uses_tls(settings):
+        from ._transport.tls import TlsTransport
+        from ._transport.trust import loaded_trust
+
+        return TlsTransport(SocketTransport(), loaded_trust(settings.tls_ca))
     return SocketTransport()
+
+
+def _uses_tls(settings: Settings) -> bool:
+    return any(route.rpartition("=")[2].startswith(TLS_SCHEME) for route in settings.forward)
 
 
 def build_engine(policy: Policy, meter: Meter | None = None, transport: Transport | None = None) -> Engine:

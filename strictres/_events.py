@@ -78,7 +78,7 @@ class QuerySent(Event):
     zone: str
     server: str
     address: str
-    transport: Literal["udp", "tcp"]
+    transport: Literal["udp", "tcp", "tls"]
     edns: bool
     reason: Reason
 

@@ -86,7 +86,7 @@ class Settings:
         values.route, "ZONE=ADDRESS[:PORT]", "Ask this resolver for the zone; for TLS, tls://ADDRESS[:PORT]#HOSTNAME."
     )
     tls_ca: str | Path | None = _file("Certificates to check TLS forwarders against, in place of the system's.")
-    stub: Sequence[str] = _list(values.route, "ZONE=ADDRESS[:PORT]", "Ask this authoritative server for the zone.")
+    stub: Sequence[str] = _list(values.stub, "ZONE=ADDRESS[:PORT]", "Ask this authoritative server for the zone.")
     local_record: Sequence[str] = _list(values.record, "RECORD", "Answer with this record, as 'nas.lan A 10.0.0.2'.")
     hosts_file: str | Path | Sequence[str | Path] | None = _setting(
         None,

@@ -10,6 +10,10 @@ from .._errors import InputError
 
 Check = Callable[[object], object]
 
+TLS_SCHEME = "tls://"
+_TLS_PORT = 853
+_LONGEST_HOSTNAME = 253
+
 
 def nearest(word: str, known: list[str]) -> str:
     """A suggestion to end an error message with, where one of the known words is close."""
@@ -114,6 +118,8 @@ def split_endpoint(value: str, default_port: int | None = 53) -> tuple[str, int]
         host = str(ipaddress.ip_address(host))
     except ValueError:
         raise InputError(f"{value!r} is not an IP address and port such as 127.0.0.1:5300 or [::1]:5300") from None
+    if "%" in host and not re.fullmatch(r"[0-9]{1,9}|(?![0-9]+$)[\w.@+-]{1,15}", host.partition("%")[2], re.ASCII):
+        raise InputError(f"{value!r} needs an interface after the '%', as in fe80::1%eth0 or [fe80::1%eth0]:5300")
     if port is None and default_port:
         return host, default_port
     if not port or not re.fullmatch("[0-9]{1,5}", port) or not 0 < int(port) < 65536:
@@ -129,8 +135,35 @@ def endpoint(default_port: int | None) -> Check:
     return lambda value: join_endpoint(*split_endpoint(text(value), default_port))
 
 
+def split_server(value: str) -> tuple[str, int, str | None]:
+    """The address, the port and, for tls://ADDRESS[:PORT]#HOSTNAME, the name that the certificate must have."""
+    if not value.lower().startswith(TLS_SCHEME):
+        if "://" in value:
+            raise InputError(f"{value!r}: expected ADDRESS[:PORT], or tls://ADDRESS[:PORT]#HOSTNAME for a forwarder")
+        return *split_endpoint(value), None
+    server, _, hostname = value[len(TLS_SCHEME) :].partition("#")
+    hostname = hostname.lower().removesuffix(".")
+    if len(hostname) > _LONGEST_HOSTNAME or not re.fullmatch(r"[a-z0-9_-]{1,63}(\.[a-z0-9_-]{1,63})*", hostname):
+        raise InputError(
+            f"{value!r} needs an IP address, then '#' and the name in the certificate, in ASCII, "
+            "as in tls://192.0.2.1#dns.example"
+        )
+    host, port = split_endpoint(server, _TLS_PORT)
+    if port == 53:  # RFC 7858 section 3.1
+        raise InputError(f"{value!r}: port 53 is not for TLS; leave the port out for {_TLS_PORT}")
+    return host, port, hostname
+
+
 def route(value: object) -> str:
     name, equals, server = text(value).rpartition("=")
     if not equals:
         raise InputError(f"expected ZONE=ADDRESS[:PORT], not {value!r}")
-    return f"{zone(name)}={join_endpoint(*split_endpoint(server.strip()))}"
+    origin, (host, port, hostname) = zone(name), split_server(server.strip())
+    address = join_endpoint(host, port)
+    return f"{origin}={TLS_SCHEME}{address}#{hostname}" if hostname else f"{origin}={address}"
+
+
+def stub(value: object) -> str:
+    if f"={TLS_SCHEME}" in text(value).lower().replace(" ", ""):
+        raise InputError(f"{value!r}: TLS is only for forwarders; use forward, or give a plain ADDRESS[:PORT]")
+    return route(value)

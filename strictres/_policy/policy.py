@@ -5,12 +5,12 @@ import hashlib
 
 from .._config.data import Data
 from .._config.settings import Settings
-from .._config.values import split_endpoint
+from .._config.values import split_server
 from .._dnssec.anchors import Anchors
 from .._errors import InputError
 from .._input.questions import parse_name
 from .._input.records import merge_records, parse_record
-from .._protocol.addresses import NEVER_QUERIED, Address, Networks, with_port
+from .._protocol.addresses import NEVER_QUERIED, Address, Networks, is_tls, with_port, with_tls
 from .._protocol.answers import Delegation, Route
 from .._protocol.codes import NS
 from .._protocol.glue import GlueKind, NameServer, Referral, read_referral
@@ -93,7 +93,12 @@ def _routes(settings: Settings) -> dict[Name, Delegation]:
             zone = parse_name(name)
             if kinds.setdefault(zone, route) is not route:
                 raise InputError(f"{name_text(zone)} is both a forward and a stub zone; keep one")
-            servers.setdefault(zone, []).append(with_port(*split_endpoint(endpoint)))
+            host, port, hostname = split_server(endpoint)
+            servers.setdefault(zone, []).append(with_tls(host, port, hostname) if hostname else with_port(host, port))
+            if is_tls(servers[zone][0]) != bool(hostname):
+                raise InputError(
+                    f"{name} has both TLS and plain forwarders, so its queries could leave unencrypted; keep one kind"
+                )
     return {
         zone: Delegation(Referral(zone, zone, (NameServer(b"", GlueKind.UNRELATED, tuple(addresses)),), 0), kinds[zone])
         for zone, addresses in servers.items()

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from ipaddress import ip_address, ip_network
 
 # An IP address as text. A port other than 53 follows a '#', as dig prints it.
+# A forwarder over TLS has its port and then the name that it must prove, as in 192.0.2.1#853(dns.example).
 Address = str
 
 DNS_PORT = 53
@@ -24,7 +25,21 @@ def with_port(host: str, port: int) -> Address:
 
 def split_port(address: Address) -> tuple[str, int]:
     host, _, port = address.partition("#")
-    return host, int(port) if port else DNS_PORT
+    return host, int(port.partition("(")[0]) if port else DNS_PORT
+
+
+def with_tls(host: str, port: int, hostname: str) -> Address:
+    return f"{host}#{port}({hostname})"
+
+
+def is_tls(address: Address) -> bool:
+    return address.endswith(")")
+
+
+def split_tls(address: Address) -> tuple[Address, str]:
+    """Where to connect, and the name to check."""
+    endpoint, _, hostname = address[:-1].partition("(")
+    return endpoint, hostname
 
 
 def family(address: Address) -> int:

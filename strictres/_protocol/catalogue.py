@@ -230,7 +230,8 @@ CATALOGUE: dict[tuple[str, str], Entry] = {
     ("wrong-clock", "root-signatures"): Entry(
         "error",
         "RFC 4035 section 5.3.1",
-        "The root's own signatures are valid {dates}, and this host's clock says {now}; set the clock.",
+        "The root's own signatures are valid {dates}, and this host's clock says {now}; "
+        "set the clock or, if it is right, ask a server with a current copy of the root.",
         BOGUS,
     ),
     ("blocked", "list"): Entry(

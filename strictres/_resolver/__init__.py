@@ -5,6 +5,7 @@ walk        aliases, the descent, minimisation, validation, priming; read it fir
 referrals   RFC 9471: accept a referral, or reject it and recover the glue that it lacks
 asking      one question to one zone's servers: a plan with no I/O, and its driver
 holds       what a failure means for later questions
+own_side    faults of the user's network, forwarder or clock, told before the failure that they cause
 state       what all questions share, and what one owns;  failure, outcome  how it ends
 """
 

@@ -21,6 +21,7 @@ from .asking.attempts import Attempt, Question, Way
 from .asking.probe import probe
 from .failure import Failure, over_limit
 from .outcome import Outcome
+from .own_side import own_side_first
 from .state import Checking, Lookup, Meter, Resolution, Shared
 from .walk.descent import follow
 from .walk.priming import Primer
@@ -149,7 +150,12 @@ class Engine:
             with trio.move_on_after(timeout):
                 chain = await follow(lookup, name, rdtype)
                 return Outcome(
-                    name, rdtype, [link.for_clients() for link in chain], tuple(findings), None, self._newly_due(lookup)
+                    name,
+                    rdtype,
+                    [link.for_clients() for link in chain],
+                    own_side_first(findings),
+                    None,
+                    self._newly_due(lookup),
                 )
             raise over_limit("time", name, timeout)
         except Failure as failure:
@@ -158,7 +164,8 @@ class Engine:
         if lookup.resolution.queries and cause.code == "unreachable-server":
             self._primer.hasten()
         lookup.report(cause)
-        return Outcome(name, rdtype, (), tuple(findings), cause)
+        told = self._shared.own_side.explain(cause, findings, was_held=not lookup.resolution.queries)
+        return Outcome(name, rdtype, (), told, cause)
 
 
 def _tracer_for(observer: "Observer") -> "Tracer":

@@ -21,6 +21,7 @@ from .._transport import Transport
 from .allowance import Allowance
 from .failure import Failure
 from .flights import Flight, FlightKey
+from .own_side import OwnSide
 
 if TYPE_CHECKING:
     from .tracer import Tracer
@@ -58,6 +59,7 @@ class Shared:
         "follow",
         "memory",
         "meter",
+        "own_side",
         "policy",
         "queries_sent",
         "reading_large_reply",
@@ -76,6 +78,7 @@ class Shared:
         self.flights: dict[FlightKey, Flight] = {}
         self.allowance, self.queries_sent = Allowance(), 0
         self.alias_streaks: dict[Name, int] = {}  # zones whose latest answers all led to other zones, and how many
+        self.own_side = OwnSide()
         self.reading_large_reply = trio.Lock()
         self.recovering: list[Name] = []  # zones whose missing glue is being sought right now
 

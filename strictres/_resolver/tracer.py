@@ -11,7 +11,7 @@ import trio
 from .. import _events as events
 from .._dnssec.validator import Validated
 from .._protocol import glue, scrub
-from .._protocol.addresses import Address
+from .._protocol.addresses import Address, is_tls
 from .._protocol.answers import Answer
 from .._protocol.codes import RCODE
 from .._protocol.findings import Finding
@@ -79,7 +79,8 @@ class Tracer:
         reason: Reason,
     ) -> None:
         names = name_text(question[0]), type_text(question[1]), name_text(zone), name_text(server) if server else ""
-        self._tell(events.QuerySent, number, *names, address, "tcp" if tcp else "udp", edns, reason)
+        transport = "tls" if is_tls(address) else "tcp" if tcp else "udp"
+        self._tell(events.QuerySent, number, *names, address, transport, edns, reason)
 
     def unread_reply(self, number: int, seconds: float, wire: bytes, verdict: str) -> None:
         self._reply(number, seconds, wire, wire[3] & RCODE, verdict, ())

@@ -2,9 +2,10 @@
 
 import contextlib
 import errno
+import functools
 import socket
 import sys
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._config.settings import ServerSettings
 from .._config.values import split_endpoint
@@ -16,6 +17,7 @@ _BACKLOG = 512
 
 # Python 3.11 does not name IP_PKTINFO.
 IP_PKTINFO = getattr(socket, "IP_PKTINFO", 8)
+_IP_FREEBIND = 15  # Linux; it serves IPv6 sockets too
 
 _ADVICE = {
     errno.EADDRINUSE: "the port is in use; stop what holds it (`ss -lnptu` names it, often systemd-resolved or dnsmasq)"
@@ -53,15 +55,26 @@ def bind_all(settings: ServerSettings) -> Bound:
     if settings.listen == ServerSettings().listen and not _has_ipv6_loopback():
         logger.warning("not listening on %s, since this host has no IPv6", endpoints.pop())
 
-    metrics = _bind(settings.metrics, socket.SOCK_STREAM, "--metrics") if settings.metrics else None
+    absent: dict[str, None] = {}
+    bind = functools.partial(_bind, absent=absent)
+    metrics = bind(settings.metrics, socket.SOCK_STREAM, "--metrics") if settings.metrics else None
     workers = [Listeners([], [], []) for _ in range(settings.workers)]
+    for endpoint in dict.fromkeys(settings.listen_tls):
+        if shared:
+            bind(endpoint, socket.SOCK_STREAM, "--listen-tls").close()
+        for listeners in workers:
+            listeners.tls.append(bind(endpoint, socket.SOCK_STREAM, "--listen-tls", shared))
     for kind in (socket.SOCK_DGRAM, socket.SOCK_STREAM):  # TCP last: an open TCP port tells others that all is ready
         for endpoint in endpoints:
             if shared and kind == socket.SOCK_DGRAM:  # SO_REUSEPORT would quietly share the port with another instance
-                _bind(endpoint, kind, "--listen").close()
+                bind(endpoint, kind, "--listen").close()
             for listeners in workers:
                 sockets = listeners.udp if kind == socket.SOCK_DGRAM else listeners.tcp
-                sockets.append(_bind(endpoint, kind, "--listen", shared))
+                sockets.append(bind(endpoint, kind, "--listen", shared))
+    for endpoint in absent:
+        logger.warning(
+            "this host does not have the address of %s; it is served once it is up, unless it is a typo", endpoint
+        )
     return Bound(endpoints, workers, metrics)
 
 
@@ -72,7 +85,10 @@ def _has_ipv6_loopback() -> bool:
     return False
 
 
-def _bind(endpoint: str, kind: socket.SocketKind, flag: str, shared: bool = False) -> socket.socket:
+def _bind(
+    endpoint: str, kind: socket.SocketKind, flag: str, shared: bool = False, *, absent: dict[str, None]
+) -> socket.socket:
+    """An endpoint whose address is not up yet is added to `absent`."""
     try:
         family, _, _, _, address = socket.getaddrinfo(*split_endpoint(endpoint), 0, kind, 0, socket.AI_NUMERICHOST)[0]
         sock = socket.socket(family, kind)
@@ -83,17 +99,31 @@ def _bind(endpoint: str, kind: socket.SocketKind, flag: str, shared: bool = Fals
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
         if kind == socket.SOCK_STREAM:
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            sock.bind(address)
-            sock.listen(_BACKLOG)
         else:
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER)
-            sock.bind(address)
-            if is_wildcard(sock):
-                _report_destinations(sock)
+        if not _bind_even_if_absent(sock, address):
+            absent[endpoint] = None
+        if kind == socket.SOCK_STREAM:
+            sock.listen(_BACKLOG)
+        elif is_wildcard(sock):
+            _report_destinations(sock)
     except OSError as error:
         advice = _ADVICE.get(error.errno or 0, str(error.strerror).lower()).format(flag=flag)
         raise InputError(f"cannot listen on {endpoint}: {advice}") from None
     return sock
+
+
+def _bind_even_if_absent(sock: socket.socket, address: tuple[Any, ...]) -> bool:
+    """At boot, DHCP or a VPN may not have brought the address yet. Returns whether this host has it."""
+    try:
+        sock.bind(address)
+    except OSError as error:
+        if error.errno != errno.EADDRNOTAVAIL or sys.platform != "linux":
+            raise
+        sock.setsockopt(socket.IPPROTO_IP, _IP_FREEBIND, 1)
+        sock.bind(address)
+        return False
+    return True
 
 
 def _report_destinations(sock: socket.socket) -> None:

@@ -1,22 +1,28 @@
-"""The TCP listener (RFC 7766): queries are pipelined, and each reply goes out when it is ready."""
+"""The TCP and TLS listeners (RFC 7766, RFC 7858): queries are pipelined, and each reply goes out when it is ready."""
 
 import contextlib
 import math
 import socket
+from typing import TYPE_CHECKING
 
 import trio
 
+from .handshakes import Handshakes
 from .responder import Responder
+
+if TYPE_CHECKING:
+    import ssl
 
 _PIPELINE = 32  # queries of one connection that may be unanswered or unsent; more wait in the socket
 _CHUNK = 16384
 _ACCEPT_PAUSE = 0.05  # seconds, when descriptors have run out
+_CLOSING_SECONDS = 0.1  # for close_notify, which only a client that does not read can delay
 
 _STREAM_ERRORS = (trio.BrokenResourceError, trio.ClosedResourceError, OSError)
 
 
 class _Connection:
-    def __init__(self, stream: trio.SocketStream, client: str, responder: Responder) -> None:
+    def __init__(self, stream: trio.abc.Stream, client: str, responder: Responder) -> None:
         self._stream, self.client, self._responder = stream, client, responder
         self._room = trio.Semaphore(_PIPELINE)
         self._outbox, self._replies = trio.open_memory_channel[bytes | None](math.inf)
@@ -76,9 +82,11 @@ class TcpServer:
     def __init__(self, responder: Responder, nursery: trio.Nursery, spare_descriptors: int) -> None:
         self._responder, self._nursery, self._spare_descriptors = responder, nursery, spare_descriptors
         self.connections: set[_Connection] = set()
+        self._handshakes = Handshakes(max(1, spare_descriptors // 2))
 
     async def listen(self, sock: socket.socket, over_tls: bool = False) -> None:
         listener = trio.socket.from_stdlib_socket(sock)
+        context = self._responder.site.tls
         while True:
             try:
                 accepted, (client, *_) = await listener.accept()
@@ -87,26 +95,52 @@ class TcpServer:
                 await trio.sleep(_ACCEPT_PAUSE)
                 continue
             site = self._responder.site
-            has_room = len(self.connections) < min(site.settings.max_tcp_connections, self._spare_descriptors)
-            # A stranger is told REFUSED, but never displaces a client.
-            if has_room or (site.admits(client) and self._close_idlest()):
-                self.connections.add(connection := _Connection(trio.SocketStream(accepted), client, self._responder))
+            context = site.tls or context  # a reload that drops listen-tls leaves the port open
+            if not over_tls and (connection := self._admit(trio.SocketStream(accepted), client)):
                 self._nursery.start_soon(self._serve, connection, accepted)
+            elif over_tls and context and (place := self._handshakes.reserve(client, site)):
+                self._nursery.start_soon(self._serve_tls, place, context, accepted, client)
             else:
                 accepted.close()
 
     def stop_reading(self) -> None:
+        self._handshakes.cancel_all()
         for connection in self.connections:
             connection.stop_reading()
 
+    def _admit(self, stream: trio.abc.Stream, client: str) -> _Connection | None:
+        site = self._responder.site
+        has_room = len(self.connections) < min(site.settings.max_tcp_connections, self._spare_descriptors)
+        # A stranger is told REFUSED, but never displaces a client.
+        if not (has_room or (site.admits(client) and self._close_idlest())):
+            return None
+        self.connections.add(connection := _Connection(stream, client, self._responder))
+        return connection
+
     async def _serve(self, connection: _Connection, sock: trio.socket.SocketType) -> None:
         with sock:
+            await self._run(connection)
+
+    async def _serve_tls(
+        self, place: trio.CancelScope, context: "ssl.SSLContext", sock: trio.socket.SocketType, client: str
+    ) -> None:
+        with sock:
             try:
-                await connection.run()
+                if stream := await self._handshakes.shake(place, trio.SocketStream(sock), context):
+                    if connection := self._admit(stream, client):
+                        await self._run(connection)
+                    with trio.move_on_after(_CLOSING_SECONDS), contextlib.suppress(*_STREAM_ERRORS):
+                        await stream.aclose()  # RFC 7858 section 3.4
             except Exception:
-                self._responder.journal.bug("a TCP connection")
-            finally:
-                self.connections.discard(connection)
+                self._responder.journal.bug("a TLS connection")
+
+    async def _run(self, connection: _Connection) -> None:
+        try:
+            await connection.run()
+        except Exception:
+            self._responder.journal.bug("a TCP connection")
+        finally:
+            self.connections.discard(connection)
 
     def _close_idlest(self) -> bool:
         """Section 6.2.3: idle connections give way, so that they cannot use up the cap. Strangers' go first."""

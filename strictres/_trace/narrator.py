@@ -197,7 +197,9 @@ def _remark(event: events.Event) -> Iterator[Line]:
 
 def _heading(query: events.QuerySent) -> Iterator[Line]:
     yield Line(f"ask {_server(query)} for {query.name} {query.type}", "strong", True)
-    if reason := _REASONS[query.reason]:
+    if query.reason == "probe" and (query.name, query.type) == (".", "SOA") and query.edns:
+        yield Line("to learn how it answers for the root", "warning")
+    elif reason := _REASONS[query.reason]:
         yield Line(f"over TCP {reason}" if query.transport == "tcp" else reason, "warning")
 
 

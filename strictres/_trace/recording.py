@@ -22,12 +22,12 @@ from .._input.questions import parse_name, parse_type
 from .._input.records import parse_record
 from .._input.textfile import read_text
 from .._policy import Policy
-from .._protocol.addresses import Address
+from .._protocol.addresses import Address, is_tls
 from .._protocol.names import Name
 from .._protocol.scanner import WireError, scan
-from .._protocol.text import name_text, record_lines, type_text
+from .._protocol.text import name_text, printable, record_lines, type_text
 from .._resolver import Engine
-from .._transport import Exchange, Transport, os_error
+from .._transport import TLS_FAILED, Exchange, Transport, os_error
 from .._transport.memory import Arrival, MemoryTransport
 
 FORMAT, VERSION = "strictres-recording", 1
@@ -202,12 +202,13 @@ def _with_shifted_id(message: bytes | OSError, shift: int) -> bytes | OSError:
 def _exchange_to_json(taped: _Taped) -> dict[str, Any]:
     def content(message: bytes | OSError) -> dict[str, str]:
         if isinstance(message, OSError):
-            return {"error": errno.errorcode.get(message.errno or 0, "EIO")}
+            detail = {"detail": str(message.strerror)} if message.errno == TLS_FAILED else {}
+            return {"error": errno.errorcode.get(message.errno or 0, "EIO")} | detail
         return {"message": base64.b64encode(message).decode()}
 
     return {
         "address": taped.address,
-        "transport": "tcp" if taped.tcp else "udp",
+        "transport": "tls" if is_tls(taped.address) else "tcp" if taped.tcp else "udp",
         "query": base64.b64encode(taped.query).decode(),
         "received": [{"after": round(after, 6)} | content(message) for after, message in taped.arrivals],
     } | (content(taped.send_error) if taped.send_error else {})
@@ -215,12 +216,14 @@ def _exchange_to_json(taped: _Taped) -> dict[str, Any]:
 
 def _exchange_from_json(stored: dict[str, Any]) -> _Taped:
     def error(entry: dict[str, Any]) -> OSError | None:
+        if "detail" in entry:
+            return OSError(TLS_FAILED, printable(str(entry["detail"])))
         numbers = {name: number for number, name in errno.errorcode.items()}
         return os_error(numbers.get(entry["error"], errno.EIO)) if "error" in entry else None
 
     query = base64.b64decode(stored["query"], validate=True)
     scan(query)
-    taped = _Taped(str(stored["address"]), stored["transport"] == "tcp", query, send_error=error(stored))
+    taped = _Taped(str(stored["address"]), stored["transport"] in ("tcp", "tls"), query, send_error=error(stored))
     for entry in stored["received"]:
         if not 0 <= (after := float(entry["after"])) < math.inf:
             raise ValueError(f"{after} is not a time")

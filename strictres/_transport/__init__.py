@@ -2,14 +2,16 @@
 
 import errno
 import os
-from typing import Protocol
+import socket
+from typing import Any, Protocol
 
-from .._protocol.addresses import Address
+from .._protocol.addresses import DNS_PORT, Address, is_tls
 
 # This host cannot send there, for lack of a route or because of its own firewall. That is no fault of the server.
 NO_ROUTE = frozenset({errno.ENETUNREACH, errno.ENETDOWN, errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT, errno.EPERM})
 NO_ROUTE_AT_ONCE = NO_ROUTE | {errno.EHOSTUNREACH, errno.EACCES, errno.EINVAL}  # later, these come from far away
 OUT_OF_SOCKETS = frozenset({errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM, errno.EAGAIN, errno.EADDRINUSE})
+TLS_FAILED = errno.EPROTO  # the handshake did, and the error's text says why
 
 
 class Exchange(Protocol):
@@ -27,6 +29,21 @@ class Exchange(Protocol):
 class Transport(Protocol):
     def send(self, address: Address, query: bytes, tcp: bool) -> Exchange:
         """Start an exchange without waiting. Raises OSError where this host cannot send."""
+
+
+def socket_address(address: Address) -> tuple[Any, ...]:
+    """Raises OSError. Python drops a scope that is part of the host, and an interface's number can change."""
+    host, _, port = address.partition("#")
+    if port and is_tls(address):
+        raise OSError(TLS_FAILED, "this transport has no TLS")
+    number = int(port) if port else DNS_PORT
+    if "%" not in host:
+        return host, number
+    host, _, scope = host.partition("%")
+    try:
+        return host, number, 0, int(scope) if scope.isdecimal() else socket.if_nametoindex(scope)
+    except OSError:
+        raise OSError(errno.ENETDOWN, f"there is no interface {scope}") from None
 
 
 def os_error(number: int) -> OSError:

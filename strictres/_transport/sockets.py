@@ -4,9 +4,9 @@ import socket
 
 from trio.lowlevel import wait_readable
 
-from .._protocol.addresses import Address, split_port
+from .._protocol.addresses import Address
 from .._protocol.limits import TCP_SIZE
-from . import Exchange
+from . import Exchange, socket_address
 from .streams import Connections, Stream
 
 _NON_BLOCKING: int = getattr(socket, "SOCK_NONBLOCK", 0)  # saves a system call, where there is such a flag
@@ -28,7 +28,7 @@ class SocketTransport:
         try:
             if not _NON_BLOCKING:
                 sock.setblocking(False)
-            sock.connect(split_port(address))
+            sock.connect(socket_address(address))
         except BaseException:
             sock.close()
             raise

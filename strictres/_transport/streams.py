@@ -7,9 +7,9 @@ import socket
 import trio
 from trio.lowlevel import wait_readable, wait_writable
 
-from .._protocol.addresses import Address, split_port
+from .._protocol.addresses import Address
 from .._protocol.limits import TCP_SIZE
-from . import os_error
+from . import os_error, socket_address
 
 _IDLE_SECONDS = 5.0  # section 6.2.3: a client should not leave one idle for long
 _MOST_IDLE = 16
@@ -114,7 +114,7 @@ def _connect(address: Address) -> socket.socket:
     try:
         sock.setblocking(False)
         with contextlib.suppress(BlockingIOError):
-            sock.connect(split_port(address))
+            sock.connect(socket_address(address))
     except BaseException:
         sock.close()
         raise

@@ -12,13 +12,13 @@ from collections.abc import Callable
 
 from ..._memory.failures import Trouble
 from ..._protocol import limits
-from ..._protocol.addresses import Address
+from ..._protocol.addresses import Address, is_tls
 from ..._protocol.answers import Route
 from ..._protocol.findings import Finding, finding
 from ..._protocol.names import Name
 from ..._protocol.replies import Kind
 from ..._protocol.text import question_text, rcode_text, ring_text
-from ..._transport import OUT_OF_SOCKETS
+from ..._transport import OUT_OF_SOCKETS, TLS_FAILED
 from ..failure import Failure, Suspect
 from .attempts import Attempt, Inquiry, Way
 from .roster import Roster
@@ -42,7 +42,8 @@ def fault_of(attempt: Attempt, zone: Name, host: Name) -> Finding:
     if attempt.truncated:
         return finding("tcp-failure", "truncated", zone, address, host)
     if attempt.reply is None:
-        code, cause = ("tcp-failure", "no-reply") if attempt.way.tcp else ("unreachable-server", "silent")
+        lacks_tcp = attempt.way.tcp and not is_tls(address)
+        code, cause = ("tcp-failure", "no-reply") if lacks_tcp else ("unreachable-server", "silent")
         return finding(code, cause, zone, address, host, error=attempt.problem)
     if attempt.reply.kind is Kind.ERROR and attempt.message:
         return finding("lame-server", "error", zone, address, host, rcode=rcode_text(attempt.message.rcode))
@@ -60,6 +61,7 @@ class Faults:
         self._zone, self._servers = roster.zone, roster.servers
         self._by_address: dict[Address, Finding] = {}
         self._answered_probes: dict[Address, Way] = {}
+        self._unanswered: list[Attempt] = []  # the one for which each address was blamed
         self._unrouted = False
         self._local: Finding | None = None
         self.out_of_budget: Failure | None = None
@@ -71,7 +73,20 @@ class Faults:
         elif (found := self._fault_of(attempt)).code == "local-error":
             self._local = found
         elif attempt.address not in self._by_address:
+            if attempt.error and attempt.error.errno == TLS_FAILED:
+                self._report(self._finding("forwarder-failure", "tls", attempt.address, error=attempt.problem))
+            elif _is_silence(found):
+                self._unanswered.append(attempt)
             self._blame(attempt.address, found)
+
+    def dead_forwarder(self, attempt: Attempt, now: float) -> Finding | None:
+        """One that has answered others meanwhile is only waiting for the servers behind it."""
+        address = attempt.address
+        if not self._roster.names_forwarders:
+            return None
+        if not attempt.error and self._servers.replied_within(address, now - attempt.started):
+            return None
+        return self._finding("forwarder-failure", "dead", address, error=attempt.problem)
 
     def note_probe(self, probe: Attempt) -> None:
         """A reply shows that the server is up, and that something about the real query makes it keep silent."""
@@ -103,7 +118,10 @@ class Faults:
     def note_recursion(self, address: Address) -> None:
         self._blame(address, self._finding("lame-server", "recursive", address))
 
-    def failure(self) -> Failure:
+    def failure(self, now: float) -> Failure:
+        for attempt in self._unanswered:
+            if dead := self.dead_forwarder(attempt, now):
+                self._report(dead)
         if self.out_of_budget:
             return self.out_of_budget
         if self._local:

@@ -12,8 +12,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..._protocol import limits
-from ..._protocol.addresses import Address
+from ..._protocol.addresses import Address, is_tls
 from ..._protocol.answers import Route
 from ..._protocol.codes import RA, SERVFAIL, SOA, A
 from ..._protocol.findings import Finding
@@ -99,7 +98,7 @@ class Plan:
             return
         if not any(heard.has_content for heard in self._second_hand):
             if self._deadline == math.inf:
-                self._deadline = self._deadlines.setdefault(self._zone, attempt.started + limits.ZONE_SECONDS)
+                self._deadline = self._deadlines.setdefault(self._zone, self._roster.deadline_after(attempt))
             if attempt.reason in ("first", "truncated", "recursion"):
                 self._deadline = max(self._deadline, attempt.started + _LEAST_WAIT)
         if self._is_retry(attempt):
@@ -155,7 +154,12 @@ class Plan:
         for attempt in unanswered.values():
             self._faults.note_unanswered(attempt, now, lost_race=bool(self.winner or self._second_hand))
         best = self.winner or max(self._second_hand, key=lambda heard: heard.has_content, default=None)
-        return best or self._faults.failure()
+        return best or self._faults.failure(now)
+
+    def cut_short(self, now: float) -> list[Finding]:
+        """The question's time ran out first. Forwarders that had most of it, and said nothing, are named."""
+        silent = [attempt for attempt in self._open if now - attempt.started >= self._roster.timeout / 2]
+        return [found for attempt in silent if (found := self._faults.dead_forwarder(attempt, now))]
 
     def _ends_at(self) -> float:
         """Once some server has replied, those that are known to be silent get only a short wait."""
@@ -234,7 +238,7 @@ class Plan:
         is_resolver = message and message.flags & RA and self._inquiry.delegation.route is Route.REFERRAL
         if message and message.rcode != SERVFAIL and is_resolver:
             return Ask(address, self._inquiry.full_question, way._replace(recurse=True), "recursion")
-        if attempt.reason == "retry" or way.tcp:
+        if attempt.reason == "retry" or (way.tcp and not (message and is_tls(address))):
             return None
         if message and message.rcode == SERVFAIL:
             return Ask(address, question, way, "retry")

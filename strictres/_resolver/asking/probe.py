@@ -3,7 +3,7 @@
 import trio
 
 from ..._protocol import limits
-from ..._protocol.addresses import Address
+from ..._protocol.addresses import Address, is_tls
 from ..._protocol.answers import Delegation, Route
 from ..._protocol.glue import Referral
 from ..._protocol.names import Name
@@ -24,7 +24,7 @@ async def probe(lookup: Lookup, address: Address, zone: Name, question: Question
 
     try:
         async with trio.open_nursery() as nursery:
-            for wait in (limits.ZONE_SECONDS,) if way.tcp else _UDP_WAITS:
+            for wait in (limits.ZONE_SECONDS,) if way.tcp or is_tls(address) else _UDP_WAITS:
                 queries.append(Query(lookup, delegation, b"", Ask(address, question, way, "first")))
                 nursery.start_soon(attend, queries[-1])
                 await trio.sleep(wait)

@@ -6,6 +6,7 @@ import os
 import trio
 
 from ..._protocol import limits
+from ..._protocol.addresses import is_tls
 from ..._protocol.answers import PUBLIC_ROUTES, Delegation, Route
 from ..._protocol.codes import CD, RD
 from ..._protocol.matching import is_truncated, mismatch
@@ -20,12 +21,20 @@ from .attempts import Ask, Attempt, Way
 
 _MOST_STRAYS_TRACED = 8
 _COOKIE = b"\0\x0a\0\x08strictre"  # RFC 7873 section 4
+_PADDING, _PADDED_TO = b"\0\x0c", 128  # RFC 7830 section 3; RFC 8467 section 4.1
 _LARGE_REPLY = 4096  # bytes. Reading one can take milliseconds, so they take turns, and other clients get theirs.
 
 
 @functools.cache
 def _opt(way: Way) -> bytes:
     return write_opt(way.edns_size, dnssec_ok=way.dnssec_ok, options=_COOKIE * way.cookie) if way.edns_size else b""
+
+
+def _padded_opt(way: Way, question: bytes) -> bytes:
+    """So that the length of an encrypted query does not give its name away."""
+    fill = -len(write_query(0, 0, question, _opt(way)) + _PADDING + bytes(2)) % _PADDED_TO
+    options = _COOKIE * way.cookie + _PADDING + fill.to_bytes(2) + bytes(fill)
+    return write_opt(way.edns_size, dnssec_ok=way.dnssec_ok, options=options) if way.edns_size else b""
 
 
 def _flags(lookup: Lookup, delegation: Delegation, way: Way) -> int:
@@ -43,6 +52,9 @@ class Query(Attempt):
         shared = resolution.shared
         if resolution.queries >= limits.QUERIES:
             raise over_limit("queries", delegation.zone, limits.QUERIES)
+        self._is_tls = is_tls(ask.address)
+        if self._is_tls:  # a stream: nothing is lost on it, and a truncated reply has no remedy
+            ask = ask._replace(way=ask.way._replace(tcp=True))
         super().__init__(ask, trio.current_time())
         resolution.queries += 1
         resolution.attempts += 1
@@ -58,7 +70,8 @@ class Query(Attempt):
             edns = bool(way.edns_size)
             lookup.tracer.query(self._number, question, delegation.zone, server, address, way.tcp, edns, reason)
         asked = write_question(question[0].upper(), question[1]) if way.upper_case else self._question
-        wire = write_query(self._id, _flags(lookup, delegation, way), asked, _opt(way))
+        opt = _padded_opt(way, asked) if self._is_tls else _opt(way)
+        wire = write_query(self._id, _flags(lookup, delegation, way), asked, opt)
         try:
             self._exchange = shared.transport.send(address, wire, way.tcp)
             self.sent = True
@@ -119,7 +132,8 @@ class Query(Attempt):
         tracer = self._lookup.tracer
         referral, route = self._delegation.referral, self._delegation.route
         servers = self._lookup.memory.servers
-        servers.note_reply(self.address, None if self.way.tcp else seconds, public=route in PUBLIC_ROUTES)
+        round_trip = None if self.way.tcp and not self._is_tls else seconds
+        servers.note_reply(self.address, round_trip, public=route in PUBLIC_ROUTES)
         # RFC 2181 section 9: with TC set the reply is ignored whole, so it need not even parse.
         self.truncated = is_truncated(wire)
         try:

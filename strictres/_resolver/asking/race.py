@@ -6,6 +6,7 @@ import trio
 
 from ..._protocol import limits
 from ..._protocol.addresses import Address
+from ..._protocol.answers import Route
 from ..._protocol.findings import Finding
 from ..._protocol.reasons import Reason
 from ..failure import Failure
@@ -16,6 +17,7 @@ from .plan import Late, Plan
 from .query import Query
 from .roster import Roster, Search
 from .searches import look_up_server
+from .witness import acts_as_resolver, look_for_interception
 
 _LEAST_TCP_WAIT = 1.1  # seconds; a lost SYN is sent again after one
 
@@ -39,7 +41,9 @@ async def race(lookup: Lookup, inquiry: Inquiry, on_first_query: Callable[[], No
         except BaseException:
             first.close()
             raise
-        if (heard := first.heard) and heard.is_first_hand(inquiry.delegation.route):
+        route = inquiry.delegation.route
+        may_be_intercepted = route is Route.HINTS and acts_as_resolver(first)
+        if (heard := first.heard) and heard.is_first_hand(route) and not may_be_intercepted:
             return heard
     return await _Driver(lookup, inquiry, roster, on_first_query).run(first)
 
@@ -92,12 +96,17 @@ class _Driver:
                 query.close(timed_out=not plan.winner)
         finally:
             self._lookup.resolution.deadlines.pop(self._delegation.zone, None)
+            if self._roster.names_forwarders and not plan.is_over(trio.current_time()):
+                for found in plan.cut_short(trio.current_time()):
+                    self._lookup.report(found)
             for query in self._queries:
                 query.close()
         result = plan.finish(trio.current_time())
         for move in plan.moves:
             if isinstance(move, Finding):
                 self._lookup.report(move)
+        if self._delegation.route is Route.HINTS:
+            await look_for_interception(self._lookup, self._delegation, self._queries, self._roster.names)
         if isinstance(result, Failure):
             raise result
         return result

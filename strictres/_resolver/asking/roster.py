@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..._protocol import addresses, limits
 from ..._protocol.addresses import Address
 from ..._protocol.answers import PUBLIC_ROUTES, Caveat, Route
-from ..._protocol.codes import AAAA, HTTPS, A
+from ..._protocol.codes import AAAA, DS, HTTPS, A
 from ..._protocol.findings import finding
 from ..._protocol.glue import GlueKind, NameServer
 from ..._protocol.names import Name, ancestors, parent
@@ -20,6 +20,8 @@ ADDRESS_TYPES = {4: A, 6: AAAA}
 
 _ALL_ASKED_WITHIN = 2.0  # seconds, however many addresses there are
 _TCP_ROUND_TRIPS = 3
+_TIME_TO_FAIL = 0.1  # seconds; a forwarder's silence must be told before the question's own time is up
+_SHARE_FOR_DS = 1 / 3  # some forwarders drop that type, and validation may then find another way
 _FEW, _EXPLORE_EVERY = 4, 97  # addresses; queries
 
 
@@ -56,6 +58,25 @@ class Roster:
     def tells_silences_apart(self) -> bool:
         """A recording of the first strategy replays to the errors that it had."""
         return not self._lookup.policy.classic
+
+    @property
+    def names_forwarders(self) -> bool:
+        return self._delegation.route is Route.FORWARD and not self._lookup.policy.classic
+
+    @property
+    def timeout(self) -> float:
+        return self._lookup.policy.settings.timeout
+
+    def deadline_after(self, first: Attempt) -> float:
+        """A forwarder has a whole resolution to do, so it gets all the time that the question has left."""
+        usual = first.started + limits.ZONE_SECONDS
+        if not self.names_forwarders:
+            return usual
+        share = _SHARE_FOR_DS if first.question[1] == DS else 1
+        return max(usual, first.started + share * self.time_left() - _TIME_TO_FAIL)
+
+    def time_left(self) -> float:
+        return self._lookup.resolution.started + self.timeout - self._lookup.now()
 
     def first_ask(self, address: Address) -> Ask:
         way = WITHOUT_EDNS if self.servers.lacks_edns(address) and not self.needs_edns else USUAL_WAY

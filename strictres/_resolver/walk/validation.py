@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import time
 from collections.abc import Awaitable, Callable, Collection
 
 from ..._dnssec.signatures import is_still_signed
@@ -11,7 +12,7 @@ from ..._memory.answers import CHAIN_LINK
 from ..._memory.failures import Trouble
 from ..._protocol import limits
 from ..._protocol.addresses import Address
-from ..._protocol.answers import Answer, Security
+from ..._protocol.answers import Answer, Route, Security
 from ..._protocol.codes import AAAA, DNSKEY, DS, NS, SOA, A
 from ..._protocol.findings import Finding, finding
 from ..._protocol.glue import NameServer
@@ -19,6 +20,7 @@ from ..._protocol.names import ROOT, Name, is_below, is_within, parent
 from ..._protocol.replies import Kind
 from ..._protocol.text import name_text
 from ..asking.attempts import Inquiry
+from ..asking.witness import strips_dnssec
 from ..failure import Failure, Suspect, is_out_of_reach
 from ..state import Checking, Lookup
 
@@ -43,10 +45,12 @@ async def first_valid(lookup: Lookup, cached: Answer | None, descend: Descend, f
 
     avoid: list[tuple[Name, Address]] = []
     failure = None
+    verdicts: list[Bogus] = []
     while len(avoid) < limits.SERVERS_TRIED_WHEN_BOGUS:
         try:
             answer = await descend(avoid)
         except Failure as last:
+            _suspect_the_clock(lookup, verdicts)
             raise failure or last from None
         try:
             return await chain.check(answer)
@@ -57,12 +61,16 @@ async def first_valid(lookup: Lookup, cached: Answer | None, descend: Descend, f
                 lookup.report(
                     finding("not-delegated", "same-servers", bogus.child, *server, parent=name_text(bogus.zone))
                 )
+            if await _was_stripped(lookup, answer, bogus):
+                lookup.report(finding("forwarder-failure", "strips-dnssec", ROOT, answer.source))
+            verdicts.append(bogus)
             lookup.report(found := _finding(lookup, bogus, *server))
             avoid.append((answer.zone, answer.source))
             delegation = lookup.resolution.delegation(bogus.zone)
             suspect = Suspect(bogus.zone, delegation.learned if delegation else math.inf)
             failure = failure or Failure(found, Trouble.QUESTION, suspect=suspect)
     assert failure
+    _suspect_the_clock(lookup, verdicts)
     raise failure
 
 
@@ -88,6 +96,26 @@ def key_fetcher(lookup: Lookup, inquiry: Inquiry, fetch: Fetch) -> Callable[[], 
             resolution.nursery.start_soon(fetch_keys)
 
     return start
+
+
+def _suspect_the_clock(lookup: Lookup, verdicts: list[Bogus]) -> None:
+    """One server may have an old copy of the root. Where all that reply seem to, this host has the wrong time."""
+    if lookup.policy.classic or not verdicts:
+        return
+    if all(bogus.zone == ROOT and bogus.cause in ("expired", "not-yet-valid") for bogus in verdicts):
+        now = time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(lookup.resolution.shared.clock.wall()))
+        if lookup.resolution.first_time("clock", ROOT):
+            lookup.report(finding("wrong-clock", "root-signatures", ROOT, dates=verdicts[0].facts["dates"], now=now))
+
+
+async def _was_stripped(lookup: Lookup, answer: Answer, bogus: Bogus) -> bool:
+    """Any other zone may really have lost its signatures, so a forwarder is judged by those of the root."""
+    forwarders = lookup.policy.routes.get(ROOT)
+    if lookup.policy.classic or not (forwarders and forwarders.route is Route.FORWARD and answer.zone == ROOT):
+        return False
+    if any(rrset.signatures for rrset in answer.records + answer.authority) or not lookup.policy.anchors.ds_set(ROOT):
+        return False
+    return bogus.zone == ROOT or await strips_dnssec(lookup, forwarders, answer.source)
 
 
 async def _from_a_hidden_child(lookup: Lookup, answer: Answer, bogus: Bogus, fetch: Fetch) -> Bogus | None:
