@@ -126,8 +126,9 @@ async def test_a_forwarder_that_strips_dnssec(is_warm):
     assert (result.says, first(result)) == ("dnssec-bogus", ("forwarder-failure", "strips-dnssec"))
 
 
-async def test_a_zone_that_lost_its_own_signatures_is_not_the_forwarders_fault():
-    result = await forwarded(signed=True).quirk(when(lambda ask: b"www" in ask.name, strips), NS3).resolve()
+@pytest.mark.parametrize("name", ["www.foo.test", "www"])
+async def test_one_name_without_signatures_is_not_stripping(name):
+    result = await forwarded(signed=True).quirk(when(lambda ask: b"www" in ask.name, strips), NS3).resolve(name)
     assert (result.says, own_side(result)) == ("dnssec-bogus", set())
 
 

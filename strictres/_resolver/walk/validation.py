@@ -61,7 +61,7 @@ async def first_valid(lookup: Lookup, cached: Answer | None, descend: Descend, f
                 lookup.report(
                     finding("not-delegated", "same-servers", bogus.child, *server, parent=name_text(bogus.zone))
                 )
-            if await _was_stripped(lookup, answer, bogus):
+            if await _was_stripped(lookup, answer):
                 lookup.report(finding("forwarder-failure", "strips-dnssec", ROOT, answer.source))
             verdicts.append(bogus)
             lookup.report(found := _finding(lookup, bogus, *server))
@@ -108,14 +108,14 @@ def _suspect_the_clock(lookup: Lookup, verdicts: list[Bogus]) -> None:
             lookup.report(finding("wrong-clock", "root-signatures", ROOT, dates=verdicts[0].facts["dates"], now=now))
 
 
-async def _was_stripped(lookup: Lookup, answer: Answer, bogus: Bogus) -> bool:
+async def _was_stripped(lookup: Lookup, answer: Answer) -> bool:
     """Any other zone may really have lost its signatures, so a forwarder is judged by those of the root."""
     forwarders = lookup.policy.routes.get(ROOT)
     if lookup.policy.classic or not (forwarders and forwarders.route is Route.FORWARD and answer.zone == ROOT):
         return False
     if any(rrset.signatures for rrset in answer.records + answer.authority) or not lookup.policy.anchors.ds_set(ROOT):
         return False
-    return bogus.zone == ROOT or await strips_dnssec(lookup, forwarders, answer.source)
+    return answer.name == ROOT or await strips_dnssec(lookup, forwarders, answer.source)
 
 
 async def _from_a_hidden_child(lookup: Lookup, answer: Answer, bogus: Bogus, fetch: Fetch) -> Bogus | None:
