@@ -7,8 +7,11 @@ Then run many seeds of tests/simulation, which uses no sockets.
 import argparse
 import contextlib
 import itertools
+import json
 import multiprocessing
+import os
 import random
+import signal
 import socket
 import ssl
 import sys
@@ -195,6 +198,35 @@ def slow_tls_handshakes(trial: Trial) -> None:
         sock.close()
 
 
+def reloads(trial: Trial) -> None:
+    """A reload with a long block list, a flush or a SIGHUP, one after another, while new names are resolved."""
+    stopping = threading.Event()
+
+    def meddle() -> None:
+        for command in itertools.cycle(["reload", "flush-zone", "status", "reload"]):
+            with socket.socket(socket.AF_UNIX) as sock:
+                sock.connect(str(trial.lab.folder / "control"))
+                sock.sendall(json.dumps({"command": command, "name": "test"}).encode() + b"\n")
+                result = json.loads(sock.makefile().readline())
+            trial.replies["wrong"] += "error" in result
+            if command == "status":
+                os.kill(result["workers"][0]["pid"], signal.SIGHUP)
+            if stopping.wait(0.1):
+                return
+
+    (meddler := threading.Thread(target=meddle)).start()
+    trial.load(numbered("www.z{}.test."), 64)
+    stopping.set()
+    meddler.join()
+
+
+def flags_for(trial: Callable[[Trial], None], lab: Lab) -> list[object]:
+    if trial is reloads:
+        names = lab.write("list", "".join(f"ad{n}.example\n" for n in range(50_000)))
+        return ["--control", lab.folder / "control", "--state-dir", lab.folder / "state", "--block-list", names]
+    return issue(lab.folder).listening_on("127.0.0.1:853") if trial is slow_tls_handshakes else []
+
+
 def few_descriptors(trial: Trial) -> None:
     trial.world.distance(0.05, NS1)
     trial.load(numbered("www.z{}.test."), 200)
@@ -210,6 +242,7 @@ TRIALS: dict[str, Callable[[Trial], None]] = {
     "20% packet loss": packet_loss,
     "slow and idle TCP clients": slow_tcp_clients,
     "slow and stalled TLS handshakes": slow_tls_handshakes,
+    "reloads and flushes under load": reloads,
     "64 file descriptors": few_descriptors,
     "largest, deeply compressed replies": largest_replies,
 }
@@ -250,8 +283,9 @@ def run_trial(title: str, seconds: float, cache_mib: int) -> list[str]:
     cache_mib = cache_mib if TRIALS[title] is many_names else 2  # small, so that it is full early in the trial
     with tempfile.TemporaryDirectory() as folder, Lab(Path(folder)) as lab:
         prefix = ["prlimit", "--nofile=64:64"] if TRIALS[title] is few_descriptors else []
-        tls = issue(lab.folder).listening_on("127.0.0.1:853") if TRIALS[title] is slow_tls_handshakes else []
-        server = lab.serve(*serve_world(lab, world), *tls, "--cache-size", cache_mib, prefix=prefix)
+        server = lab.serve(
+            *serve_world(lab, world), *flags_for(TRIALS[title], lab), "--cache-size", cache_mib, prefix=prefix
+        )
         bystander, trial = Bystander(lab, server), Trial(lab, world, seconds, cache_mib)
         bystander.ask()
         bystander.start()
@@ -278,6 +312,7 @@ def run_trial(title: str, seconds: float, cache_mib: int) -> list[str]:
         "a wrong answer": trial.replies["wrong"],
         "no right answer": TRIALS[title] not in (dead_zone, slow_tcp_clients) and not trial.replies["right"],
         "a TLS client was kept out": TRIALS[title] is slow_tls_handshakes and trial.replies["failed"],
+        "a query was lost in a reload": TRIALS[title] is reloads and trial.replies["failed"],
         "memory kept growing": mib > 1.1 * early_mib + 2,
         "descriptors kept growing": fds > 1.5 * early_fds + 32,
         "the bystander went unanswered": len(waits) < 0.98 * len(bystander.waits),
