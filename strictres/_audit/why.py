@@ -55,7 +55,9 @@ class Why:
         policy, new_engine = model.policy, model.with_policy
         settings = dataclasses.replace(policy.settings, timeout=min(policy.settings.timeout, _RESOLVE_SECONDS))
         self._engine = new_engine(Policy(settings, policy.data))
-        self._scout = new_engine(Policy(dataclasses.replace(settings, glue="lenient"), policy.data))
+        self._scout = new_engine(
+            Policy(dataclasses.replace(settings, glue="lenient"), policy.data._replace(listed=None))
+        )
         self.checker = Checker(self._scout)
 
     async def why(self, name: Name, rdtype: int) -> WhyReport:
@@ -65,10 +67,10 @@ class Why:
         outcome, scouted = await gather(lambda resolve: resolve(), (resolves_it, scouts_it))
         aliases = [e for e in trace if isinstance(e, events.LookupStarted) and e.purpose == "alias" and not e.depth]
         names = [name, *(wire_name(event.name) for event in aliases)]
-        findings: list[Finding] = []
+        findings = [found for found in outcome.findings if found.code == "blocked"]  # then no zone is at fault
         own: list[_Checked] = []
         homes: list[_Checked] = []
-        if not (scouted.failure and (scouted.failure.code, scouted.failure.cause) in _THIS_HOST):
+        if not (findings or (scouted.failure and (scouted.failure.code, scouted.failure.cause) in _THIS_HOST)):
             questions: dict[Name, Question] = {}
             with trio.move_on_at(deadline):
                 questions = await self._own_zones(names, rdtype, scouted, findings)

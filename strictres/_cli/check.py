@@ -75,6 +75,7 @@ def command(
     if ds and not settings.dnssec:
         raise InputError("--ds needs DNSSEC, which is turned off")
     settings = dataclasses.replace(settings, glue="lenient", dnssec=settings.dnssec and not server)
+    settings = dataclasses.replace(settings, block_list=())  # a zone is judged by what the DNS says
     checker = Checker(build_engine(load_policy(settings)), _parse_server(server))
     turns = trio.Semaphore(_ZONES_AT_ONCE)
 

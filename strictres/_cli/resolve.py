@@ -85,6 +85,6 @@ def _show(report: Report, short: bool, as_json: bool) -> Status:
     if not report.has_records:
         warn(f"{report.name} {report.type}: {report.summary}")
     for group in grouped(root_cause_first(report.findings)):
-        if group.first.severity != "info":
+        if group.first.severity != "info" or group.first.code == "blocked":
             warn(f"{group.first.severity}: {group.first.code}: {group.sentence}")
     return status_of(report)

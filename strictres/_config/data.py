@@ -1,16 +1,17 @@
-"""Read the files that the settings name: root hints, trust anchors and hosts."""
+"""Read the files that the settings name: root hints, trust anchors, hosts and block lists."""
 
-import ipaddress
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from .._errors import InputError
-from .._input.questions import parse_name, quoted, reverse_name, words_of
+from .._input.blocklist import read_block_list
+from .._input.hosts import read_hosts
+from .._input.listed import Listed
 from .._input.records import LOCAL_TTL, parse_record
 from .._input.textfile import TextFile
 from .._input.zonefile import ZoneReader, wire_name
-from .._protocol.codes import AAAA, DNSKEY, DS, NS, PTR, RRSIG, A
+from .._protocol.codes import AAAA, DNSKEY, DS, NS, RRSIG, A
 from .._protocol.names import ROOT
 from .._protocol.records import RRset
 from .._protocol.text import type_text
@@ -18,7 +19,6 @@ from .builtin import ROOT_ANCHORS, ROOT_HINTS
 from .settings import Settings
 
 MOST_RECORDS = 1000  # in a file of hints or anchors
-MOST_HOSTS = 250_000
 
 
 class Data(NamedTuple):
@@ -27,15 +27,27 @@ class Data(NamedTuple):
     root_hints: Sequence[RRset]
     trust_anchors: Sequence[RRset]
     hosts: Sequence[RRset]
+    listed: Listed | None = None  # by the block lists
+    warnings: Sequence[str] = ()
 
 
 def load_data(settings: Settings, hints: Sequence[str] = ROOT_HINTS, anchors: Sequence[str] = ROOT_ANCHORS) -> Data:
     """`hints` and `anchors` stand in where the settings name no file."""
-    return Data(
-        _read_hints(settings.root_hints) if settings.root_hints else [parse_record(line) for line in hints],
-        _read_anchors(settings.trust_anchor) if settings.trust_anchor else [parse_record(line) for line in anchors],
-        [record for path in _each(settings.hosts_file) for record in _read_hosts(path)],
-    )
+    root_hints = _read_hints(settings.root_hints) if settings.root_hints else list(map(parse_record, hints))
+    keys = _read_anchors(settings.trust_anchor) if settings.trust_anchor else list(map(parse_record, anchors))
+    hosts: list[RRset] = []
+    warnings: list[str] = []
+    named: set[bytes] = set()
+    for path in _each(settings.hosts_file):
+        records, faults = read_hosts(path, named)
+        hosts += records
+        warnings += faults
+    listed = None
+    if settings.block_list:
+        listed = Listed()
+        for path in settings.block_list:
+            warnings += read_block_list(path, listed)
+    return Data(root_hints, keys, hosts, listed, warnings)
 
 
 def _each(paths: str | Path | Sequence[str | Path] | None) -> Sequence[str | Path]:
@@ -71,29 +83,3 @@ def _read_anchors(path: str | Path) -> list[RRset]:
     if records := _read_records(path, (DS, DNSKEY)):
         return records
     raise InputError(f"{path} holds no DS or DNSKEY record; to go without validation, use --no-dnssec")
-
-
-def _read_hosts(path: str | Path) -> Iterator[RRset]:
-    named: set[bytes] = set()
-    count = 0
-    with TextFile(path) as file:
-        for number, line in file.lines():
-            if not (words := words_of(line)):
-                continue
-            try:
-                address = ipaddress.ip_address(words[0])
-            except ValueError:
-                raise file.error(number, f"{quoted(words[0])} is not an IP address") from None
-            try:
-                names = [parse_name(word) for word in words[1:]]
-            except InputError as error:
-                raise file.error(number, error) from None
-            if not names:
-                raise file.error(number, f"no name follows {quoted(words[0])}")
-            if (count := count + len(names)) > MOST_HOSTS:
-                raise file.error(number, f"the file holds more than {MOST_HOSTS:,} names")
-            for name in names:
-                yield RRset(name, A if address.version == 4 else AAAA, LOCAL_TTL, (address.packed,))
-            if address.packed not in named and not address.is_unspecified:  # the first name wins, as in hosts(5)
-                named.add(address.packed)
-                yield RRset(reverse_name(words[0]), PTR, LOCAL_TTL, (names[0],))

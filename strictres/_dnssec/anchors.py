@@ -15,8 +15,7 @@ class Anchors:
     ) -> None:
         """A private zone is insecure unless it has an anchor; a negative anchor wins even then (RFC 7646)."""
         self.algorithms = ALGORITHMS if sha1 else ALGORITHMS - SHA1_ALGORITHMS
-        self.private_zones = frozenset(private_zones)
-        self._ds: dict[Name, list[bytes]] = {zone: [] for zone in self.private_zones}
+        self._ds: dict[Name, list[bytes]] = {zone: [] for zone in private_zones}
         for rrset in records:
             ds_set = rrset.rdatas if rrset.type == DS else [make_ds(rrset.name, key) for key in rrset.rdatas]
             if usable := supported(ds_set, self.algorithms):

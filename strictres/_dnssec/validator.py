@@ -83,7 +83,7 @@ class Validator:
         return Bogus("signatures-missing", anchor, records=records, tag=_tags(self._anchors.ds_set(anchor)))
 
     async def _validate(self, answer: Answer, subject: Name, signers: list[Name], anchor: Name | None) -> Validated:
-        if anchor is None or _cannot_be_signed(answer, self._anchors):
+        if anchor is None or _cannot_be_signed(answer):
             return _insecure(answer, "no-anchor")
 
         # One server may hold several zones, so the data can be from a zone below the one that was asked.
@@ -238,11 +238,9 @@ def _denies_from_above(answer: Answer, signer: Name, anchor: Name) -> bool:
     return is_denial and is_below(anchor, answer.zone) and is_below(anchor, signer)
 
 
-def _cannot_be_signed(answer: Answer, anchors: Anchors) -> bool:
-    """RRSIGs themselves, and the DS of a forward or stub zone, which is asked of that zone's own server."""
-    return (answer.type == RRSIG and answer.kind is Kind.ANSWER) or (
-        answer.type == DS and answer.zone == answer.name and answer.zone in anchors.private_zones
-    )
+def _cannot_be_signed(answer: Answer) -> bool:
+    """RFC 4035 section 2.2."""
+    return answer.type == RRSIG and answer.kind is Kind.ANSWER
 
 
 def _tags(ds_set: list[bytes]) -> str:

@@ -7,7 +7,7 @@ from .._errors import InputError
 from .._input.records import LOCAL_TTL, merge_records
 from .._input.zonefile import wire_name
 from .._protocol.answers import Answer, Security
-from .._protocol.codes import AAAA, ANY, CNAME, NS, PTR, SOA, A
+from .._protocol.codes import AAAA, ANY, CNAME, DS, NS, PTR, SOA, A
 from .._protocol.names import ROOT, WILDCARD, Name, ancestors, closest, is_within, parent
 from .._protocol.records import RRset
 from .._protocol.replies import Kind
@@ -26,10 +26,10 @@ _IPV6_PREFIXES = ("0" * 32, "0" * 31 + "1", "fd", "fe8", "fe9", "fea", "feb", "2
 
 # Those that must not exist even as a zone: RFC 6761 section 6.4, RFC 7686 section 2.
 _NONEXISTENT = frozenset(map(wire_name, ("invalid.", "onion.")))
-_ZONES = _NONEXISTENT | {
-    _LOCALHOST,  # RFC 6761 section 6.3
+# Those of which not even the DS is asked for: also RFC 6761 section 6.3, RFC 9462 section 6.4.
+_NEVER_PUBLIC = _NONEXISTENT | {_LOCALHOST, wire_name("resolver.arpa.")}
+_ZONES = _NEVER_PUBLIC | {
     wire_name("home.arpa."),  # RFC 8375
-    wire_name("resolver.arpa."),  # RFC 9462 section 6.4
     *(wire_name(".".join(reversed(prefix.split("."))) + ".in-addr.arpa.") for prefix in _IPV4_PREFIXES),
     *(wire_name(".".join(reversed(prefix)) + ".ip6.arpa.") for prefix in _IPV6_PREFIXES),
 }
@@ -57,6 +57,8 @@ class LocalNames:
         }
 
     def answer(self, name: Name, rdtype: int) -> Answer | None:
+        if rdtype == DS and self._is_cut(name) and DS not in self._records.get(name, {}):
+            return self._ds_of_zone(name)
         zone = self._built_in_zone(name)
         node = self._records.get(name)
         if node is None and self._wildcards and name != ROOT and (above := closest(parent(name), self._wildcards)):
@@ -76,6 +78,17 @@ class LocalNames:
             return _answer(name, rdtype, Kind.ALIAS, zone, node[CNAME])
         return _answer(name, rdtype, Kind.NODATA, zone)
 
+    def _is_cut(self, name: Name) -> bool:
+        return name != ROOT and (name in self._routed or (name in self._zones and name not in _NEVER_PUBLIC))
+
+    def _ds_of_zone(self, zone: Name) -> Answer | None:
+        """None, so that the parent is asked: validating clients need its proof (RFC 8375 section 4, item 4).
+
+        But where the parent is itself a built-in zone, the name must not leave this host.
+        """
+        above = zone if zone in _NEVER_PUBLIC else self._built_in_zone(parent(zone))
+        return _answer(zone, DS, Kind.NODATA, above) if above else None
+
     def _built_in_zone(self, name: Name) -> Name | None:
         zone = closest(name, self._zones)
         return None if zone in self._routed else zone
@@ -83,19 +96,19 @@ class LocalNames:
     def _built_in_node(self, name: Name, zone: Name) -> dict[int, RRset] | None:
         node: dict[int, RRset] = {}
         if name == zone and zone not in _NONEXISTENT:
-            node = {SOA: _soa(zone), NS: RRset(zone, NS, LOCAL_TTL, (zone,))}  # RFC 6303 section 3
+            node = {SOA: soa_of(zone), NS: RRset(zone, NS, LOCAL_TTL, (zone,))}  # RFC 6303 section 3
         if is_within(name, _LOCALHOST):
             node |= {rdtype: RRset(name, rdtype, LOCAL_TTL, (rdata,)) for rdtype, rdata in _LOOPBACK.items()}
         # RFC 9462 section 6.4 wants NODATA for every name in resolver.arpa.
         return node if node or name in self._above_records or zone == wire_name("resolver.arpa.") else None
 
 
-def _soa(zone: Name) -> RRset:
+def soa_of(zone: Name) -> RRset:
     timers = b"".join(number.to_bytes(4) for number in (1, 3600, 1200, 604800, LOCAL_TTL))
     return RRset(zone, SOA, LOCAL_TTL, (zone + wire_name("nobody.invalid.") + timers,))
 
 
 def _answer(name: Name, rdtype: int, kind: Kind, zone: Name, *records: RRset) -> Answer:
     ttl = min((rrset.ttl for rrset in records), default=LOCAL_TTL)
-    authority = () if records else (_soa(zone),)
+    authority = () if records else (soa_of(zone),)
     return Answer(name, rdtype, kind, records, authority, zone, ttl, math.inf, (), Security.INSECURE)

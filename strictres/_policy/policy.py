@@ -16,6 +16,7 @@ from .._protocol.codes import NS
 from .._protocol.glue import GlueKind, NameServer, Referral, read_referral
 from .._protocol.names import ROOT, Name, closest
 from .._protocol.text import name_text
+from .blocking import Blocker
 from .local import LocalNames
 
 _DECIDING = (
@@ -36,6 +37,8 @@ class Policy:
         self.hinted = {address for server in self.hints.referral.servers for address in server.glue}
         self.routes = _routes(settings)
         self.local = LocalNames([*map(parse_record, settings.local_record), *data.hosts], self.routes)
+        self.blocker = Blocker(data.listed, map(parse_name, settings.allow_name)) if data.listed else None
+        self.min_ttl, self.max_ttl = settings.min_ttl, settings.max_ttl
         self.anchors = Anchors(
             data.trust_anchors,
             private_zones=self.routes.keys() - {ROOT},
@@ -58,7 +61,7 @@ class Policy:
 
     def warnings(self) -> list[str]:
         zones = self.anchors.unusable if self.settings.dnssec else []
-        return [
+        return list(self.data.warnings) + [
             f"the trust anchors of {name_text(zone)} are ignored, since they have only unsupported algorithms; "
             + ("it is validated from the anchor above" if self.anchors.above(zone) else "it is not validated")
             for zone in zones

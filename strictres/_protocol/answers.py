@@ -117,9 +117,9 @@ class Delegation(NamedTuple):
         return self.referral.parent == above.referral.zone and self.parent_since in (None, above.since)
 
 
-def lifetime(reply: Reply) -> int:
+def lifetime(reply: Reply, most: int = limits.TTL) -> int:
     """How long a reply's records may be cached."""
-    ttl = limits.TTL if reply.records else limits.NEGATIVE_TTL
+    ttl = most if reply.records else min(most, limits.NEGATIVE_TTL)
     for rrset in reply.records + reply.authority:
         ttl = min(ttl, rrset.ttl)
     if reply.records or reply.referral:

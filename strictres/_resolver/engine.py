@@ -92,11 +92,12 @@ class Engine:
         """The outcome, if memory and the local names hold all of it. It never waits."""
         checking = self._checking(validate)
         chain: list[Answer] = []
-        link_name = name
+        link_name, blocker = name, self.policy.blocker
         while len(chain) <= limits.ALIASES:
-            link = self.policy.local.answer(link_name, rdtype) or self._memory.answers.get(
-                link_name, rdtype, stale=stale
-            )
+            link = self.policy.local.answer(link_name, rdtype)
+            if link is None and blocker and (denial := blocker.denial(chain, link_name, rdtype, self.clock.now())):
+                return Outcome(name, rdtype, [denial], denial.findings)
+            link = link or self._memory.answers.get(link_name, rdtype, stale=stale)
             if link is None:
                 return None
             if link.security is Security.UNCHECKED:
@@ -111,7 +112,9 @@ class Engine:
         return None
 
     def answers_locally(self, name: Name, rdtype: int) -> bool:
-        answer = self.policy.local.answer(name, rdtype)
+        answer, blocker = self.policy.local.answer(name, rdtype), self.policy.blocker
+        if answer is None and blocker:
+            answer = blocker.denial((), name, rdtype, self.clock.now())
         return answer is not None and answer.kind is not Kind.ALIAS
 
     def has_glue_trouble(self, outcome: Outcome) -> bool:

@@ -183,7 +183,7 @@ def _store(
 ) -> Delegation:
     reply, now, ds = heard.reply, lookup.now(), None
     if lookup.policy.settings.dnssec:
-        kind, ttl = Kind.ANSWER if reply.records else Kind.NODATA, lifetime(reply)
+        kind, ttl = Kind.ANSWER if reply.records else Kind.NODATA, lifetime(reply, lookup.policy.max_ttl)
         ds = Answer(referral.zone, DS, kind, reply.records, reply.authority, parent.zone, ttl, now + ttl)
     from_a_hint = parent.route is Route.HINTS and heard.address in lookup.policy.hinted
     since = lookup.memory.delegations.unchanged_since(referral)
@@ -193,7 +193,7 @@ def _store(
     delegation = Delegation(
         referral,
         Route.REFERRAL,
-        now + min(referral.ttl, limits.TTL),
+        now + min(referral.ttl, lookup.policy.max_ttl),
         heard.address,
         heard.over_tcp,
         parent.findings + findings,

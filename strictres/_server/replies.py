@@ -31,12 +31,24 @@ def content_of(outcome: Outcome, request: Request, now: float) -> Content:
     error = next((extended_error(found) for found in outcome.findings if found.code in _TOLD_WITH_ANSWERS), None)
     answer = outcome.records(now)
     if request.type == ANY and outcome.rcode == NOERROR and not answer:
-        # ANY was looked up as A. Without an address to show, make a record up (RFC 8482 sections 4.1 and 4.2).
-        return Content(NOERROR, [RRset(request.name, HINFO, outcome.chain[0].ttl_left(now), (b"\7RFC8482\0",))])
+        return _any_without_address(outcome, request, now)
     authority = outcome.authority(now)
     if authority and not request.dnssec_ok:  # RFC 4035 section 3.2.1
         authority = [rrset for rrset in authority if rrset.type not in (NSEC, NSEC3)]
     return Content(outcome.rcode, answer, authority, outcome.is_secure, error)
+
+
+def _any_without_address(outcome: Outcome, request: Request, now: float) -> Content:
+    """ANY was looked up as A, and the name has none."""
+    proof = outcome.authority(now)
+    if not (request.dnssec_ok and any(rrset.signatures for rrset in proof)):
+        # RFC 8482 section 4.2 lets a record be made up, unless it would need a signature.
+        return Content(NOERROR, [RRset(request.name, HINFO, outcome.chain[0].ttl_left(now), (b"\7RFC8482\0",))])
+    # Section 4.1: any one set of the name will do, such as its SOA or its NSEC.
+    if own := [rrset for rrset in proof if rrset.name == request.name and rrset.type != NSEC3]:
+        return Content(NOERROR, own[:1], secure=outcome.is_secure)
+    # Only the denial can be proved. A cache would take it to deny every type, so none may keep it.
+    return Content(NOERROR, (), [rrset._replace(ttl=0) for rrset in proof])
 
 
 def write_reply(request: Request, content: Content) -> tuple[bytes, list[int]]:

@@ -18,6 +18,7 @@ from .._clock import Clock
 from .._config.data import Data
 from .._config.settings import Settings
 from .._errors import InputError
+from .._input.listed import Listed
 from .._input.questions import parse_name, parse_type
 from .._input.records import parse_record
 from .._input.textfile import read_text
@@ -36,6 +37,8 @@ LARGEST = 1 << 25  # 128 replies of the largest size fit, with room to spare
 
 # What these settings stand for is in the recording itself.
 NOT_RECORDED = frozenset({"root_hints", "trust_anchor", "hosts_file", "block_list", "tls_ca", "demo"})
+
+_RECORD_FILES = ("root_hints", "trust_anchors", "hosts")  # fields of Data, and keys of the recording
 
 
 @dataclass
@@ -63,7 +66,7 @@ class Recorder:
             raise
 
     def to_json(self, engine: Engine, name: Name, rdtype: int, started: float, command: str = "trace") -> str:
-        settings = dataclasses.asdict(engine.policy.settings)
+        settings, data = dataclasses.asdict(engine.policy.settings), engine.policy.data
         recording = {
             "format": FORMAT,
             "version": VERSION,
@@ -73,10 +76,8 @@ class Recorder:
             "strategy": STRATEGY,
             "command": command,
             "settings": {key: value for key, value in settings.items() if key not in NOT_RECORDED},
-            **{
-                key: [line for rrset in rrsets for line in record_lines(rrset)]
-                for key, rrsets in engine.policy.data._asdict().items()
-            },
+            **{key: [line for rrset in getattr(data, key) for line in record_lines(rrset)] for key in _RECORD_FILES},
+            **({"listed": data.listed.hits()} if data.listed else {}),
             "exchanges": [_exchange_to_json(taped) for taped in self._tape],
         }
         return json.dumps(recording, indent=1) + "\n"
@@ -162,7 +163,8 @@ def load_recording(path: str, overrides: Mapping[str, Any]) -> Recording:
 
 def _from_json(stored: dict[str, Any], overrides: Mapping[str, Any]) -> Recording:
     settings = {key: value for key, value in stored["settings"].items() if key not in NOT_RECORDED}
-    data = Data(*([parse_record(line) for line in stored[key]] for key in Data._fields))
+    hints, anchors, hosts = ([parse_record(line) for line in stored[key]] for key in _RECORD_FILES)
+    data = Data(hints, anchors, hosts, Listed.from_hits(stored["listed"]) if "listed" in stored else None)
     moment = datetime.fromisoformat(stored["time"])
     classic = stored.get("strategy", 1) == 1
     tape = [_exchange_from_json(exchange) for exchange in stored["exchanges"]]

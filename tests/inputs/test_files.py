@@ -42,6 +42,11 @@ KINDS = {
     ),
     "anchors": (ds_of(".") + ds_of("test."), ";", lambda _, path: load_data(Settings(trust_anchor=path)).trust_anchors),
     "hosts": ("10.0.0.1 nas nas.lan\nfd00::1 nas\n", "#", lambda _, path: load_data(Settings(hosts_file=path)).hosts),
+    "block list": (
+        "0.0.0.0 a.test\nb.test\n||c.test^\n",
+        "#",
+        lambda _, path: [(data := load_data(Settings(block_list=[path]))).listed.count, data.warnings],
+    ),
     "configuration": (
         'glue = "lenient"\nlenient-zone = ["a.test"]\ndnssec = false\n',
         "#",
@@ -89,9 +94,6 @@ def test_debians_files_load_and_agree_with_the_built_in_data(name):
         ("trust_anchor", b"; nothing\n", "holds no DS or DNSKEY"),
         ("trust_anchor", b". NS a.root.\n", "line 1: expected DS or DNSKEY, not NS"),
         ("trust_anchor", b". DS 1 8 2 abcd\n", "line 1: "),
-        ("hosts_file", b"\nnas 10.0.0.1\n", "line 2: 'nas' is not an IP address"),
-        ("hosts_file", b"10.0.0.1\n", "line 1: no name follows"),
-        ("hosts_file", b"10.0.0.1 caf\xe9\n", "line 1: the text is not UTF-8"),
         ("hosts_file", "10.0.0.1 a\n".encode("utf-16")[:-1], "damaged"),
         ("hosts_file", gzip.compress(b"10.0.0.1 a\n")[:-9], "cannot read"),
         ("hosts_file", b"x" * (LONGEST_LINE + 1), "line 1: the line is longer than"),

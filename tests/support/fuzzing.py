@@ -11,6 +11,8 @@ import trio
 import trio.testing
 
 from strictres._audit.zone_check import check_zone_file
+from strictres._config.data import load_data
+from strictres._config.settings import Settings
 from strictres._demo import tree
 from strictres._demo.examples import EXAMPLES
 from strictres._dnssec.nsec3 import Nsec3Proofs
@@ -194,10 +196,28 @@ def resolver(data):
         assert (outcome.is_secure, content) == (truth.is_secure, true_content)
 
 
+def lists(data):
+    """Any file is read, as a block list and as a hosts file, or refused with a message."""
+    with as_file(data) as path:
+        for settings in (Settings(block_list=[path]), Settings(hosts_file=path)):
+            with contextlib.suppress(InputError):
+                loaded = load_data(settings, (), ())
+                assert len(loaded.warnings) <= 8
+                assert all(line.isprintable() for line in loaded.warnings)
+                assert all(line.isprintable() for rrset in loaded.hosts for line in record_lines(rrset))
+
+
+def lists_seeds():
+    yield b"127.0.0.1 localhost\nfe80::1%lo0 localhost\n0.0.0.0 a.test b..test # c\n10.0.0.1 nas\n"
+    yield "# plain\na.test.\n*.zip\nb\u00fccher.test ; c\n".encode()
+    yield b"[Adblock Plus]\n! c\n||a.test^\n@@||b.a.test^$important\n||c.test^$third-party\nd.test##.ad\n/ads/*\n"
+
+
 TARGETS = {
     "wire": (wire, wire_seeds),
     "client": (client, client_seeds),
     "zone": (zone, zone_seeds),
     "recording": (recording, recording_seeds),
     "resolver": (resolver, lambda: [bytes([n, 3, 0, 60, 1]) for n in range(len(SIGNED_NAMES))]),
+    "lists": (lists, lists_seeds),
 }

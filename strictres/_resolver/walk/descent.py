@@ -19,25 +19,30 @@ from .. import holds
 from ..asking.attempts import Heard
 from ..failure import Failure, over_limit
 from ..state import Checking, Lookup, Offer
-from . import denials, reuse, second_look, validation
-from .known import cached_answer, closest_delegation, expired_delegation, local_answer
+from . import denials, least_ttl, reuse, second_look, validation
+from .known import blocked_answer, cached_answer, closest_delegation, expired_delegation, local_answer
 from .minimiser import Minimiser
 from .step import take_step
 
 
 async def follow(lookup: Lookup, name: Name, rdtype: int) -> list[Answer]:
     """The chain of aliases from the name, and the records or the denial at its end."""
-    chain = [local_answer(lookup, name, rdtype) or await fetch(lookup, name, rdtype)]
-    while chain[-1].kind is Kind.ALIAS:
+    chain: list[Answer] = []
+    target = name
+    while True:
+        link = local_answer(lookup, target, rdtype)
+        if link is None and lookup.policy.blocker and (denial := blocked_answer(lookup, chain, target, rdtype)):
+            return [denial]
+        chain.append(link or await fetch(lookup, target, rdtype))
+        if chain[-1].kind is not Kind.ALIAS:
+            return chain
         target = chain[-1].target
-        if any(link.name == target for link in chain):
+        if any(earlier.name == target for earlier in chain):
             raise over_limit("alias-loop", name, limits.ALIASES)
         if len(chain) > limits.ALIASES:
             raise over_limit("aliases", name, limits.ALIASES)
         if lookup.tracer:
             lookup.tracer.lookup(target, rdtype, "alias")
-        chain.append(local_answer(lookup, target, rdtype) or await fetch(lookup, target, rdtype))
-    return chain
 
 
 async def fetch(lookup: Lookup, name: Name, rdtype: int) -> Answer:
@@ -61,6 +66,10 @@ async def fetch(lookup: Lookup, name: Name, rdtype: int) -> Answer:
         holds.hold_question(lookup, failure, name, rdtype)
         raise
     holds.clear_question(lookup, name, rdtype)
+    if answer.ttl < lookup.policy.min_ttl:
+        answer = least_ttl.extended(lookup, answer)
+    if rdtype == DS and answer.kind is Kind.NXDOMAIN and name in lookup.policy.routes:
+        answer = answer._replace(outdated=True)  # the public tree lacks the zone, which ends no stale answer in it
     lookup.memory.answers.put(answer, rdtype)
     if answer.records:
         reuse.keep_dname(lookup, answer)
@@ -168,7 +177,7 @@ def _bears_signature_of(zone: Name, reply: Reply) -> bool:
 
 
 def _answer_from(lookup: Lookup, delegation: Delegation, heard: Heard, name: Name, reply: Reply) -> Answer:
-    ttl = lifetime(reply)
+    ttl = lifetime(reply, lookup.policy.max_ttl)
     return Answer(
         name,
         heard.question[1],

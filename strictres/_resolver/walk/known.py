@@ -1,4 +1,6 @@
-"""What is known without asking anyone: local names, remembered answers, and the closest zone."""
+"""What is known without asking anyone: local and blocked names, remembered answers, and the closest zone."""
+
+from collections.abc import Sequence
 
 from ..._memory.failures import Trouble
 from ..._protocol.answers import Answer, Caveat, Delegation
@@ -14,6 +16,17 @@ def local_answer(lookup: Lookup, name: Name, rdtype: int) -> Answer | None:
     if answer and lookup.tracer:
         lookup.tracer.cache_hit(name, rdtype, "local", answer.ttl, answer.records)
     return answer
+
+
+def blocked_answer(lookup: Lookup, aliases: Sequence[Answer], name: Name, rdtype: int) -> Answer | None:
+    """The servers of a zone are looked up even if they are listed, or one entry would take other domains down."""
+    blocker = lookup.policy.blocker
+    if blocker is None or lookup.needing or (denial := blocker.denial(aliases, name, rdtype, lookup.now())) is None:
+        return None
+    if lookup.tracer:
+        lookup.tracer.cache_hit(name, rdtype, "local", denial.ttl)
+    lookup.report(denial.findings[0])
+    return denial
 
 
 def cached_answer(lookup: Lookup, name: Name, rdtype: int) -> Answer | None:
@@ -39,7 +52,7 @@ def closest_delegation(lookup: Lookup, name: Name, rdtype: int) -> Delegation:
     """Where the descent starts. Raises Failure where a referral on the way has just been rejected."""
     resolution = lookup.resolution
     for zone in ancestors(name):
-        if _is_asked_above(zone, name, rdtype) and zone not in lookup.policy.routes:
+        if _is_asked_above(zone, name, rdtype):
             continue
         if delegation := resolution.delegation(zone):
             if delegation.source and zone not in resolution.delegations:
@@ -69,5 +82,5 @@ def expired_delegation(
 
 
 def _is_asked_above(zone: Name, name: Name, rdtype: int) -> bool:
-    """DS lives in the parent (RFC 4035 section 4.2)."""
+    """DS lives in the parent (RFC 4035 section 4.2), that of a forward or stub zone too (RFC 8375 section 4)."""
     return rdtype == DS and zone == name != ROOT

@@ -5,7 +5,7 @@ The set expires with its TTL, and the next one comes from the hints again (secti
 
 import trio
 
-from ..._protocol import glue, limits
+from ..._protocol import glue
 from ..._protocol.answers import Delegation, Route
 from ..._protocol.codes import AA, NS
 from ..._protocol.names import ROOT
@@ -52,7 +52,7 @@ class Primer:
         servers = tuple(server if server.glue else hinted.get(server.name, server) for server in referral.servers)
         spares = tuple(sorted(policy.hinted.difference(*(server.glue for server in servers))))
         now = shared.clock.now()
-        self._due = now + min(max(referral.ttl, _RETRY_SECONDS), limits.TTL)
+        self._due = now + max(min(referral.ttl, policy.max_ttl), _RETRY_SECONDS)
         root = Delegation(
             referral._replace(servers=servers), Route.HINTS, self._due, spares=spares, learned=now, since=now
         )
