@@ -25,9 +25,9 @@ def measure(path: str) -> None:
     thread = threading.Thread(target=load_policy, args=[Settings(demo=True, block_list=[path])])
     thread.start()
     while thread.is_alive():
-        asleep = time.monotonic()
-        time.sleep(0.01)
-        stall = max(stall, time.monotonic() - asleep - 0.01)
+        asleep = time.process_time()  # the loader's CPU time, so that other processes do not count
+        time.sleep(0.001)
+        stall = max(stall, time.process_time() - asleep)
     print(
         f"{Path(path).name}: {time.monotonic() - started:.1f} s ({time.process_time() - cpu:.1f} s of CPU), "
         f"{mib('VmHWM') - before:.0f} MiB at the peak, longest stall {stall * 1000:.0f} ms"

@@ -1,5 +1,7 @@
 """Warnings about the bad lines of a file that is used all the same."""
 
+from .._protocol.text import printable
+
 _MOST_SHOWN = 5
 
 
@@ -14,7 +16,7 @@ class Skipped:
     def add(self, line: int, problem: object) -> None:
         self.count += 1
         if self.count <= _MOST_SHOWN:
-            self._shown.append(f"{self._label}, line {line} (skipped): {problem}")
+            self._shown.append(f"{self._label}, line {line} (skipped): {printable(str(problem))}")
 
     def warnings(self) -> list[str]:
         more = self.count - len(self._shown)
