@@ -334,9 +334,9 @@ async def test_a_chain_of_invented_signers_is_bounded():
 
 
 @pytest.mark.parametrize("kind", ["stub", "forward"])
-async def test_the_ds_of_a_private_zone_is_insecure(kind):
+async def test_the_ds_of_a_private_zone_comes_from_the_public_parent(kind):
     world = World(signed=True, **{kind: [f"corp={NS3}"]}).zone("corp", "", NS3)
-    assert await verdict(world, "corp", "DS") == ("NODATA", "insecure")
+    assert await verdict(world, "corp", "DS") == ("NXDOMAIN", "secure")
 
 
 async def test_rfc4034_4_1_1_an_nsec_that_leads_out_of_its_zone_proves_nothing():
