@@ -1,5 +1,6 @@
 """What an audit learns through the resolver: which zone holds a name, and the addresses of name servers."""
 
+import shlex
 from collections.abc import Awaitable, Callable, Iterable
 from typing import NamedTuple, TypeVar
 
@@ -9,7 +10,7 @@ from .._policy.registries import is_registry
 from .._protocol.addresses import Address
 from .._protocol.answers import Answer, Route
 from .._protocol.codes import AAAA, NS, SOA, A
-from .._protocol.findings import Finding
+from .._protocol.findings import Finding, finding
 from .._protocol.glue import Referral
 from .._protocol.names import ROOT, Name, ancestors, parent, steps_down
 from .._protocol.replies import Kind
@@ -36,8 +37,11 @@ async def gather(work: Callable[[Item], Awaitable[Result]], items: Iterable[Item
 
 
 class NoParent(Exception):
-    def __init__(self, finding: Finding) -> None:
-        self.finding = finding
+    def __init__(self, zone: Name, failure: Finding, met: Iterable[Finding]) -> None:
+        self.findings = [failure, *(found for found in met if found.zone == failure.zone)]
+        if failure.zone != "." and failure.code != "limit-exceeded":
+            command = shlex.join(["strictres", "check", failure.zone])
+            self.findings.append(finding("not-tested", "parent", zone, above=failure.zone, command=command))
 
 
 class Host(NamedTuple):
@@ -94,7 +98,7 @@ class Hosts:
         for name in ancestors(parent(zone)):
             outcome = await self.resolve(name, SOA)
             if outcome.failure:
-                raise NoParent(outcome.failure)
+                raise NoParent(zone, outcome.failure, outcome.findings)
             if outcome.chain[0].kind is not Kind.ALIAS:
                 return zone_in(outcome.chain[0])
         return ROOT

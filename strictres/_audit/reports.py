@@ -9,7 +9,15 @@ from .._trace.report import Report
 
 Dnssec = Literal["secure", "insecure", "bogus", "off", "not tested"]
 Resolves = Literal[
-    "everyone", "sometimes", "without-validation", "lenient-only", "nobody", "no-such-name", "no-data", "unknown"
+    "everyone",
+    "sometimes",
+    "without-validation",
+    "lenient-only",
+    "nobody",
+    "too-slow",
+    "no-such-name",
+    "no-data",
+    "unknown",
 ]
 
 
@@ -71,6 +79,7 @@ class ZoneView:
     server_names: tuple[str, ...] = ()
     parent_rows: tuple[ParentRow, ...] = ()  # only for a zone that was checked, as are the servers
     servers: tuple[ServerRow, ...] = ()
+    wanted_ds: tuple[str, ...] = ()  # for the registrar, where no DS matches a key
 
 
 @dataclass(frozen=True)
@@ -92,7 +101,7 @@ class CheckReport:
     parent: str | None
     verdict: Verdict
     findings: tuple[Finding, ...]  # the root cause first
-    zones: tuple[ZoneView, ...]  # from the root down; the last is the zone itself, if its parent was found
+    zones: tuple[ZoneView, ...]  # from the root down; the last is the zone itself, if it was found
     checked: bool  # whether the check could be made
     time: datetime
 
@@ -111,6 +120,7 @@ class CheckReport:
             "verdict": str(self.verdict),
             "dnssec": own.dnssec if own else "not tested",
             "own_servers": [asdict(row) for row in own.servers] if own else [],
+            "wanted_ds": list(own.wanted_ds) if own else [],
         }
 
 
@@ -134,4 +144,5 @@ class WhyReport:
         servers = {view.zone: [asdict(row) for row in view.servers] for view in self.zones if view.servers}
         findings = [found.to_dict() for found in self.findings]
         own = {"findings": findings, "verdict": str(self.verdict), "resolves": self.resolves, "servers": servers}
-        return self.result.to_dict() | own
+        wanted_ds = [record for view in self.zones for record in view.wanted_ds]
+        return self.result.to_dict() | own | {"wanted_ds": wanted_ds}

@@ -1,5 +1,6 @@
 """What a survey shows of a zone's servers as a set: their names, their addresses, and whether they agree."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import TypeVar
@@ -18,6 +19,7 @@ from .visit import Visit, is_authoritative
 Value = TypeVar("Value")
 
 _PRIVATE = Networks(("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "100.64.0.0/10", "fc00::/7"))
+_LIKE_AN_ADDRESS = re.compile(r"(\d{1,3}\.){4}|[0-9a-f]*:[0-9a-f:]+\.")  # a zone file may have added its origin
 
 
 def is_private(address: str) -> bool:
@@ -38,6 +40,9 @@ def findings_of(survey: Survey, *, is_signed: bool, is_public: bool) -> Iterator
         yield finding(
             "lame-server" if any(visit.has_replied for visit in tested) else "unreachable-server", "all", zone
         )
+    if not serving:  # then the fault in a zone that holds their names is the root cause
+        failures = (host.failure for name, host in survey.hosts.items() if not is_within(name, zone))
+        yield from (failure for failure in failures if failure and failure.code != "delegation-cycle")
     yield from _mismatches(survey, serving)
     yield from _disagreements(serving)
     if is_public:
@@ -63,6 +68,8 @@ def _name_findings(survey: Survey, name: Name) -> Iterator[Finding]:
         yield finding("address-not-in-child", "missing", zone, name=text, glue=listing(list(glue)))
     elif not host.addresses and not glue:
         problem = "it has no A or AAAA record" if host.exists else "the name does not exist"
+        if _LIKE_AN_ADDRESS.match(text):
+            problem = "an NS record must hold a host name, not an IP address"
         yield finding("unreachable-server", "no-address", zone, name=text, error=problem)
     elif glue and set(glue) != set(host.addresses):
         stale = next((address for address in glue if address not in host.addresses), None)

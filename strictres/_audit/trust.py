@@ -21,7 +21,7 @@ from .hosts import Hosts
 from .reports import Dnssec, Ds, Key
 from .visit import Visit
 
-_JUDGED = ("SOA", "NS", "A", "AAAA", "denial", "question")
+_JUDGED = ("question", "SOA", "NS", "A", "AAAA", "denial")
 
 # Signers renew with at least a tenth of the span left, and those that sign on the fly with about half.
 _SHARE_LEFT, _MOST_LEFT = 0.095, 7 * 86400
@@ -128,25 +128,27 @@ class Judge:
 async def judge_servers(visits: list[Visit], zone: Name, trust: Trust, engine: Engine) -> list[Finding]:
     """The first finding of each kind at each server. A resolver may get the keys from any, so each set is tried."""
     serving = [visit for visit in visits if visit.serves_the_zone or visit.records("question")]
-    if trust.state != "secure":
-        is_signed = any(visit.records("DNSKEY") for visit in serving)
-        has_no_ds = trust.link is not None and trust.link.kind is Kind.NODATA
-        return [finding("no-ds", "signed", zone)] if is_signed and has_no_ds else []
-    judge, findings = Judge(zone, trust.ds_set, engine), list[Finding]()
+    judge, findings = Judge(zone, trust.ds_set, engine), dict[tuple[str, str, Address], Finding]()
+
+    async def validate(visit: Visit, label: str) -> Answer | None:
+        valid, found = await judge.validate(visit.attempts.get(label), visit.name)
+        for one in found:
+            findings.setdefault((one.code, one.cause, visit.address), one)
+        if found and not valid and label in ("DNSKEY", "question"):
+            visit.answer_is_bogus = True
+        return valid
+
     own_keys: dict[Visit, Answer] = {}
     for visit in serving:
-        keys, found = await judge.validate(visit.attempts.get("DNSKEY"), visit.name)
-        findings += found
-        own_keys |= {visit: keys} if keys and keys.security is Security.SECURE else {}
+        if (keys := await validate(visit, "DNSKEY")) and keys.security is Security.SECURE:
+            own_keys[visit] = keys
     key_sets = {frozenset(keys.records[0].rdatas): keys for keys in own_keys.values()}
-    for visit in own_keys:
-        for judge.keys in (
-            own_keys[visit],
-            *(keys for keys in key_sets.values() if keys.records != own_keys[visit].records),
-        ):
-            for label in sorted(_JUDGED, key=lambda label: label != "question"):
-                findings += (await judge.validate(visit.attempts.get(label), visit.name))[1]
-    return list({(found.code, found.cause, found.server): found for found in reversed(findings)}.values())[::-1]
+    for visit, own in own_keys.items():
+        for keys in (own, *(other for other in key_sets.values() if other.records != own.records)):
+            judge.keys = keys
+            for label in _JUDGED:
+                await validate(visit, label)
+    return list(findings.values())
 
 
 def chain_facts(zone: Name, ds_set: Sequence[bytes], keys: Sequence[bytes]) -> tuple[tuple[Ds, ...], tuple[Key, ...]]:

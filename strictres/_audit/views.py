@@ -6,7 +6,7 @@ from typing import Literal
 from .._protocol.answers import Route
 from .._protocol.findings import Finding, worst_first
 from .._protocol.glue import GlueKind
-from .._protocol.names import ROOT, Name, ancestors
+from .._protocol.names import ROOT, Name, ancestors, is_within
 from .._protocol.replies import Kind
 from .._protocol.text import listing, name_text, rcode_text, rdata_text, type_text
 from .._resolver import Attempt, Engine
@@ -16,23 +16,46 @@ from .trust import Trust, chain_facts, remembered_chain
 from .visit import Visit, is_authoritative
 
 _NOT_TRIED = "-"
-_BREAKS_THE_SERVER = ("unreachable-server", "lame-server")
 
 
-def path_to(
-    name: Name, engine: Engine, role: Literal["above", "servers"], findings: Iterable[Finding]
-) -> Iterator[ZoneView]:
-    """The known zones from the root down to a name."""
-    bogus = {found.zone for found in findings if found.code == "dnssec-bogus"}
-    for delegation in filter(None, map(engine.delegation, reversed(list(ancestors(name))))):
-        zone, referral = delegation.zone, delegation.referral
-        ds_set, keys, state = remembered_chain(zone, engine)
+class Atlas:
+    """The zones for a picture, each after its parent."""
+
+    def __init__(self, engine: Engine, findings: Iterable[Finding]) -> None:
+        self._engine, self._views = engine, dict[str, ZoneView]()
+        self._bogus = {found.zone for found in findings if found.code == "dnssec-bogus"}
+
+    @property
+    def zones(self) -> tuple[ZoneView, ...]:
+        return tuple(self._views.values())
+
+    def put(self, view: ZoneView) -> None:
+        """A zone that was checked, in place of what the resolver remembers of it."""
+        self._views[view.zone] = view
+
+    def add_path(self, name: Name, last_role: Literal["above", "servers"] = "above") -> None:
+        """The known zones from the root down to a name."""
+        zones = [zone for zone in ancestors(name) if self._engine.delegation(zone)]
+        for zone in reversed(zones):
+            if view := self._remembered(zone, last_role if zone == zones[0] else "above"):
+                self._views.setdefault(view.zone, view)
+
+    def add_failing_homes(self, survey: Survey) -> None:
+        """The zones of the servers' names that could not be looked up, as in a cycle."""
+        for name in survey.names:
+            if name in survey.hosts and survey.hosts[name].failure and not is_within(name, survey.zone):
+                self.add_path(name, "servers")
+
+    def _remembered(self, zone: Name, role: Literal["above", "servers"]) -> ZoneView | None:
+        delegation = self._engine.delegation(zone)
+        if delegation is None:
+            return None
+        referral, text = delegation.referral, name_text(zone)
+        ds_set, keys, state = remembered_chain(zone, self._engine)
         above = name_text(referral.parent) if delegation.route is Route.REFERRAL and zone != ROOT else None
-        names = tuple(
-            name_text(server.name) if server.name else listing(list(server.glue)) for server in referral.servers
-        )
-        dnssec = "bogus" if name_text(zone) in bogus else state
-        yield ZoneView(name_text(zone), above, role, dnssec, *chain_facts(zone, ds_set, keys), names)
+        names = [name_text(server.name) if server.name else listing(list(server.glue)) for server in referral.servers]
+        dnssec = "bogus" if text in self._bogus else state
+        return ZoneView(text, above, role, dnssec, *chain_facts(zone, ds_set, keys), tuple(names))
 
 
 def server_rows(survey: Survey, trust: Trust, findings: Sequence[Finding]) -> Iterator[ServerRow]:
@@ -110,4 +133,4 @@ def _reply_text(attempt: Attempt) -> str:
         return {Kind.NODATA: "no records of this type", Kind.NXDOMAIN: "NXDOMAIN", Kind.REFERRAL: "a referral"}[
             reply.kind
         ]
-    return _cell(attempt)
+    return _cell(attempt) if reply else f"none over {'TCP' if attempt.way.tcp else 'UDP'} ({attempt.problem})"

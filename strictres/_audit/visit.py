@@ -4,17 +4,19 @@ from collections.abc import Awaitable, Callable, Iterator
 
 import trio
 
+from .._protocol import limits
 from .._protocol.addresses import Address
 from .._protocol.codes import AA, AAAA, DNSKEY, NOERROR, NS, NXDOMAIN, RA, SOA, A
 from .._protocol.findings import Finding, finding
 from .._protocol.names import LONGEST_NAME, ROOT, Name
 from .._protocol.records import RRset
 from .._protocol.replies import USELESS, Kind
-from .._protocol.text import listing, rcode_text, type_text
+from .._protocol.text import listing, question_text, rcode_text, type_text
 from .._resolver import Attempt, Question, Way, fault_of
 from .prober import Prober
 
 _USUAL, _PLAIN = Way(dnssec_ok=True), Way(edns_size=0)
+_SMALL = Way(edns_size=limits.PLAIN_UDP_SIZE, dnssec_ok=True)  # tells a lost large reply from an ignored query
 _ABSENT_LABEL = b"\x16strictres-no-such-name"  # always the same, so that a recording holds it
 _BY_TYPE = ("SOA", "A", "AAAA", "NS", "DNSKEY", "denial", "question")
 
@@ -36,13 +38,20 @@ class Visit:
         self.zone, self.name, self.address, self._question = zone, name, address, question
         self.attempts: dict[str, Attempt] = {}
         self.way = _USUAL  # the one that works
+        self.answer_is_bogus = False  # its keys, or its reply to the question, failed validation
+        self._cut_short: set[str] = set()  # the probes that got TC over UDP
 
     async def run(self, prober: Prober, on_servers: Callable[["Visit"], Awaitable[None]]) -> None:
         """The first four probes find out how the server can be asked at all. A dead one gets no more."""
         zone, soa = self.zone, (self.zone, SOA)
 
         async def ask(label: str, question: Question, way: Way) -> None:
-            self.attempts[label] = await prober.ask_whole(self.address, ROOT if way.recurse else zone, question, way)
+            speaks_for = ROOT if way.recurse else zone
+            attempt = await prober.ask(self.address, speaks_for, question, way)
+            if attempt.truncated and not way.tcp and label != "small":
+                self._cut_short.add(label)
+                attempt = await prober.ask(self.address, speaks_for, question, way._replace(tcp=True))
+            self.attempts[label] = attempt
             if label == "NS" and self.records("NS"):
                 await on_servers(self)
 
@@ -63,6 +72,8 @@ class Visit:
                 nursery.start_soon(ask, label, question, self.way)
             nursery.start_soon(ask, "recursion", (ROOT, SOA), self.way._replace(recurse=True))
             nursery.start_soon(ask, "mixed-case", soa, self.way._replace(upper_case=True))
+            if self.way == _USUAL:
+                nursery.start_soon(ask, "small", (zone, DNSKEY), _SMALL)
             if self.way.edns_size:
                 nursery.start_soon(ask, "cookie", soa, self.way._replace(cookie=True))
 
@@ -72,7 +83,7 @@ class Visit:
             nursery.start_soon(ask, first, self._question or (zone, A), _USUAL)
             nursery.start_soon(ask_over_tcp)
             await ask("edns", soa, _USUAL)
-            if went_on := _has_reply(self.attempts["edns"]):
+            if went_on := _has_reply(self.attempts["edns"]) or "edns" in self._cut_short:
                 self.attempts["SOA"] = self.attempts["edns"]
                 go_on(nursery)
         if not went_on and (way := self._working_way(first)):
@@ -120,7 +131,7 @@ class Visit:
         if is_public and self._recurses():
             yield self.finding("open-resolver", "recursion")
         if not self.serves_the_zone:
-            own = [attempt for label, attempt in attempts.items() if label != "recursion"]
+            own = [attempt for label, attempt in attempts.items() if label not in ("recursion", "small")]
             telling = max(
                 own, key=lambda a: (_has_reply(a), a.reply is not None, a.truncated, not a.way.tcp), default=None
             )
@@ -131,12 +142,28 @@ class Visit:
         if not self.way.edns_size:
             rejected = attempts["edns"].reply is not None
             yield self.finding("no-edns", "signed" if is_signed else "rejected" if rejected else "dropped")
-        if "tcp" in attempts and attempts["tcp"].reply is None:
-            yield fault_of(attempts["tcp"], self.zone, self.name)
+        yield from self._tcp_faults(is_signed)
         yield from self._faults_by_type(is_signed)
         for label in ("mixed-case", "cookie") if self.records("SOA") else ():
-            if label in attempts and not self.records(label) and not attempts[label].edns_rejected:
+            if label in attempts and self._fails_by_itself(label):
                 yield self.finding("drops-queries", label)
+
+    def _fails_by_itself(self, label: str) -> bool:
+        return not (self.records(label) or self.attempts[label].edns_rejected or label in self._cut_short)
+
+    def _tcp_faults(self, is_signed: bool) -> Iterator[Finding]:
+        over_tcp = self.attempts.get("tcp")
+        if over_tcp is None or over_tcp.reply is not None:
+            return
+        needed = [label for label in ("question", *["DNSKEY"] * is_signed) if label in self._cut_short]
+        if lost := [self.attempts[label] for label in needed if label in self.attempts]:
+            yield self.finding("tcp-failure", "needed", question=question_text(*lost[0].question))
+        else:
+            yield fault_of(over_tcp, self.zone, self.name)
+
+    def _loses_large_replies(self) -> bool:
+        small = self.attempts.get("small")
+        return small is not None and small.truncated
 
     def _faults_by_type(self, is_signed: bool) -> Iterator[Finding]:
         dropped: dict[str, None] = {}
@@ -147,8 +174,12 @@ class Visit:
                 continue
             what = "names that do not exist" if label == "denial" else f"type {type_text(attempt.question[1])}"
             denies_the_apex = attempt.reply and attempt.reply.kind is Kind.NXDOMAIN and attempt.question[0] == self.zone
-            if attempt.reply is None:
-                dropped |= {} if attempt.way.tcp and not self.way.tcp else {what: None}  # TCP is judged by itself
+            if attempt.reply is None and attempt.way.tcp and not self.way.tcp:
+                continue  # TCP is judged by itself
+            if attempt.reply is None and label == "DNSKEY" and self._loses_large_replies():
+                yield self.finding("drops-queries", "large")
+            elif attempt.reply is None:
+                dropped[what] = None
             elif attempt.message and (attempt.reply.kind is Kind.ERROR or denies_the_apex):
                 refused.setdefault(attempt.message.rcode, {})[what] = None
             elif attempt.reply.kind is Kind.MALFORMED:

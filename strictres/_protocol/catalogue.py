@@ -142,7 +142,7 @@ CATALOGUE: dict[tuple[str, str], Entry] = {
     ),
     ("no-edns", "dropped"): _server(
         "warning",
-        "RFC 8906 section 3.2",
+        "RFC 8906 section 3.2.1",
         "{server} drops queries for {zone} that have EDNS, and most resolvers send no others; "
         "its operator must upgrade it, or the firewall before it.",
     ),
@@ -332,7 +332,7 @@ CATALOGUE: dict[tuple[str, str], Entry] = {
     ),
     ("lame-server", "no-soa"): Entry(
         "warning",
-        "RFC 1035 section 5.2",
+        "RFC 8906 section 3.1.1",
         "{server} has no SOA record for {zone}, so its denials cannot be cached, and some resolvers reject them; "
         "its operator must serve a whole zone there.",
     ),
@@ -352,6 +352,18 @@ CATALOGUE: dict[tuple[str, str], Entry] = {
         "warning",
         "RFC 7766 section 5",
         "{server} answers for {zone} only over TCP, which few resolvers try; its operator must open UDP port 53.",
+    ),
+    ("tcp-failure", "needed"): Entry(
+        "error",
+        "RFC 7766 section 5",
+        "{server} truncates its reply for {question} over UDP, and does not answer for {zone} over TCP; "
+        "its operator must serve TCP on port 53, and open the firewall for it.",
+    ),
+    ("drops-queries", "large"): Entry(
+        "warning",
+        "RFC 8906 section 3.2.1",
+        "{server} answers for {zone}, but its large UDP replies, such as the keys, never arrive; "
+        "its operator must let them through the firewall, or lower the server's EDNS size so that it sets TC.",
     ),
     ("drops-queries", "mixed-case"): Entry(
         "warning",
@@ -379,7 +391,7 @@ CATALOGUE: dict[tuple[str, str], Entry] = {
     ),
     ("private-address", "server"): Entry(
         "warning",
-        "RFC 2182 section 4.1",
+        "RFC 2182 section 4",
         "{server}, a server of {zone}, has a private address, which the internet cannot reach; "
         "the zone's owner must give it a public one, or remove it.",
     ),
@@ -407,11 +419,43 @@ CATALOGUE: dict[tuple[str, str], Entry] = {
         "{zone} is signed, but its parent has no DS, so nobody validates it; "
         "its owner should give the DS to the registrar.",
     ),
+    ("no-ds", "not-ready"): Entry(
+        "warning",
+        "RFC 4035 section 2.4",
+        "{zone} has keys and no DS, and no signature on the keys is valid, so a DS would make it fail; "
+        "its operator must sign it again, before the registrar gets the DS.",
+    ),
     ("no-ds", "unsupported"): Entry(
         "warning",
         "RFC 4035 section 5.2",
         "The DS of {zone} (key {tag}) has an algorithm or digest that is not validated, so the zone counts as "
         "unsigned; its owner should move to algorithm 13 and digest 2.",
+    ),
+    ("ds-algorithm", "unused"): Entry(
+        "warning",
+        "RFC 4035 section 2.2",
+        "The DS of {zone} for key {tag} has algorithm {algorithm}, with which the zone is not signed, so some "
+        "validating resolvers give SERVFAIL; its owner must have the registrar remove that DS.",
+    ),
+    ("limit-exceeded", "slow"): _limit(
+        "The servers on the way to {zone} took more than {limit:g} s in all; "
+        "if other names are slow too, check this host's network, and else `strictres trace` shows who must speed up."
+    ),
+    ("dangling-alias", "nxdomain"): Entry(
+        "warning",
+        "RFC 1034 section 3.6.2",
+        "The alias {name} points to {target}, and whoever creates that name gets its traffic; "
+        "the owner of {zone} must correct or remove the alias.",
+    ),
+    ("not-tested", "parent"): Entry(
+        "info",
+        "RFC 1034 section 4.2.2",
+        "{zone} cannot be reached while {above} fails; mend that first, with the help of `{command}`.",
+    ),
+    ("not-tested", "forwarded"): Entry(
+        "info",
+        "RFC 9499 section 6",
+        "{zone} is sent to a forwarder, so its own servers are not known; check it without --forward, or use `why`.",
     ),
     ("not-tested", "dnssec"): Entry(
         "info", "RFC 4035 section 5", "DNSSEC could not be tested for {zone} ({reason}); mend that, and test again."
@@ -433,6 +477,18 @@ CATALOGUE: dict[tuple[str, str], Entry] = {
         "warning",
         "RFC 1034 section 4.3.5",
         "{server} and {other} send different referrals to {zone} ({difference}); "
+        "the parent's operator must bring its servers in step.",
+    ),
+    ("parents-disagree", "ds"): Entry(
+        "warning",
+        "RFC 4035 section 2.4",
+        "{server} has {own} for {zone}, where another server of the parent has {other}; "
+        "unless the DS has only just changed, the parent's operator must bring its servers in step.",
+    ),
+    ("parents-disagree", "stale-ds"): Entry(
+        "error",
+        "RFC 4035 section 2.4",
+        "{server} has {own} for {zone}, which matches no key, where another server of the parent has {other}; "
         "the parent's operator must bring its servers in step.",
     ),
     ("ns-mismatch", "child"): Entry(

@@ -27,6 +27,8 @@ _IN_THE_ZONE = {
 }
 _AT_EVERY_SERVER = ("all", "blocked")
 
+_ABOUT_A_NAME = re.compile(r"^The name server (\S+)")
+
 
 class Group(NamedTuple):
     """Findings that differ only in their server."""
@@ -39,7 +41,11 @@ class Group(NamedTuple):
 
     @property
     def message(self) -> str:
-        return self.first.message if len(self.findings) == 1 else _for_any_server(self.first)
+        if len(self.findings) == 1:
+            return self.first.message
+        if names := [match[1] for found in self.findings if (match := _ABOUT_A_NAME.match(found.message))]:
+            return _ABOUT_A_NAME.sub(lambda _: f"Each of the name servers {_and(names)}", self.first.message)
+        return _for_any_server(self.first)
 
     @property
     def sentence(self) -> str:
@@ -57,8 +63,10 @@ class Group(NamedTuple):
 def grouped(findings: Iterable[Finding]) -> list[Group]:
     groups: dict[tuple[str, str, str], list[Finding]] = {}
     for found in dict.fromkeys(findings):
-        groups.setdefault((found.code, found.zone, _for_any_server(found)), []).append(found)
-    return [Group(tuple(sorted(members, key=lambda found: found.label))) for members in groups.values()]
+        groups.setdefault((found.code, found.zone, _gist(found)), []).append(found)
+    return [
+        Group(tuple(sorted(members, key=lambda found: (found.label, found.message)))) for members in groups.values()
+    ]
 
 
 def arrange(findings: Iterable[Finding]) -> list[tuple[Group, list[Group]]]:
@@ -92,11 +100,14 @@ def _rank(found: Finding) -> tuple[int, int, int, bool]:
 
 def _accounts_for(cause: Finding, other: Finding) -> bool:
     if other.cause == "no-address" and cause.zone != other.zone:
-        return cause.severity == "error" and cause.zone != "." and f".{cause.zone} of " in other.message
+        holds_the_name = cause.zone != "." and f".{cause.zone} of " in other.message
+        return (holds_the_name and cause.severity == "error") or f"({cause.code} in {cause.zone})" in other.message
     if other.cause == "undelegated":
         return cause.cause == "same-servers"
     if cause.zone != other.zone or cause == other:
         return False
+    if cause.cause == "stale-ds":
+        return other.cause == "key-missing"
     if cause.cause in _AT_EVERY_SERVER and other.cause not in (*_AT_EVERY_SERVER, "no-address"):
         return other.code in (cause.code, "unreachable-server")
     if other.cause == "all" and (
@@ -108,6 +119,15 @@ def _accounts_for(cause: Finding, other: Finding) -> bool:
     return (
         cause.server is not None and cause.server == other.server and other.code in _AT_THE_SERVER.get(cause.code, ())
     )
+
+
+def _gist(found: Finding) -> str:
+    """The message without its server, in a sample command too."""
+    return _ABOUT_A_NAME.sub("", _for_any_server(found)).replace(f"@{found.server} ", "")
+
+
+def _and(items: list[str]) -> str:
+    return f"{', '.join(items[:-1])} and {items[-1]}"
 
 
 def _for_any_server(found: Finding) -> str:

@@ -31,6 +31,7 @@ def test_json_has_the_keys_of_resolve_and_a_verdict(cli, tmp_path):
     (tmp_path / "names").write_text("www.rolled.example\nwww.lagging.example AAAA\n")
     first, second = cli("why", "--demo", "--json", "-f", "names").objects
     assert first.keys() - cli("--demo", "--json", "www.rolled.example").json.keys() == {
+        "wanted_ds",
         "verdict",
         "resolves",
         "servers",

@@ -73,7 +73,7 @@ def test_the_broken_part_is_marked_and_no_bogus_row_is_green(lab):
     colours = {text.split()[1]: colours for text, colours in seen["rows"]}
     assert GREEN not in colours[NS1]
     assert colours[NS2][0] == GREEN
-    assert seen["marked"] == ["foo.test., DNSSEC: bogus, dnssec-bogus", f"ns1.foo.test., {NS1}: dnssec-bogus"]
+    assert seen["marked"] == ["foo.test., DNSSEC: bogus", f"ns1.foo.test., {NS1}: dnssec-bogus"]
 
 
 @pytest.mark.parametrize("name", CASES)

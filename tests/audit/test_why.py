@@ -2,6 +2,7 @@ import pytest
 import trio
 
 from strictres._audit.check import Checker
+from strictres._audit.output.page import to_html
 from strictres._audit.prober import AT_ONCE
 from strictres._audit.why import Why
 from strictres._input.questions import parse_name, parse_type
@@ -103,3 +104,89 @@ async def test_a_cycle_that_is_remembered_is_still_a_cycle():
 
 async def test_signatures_made_on_the_fly_raise_no_alarm():
     assert (await why(signed_with(SignerWithSpan(3600, 3600)))).findings == ()
+
+
+async def check(world, zone="foo.test"):
+    world.settings["glue"] = "lenient"
+    return await Checker(world.engine).check(parse_name(zone))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "one parent lacks the delegation",
+        "one parent has an old DS",
+        "one lacks the name",
+        "one of the hoster's is bogus",
+    ],
+)
+@pytest.mark.parametrize("seed", range(6))
+async def test_the_verdict_does_not_depend_on_which_server_was_asked(name, seed):
+    world = CASES[name].make()
+    world.seed = seed
+    report = await why(world)
+    assert_leads_with_the_cause(report, CASES[name])
+    assert report.resolves == "sometimes"
+    assert CASES[name].server in report.verdict.cause
+    assert "missing" not in str(report.verdict)
+
+
+@pytest.mark.parametrize(("name", "generation"), [("DS of a former key", 1), ("no DS", 0)])
+async def test_the_ds_for_the_registrar_is_shown(name, generation):
+    record = f"foo.test. IN DS {rdata_text(DS, Signer(ZONE, generation=generation).ds)}"
+    for report in (await why(CASES[name].make()), await check(CASES[name].make())):
+        assert report.to_dict()["wanted_ds"] == [record]
+        assert record in to_html(report)
+
+
+async def test_no_ds_is_offered_that_would_break_the_zone_or_is_there_already():
+    for world in (aged(CASES["no DS"].make(), "foo.test", 30), foo_world(test=FOO + OLD_DS, signed=True)):
+        assert (await why(world)).to_dict()["wanted_ds"] == []
+
+
+async def test_a_cycle_shows_the_zones_of_the_servers():
+    for report in (await why(World(*CYCLE)), await check(World(*CYCLE))):
+        assert [view.zone for view in report.zones if view.role == "servers"] == ["mall.example."]
+
+
+async def test_names_with_the_same_fault_share_an_item():
+    report = await why(hosted(hosts=""))
+    assert "Each of the name servers ns1.host.example. and ns2.host.example. of foo.test." in report.verdict.cause
+
+
+async def test_an_address_in_an_ns_record_is_called_that():
+    report = await why(hosted("foo.test NS ns1.host.example\nfoo.test NS 192.0.2.3.\n"))
+    assert "not an IP address" in report.verdict.cause
+
+
+async def test_an_alias_into_a_dead_domain_is_for_its_owner_to_mend():
+    verdict = (await why(foo_world("old.foo.test CNAME x.gone.example"), "old.foo.test")).verdict
+    assert verdict.state.startswith("old.foo.test. is an alias of x.gone.example., which does not exist")
+    assert verdict.remedy == "The owner of foo.test. must correct or remove the alias."
+
+
+@pytest.mark.parametrize("quirk", [silent, refuses])
+async def test_check_blames_a_dead_hoster_and_not_the_names(quirk):
+    assert (await check(hosted().quirk(quirk, H1, H2))).findings[0].zone == "host.example."
+
+
+async def test_check_points_to_the_zone_above_that_fails():
+    report = await check(foo_world().quirk(refuses, *CHILDREN), "a.b.foo.test")
+    assert {found.server for found in report.findings} >= set(CHILDREN)
+    assert "`strictres check foo.test.`" in report.findings[-1].message
+
+
+async def test_check_asks_the_servers_of_a_stub_zone_and_not_a_forwarder():
+    stub = await check(foo_world(stub=(f"foo.test={NS1}",)))
+    assert (stub.checked, stub.findings, stub.zones[-1].servers[0].address) == (True, (), NS1)
+    forwarded = await check(foo_world(forward=(f"foo.test={NS1}",)))
+    assert (forwarded.checked, [found.cause for found in forwarded.findings]) == (False, ["forwarded"])
+
+
+async def test_slow_servers_are_not_called_dead():
+    report = await why(hosted().distance(1.5, ROOT, *PARENTS, OTHER, H1, H2, NS1, NS3))
+    assert (report.resolves, report.findings[0].cause) == ("too-slow", "slow")
+
+
+async def test_the_verdict_says_what_a_hoster_has_to_do_with_the_name():
+    assert (await why(CASES["the hoster is down"].make())).verdict.state.endswith("own name lies in host.example.")

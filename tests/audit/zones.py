@@ -2,10 +2,13 @@
 
 from typing import NamedTuple
 
-from strictres._demo.signer import Signer
+import trio
+
+from strictres._demo.signer import Signer, type_bitmap
 from strictres._demo.zone import Draft, Zone, parse_records
 from strictres._input.questions import parse_name
-from strictres._protocol.codes import AA, AAAA, DNSKEY, DS, NXDOMAIN, RA, RD, SERVFAIL, SOA
+from strictres._protocol.codes import AA, AAAA, DNSKEY, DS, NOERROR, NSEC, NXDOMAIN, RA, RD, RRSIG, SERVFAIL, SOA
+from strictres._protocol.records import RRset
 from strictres._protocol.text import rdata_text
 from tests.support.quirks import (
     answers,
@@ -18,6 +21,7 @@ from tests.support.quirks import (
     rejects_edns,
     rrsets,
     silent,
+    truncates,
     when,
 )
 from tests.support.world import *
@@ -92,6 +96,31 @@ def of_type(rdtype, quirk):
     return when(lambda ask: ask.type == rdtype, quirk)
 
 
+def with_parent_copy(records, signed=True):
+    """The parent's second server has other records for foo.test."""
+    world = foo_world(signed=signed)
+    world.network.hosts[PARENTS[1]].zones = [World(records, signed=signed).zones["test"]]
+    return world
+
+
+def with_expired_hoster_copy():
+    world, zone = hosted(signed=True), parse_name("host.example")
+    world.network.hosts[H2].zones = [Zone(zone, parse_records(HOSTER + HOSTS), Signer(zone, 30 * DAY))]
+    return world
+
+
+def denies_compactly(ask, reply):
+    """RFC 9824: an empty NOERROR, with an NSEC that is made for the name."""
+    if reply.rcode == NXDOMAIN and ask.edns_size:
+        nsec = RRset(ask.name, NSEC, 60, (b"\1\0" + ask.name + type_bitmap({RRSIG, NSEC, 128}),))
+        soa = [rrset for rrset in reply.authority if rrset.type == SOA]
+        reply.rcode, reply.authority = NOERROR, [*soa, Signer(ZONE).sign(nsec, EPOCH + trio.current_time())]
+    return [reply]
+
+
+loses_large_keys = of_type(DNSKEY, over_udp(when(lambda ask: ask.edns_size > 512, silent, truncates)))
+needs_tcp_for_keys = over_udp(of_type(DNSKEY, truncates), port_closed)
+omits_proofs = edits(authority=lambda old: [rrset for rrset in old if rrset.type != NSEC])
 drops_edns = when(lambda ask: ask.edns_size, silent)
 CYCLE = (
     "foo.test NS a.mall.example\nfoo.test NS b.mall.example\n",
@@ -216,9 +245,7 @@ CASES = {
         "everyone",
         "unreachable-server/no-address",
     ),
-    "the hoster is down": Case(
-        lambda: hosted().quirk(silent, H1, H2), "nobody", "unreachable-server/all", check_sees_it=False
-    ),
+    "the hoster is down": Case(lambda: hosted().quirk(silent, H1, H2), "nobody", "unreachable-server/all"),
     "the hoster is bogus": Case(
         lambda: aged(hosted(signed=True), "host.example", 30), "sometimes", "dnssec-bogus/expired", check_sees_it=False
     ),
@@ -248,6 +275,39 @@ CASES = {
     ),
     "no DS": Case(
         lambda: World(FOO, signed=True).zone("foo.test", FOO + WWW, *CHILDREN, signed=True), "everyone", "no-ds/signed"
+    ),
+    "no DS, and expired": Case(lambda: aged(CASES["no DS"].make(), "foo.test", 30), "everyone", "no-ds/not-ready"),
+    "healthy with compact denial": Case(lambda: foo_world(signed=True).quirk(denies_compactly, NS1), "everyone"),
+    "only denials are broken": Case(
+        lambda: foo_world(signed=True).quirk(omits_proofs, *CHILDREN), "everyone", "dnssec-bogus/denial-missing"
+    ),
+    "large keys and no TCP": Case(
+        lambda: foo_world(signed=True).quirk(needs_tcp_for_keys, *CHILDREN), "without-validation", "tcp-failure/needed"
+    ),
+    "all is truncated at one, with no TCP": Case(
+        lambda: foo_world(signed=True).quirk(over_udp(when(lambda ask: ask.edns_size, truncates), port_closed), NS1),
+        "everyone",
+        "tcp-failure/needed",
+        NS1,
+    ),
+    "one loses large replies": Case(
+        lambda: foo_world(signed=True).quirk(loses_large_keys, NS1), "everyone", "drops-queries/large", NS1
+    ),
+    "one drops EDNS": Case(lambda: foo_world().quirk(drops_edns, NS1), "everyone", "no-edns/dropped", NS1),
+    "one parent lacks the delegation": Case(
+        lambda: with_parent_copy("", signed=False), "sometimes", "not-delegated/no-referral", PARENTS[1]
+    ),
+    "one parent lacks the DS": Case(lambda: with_parent_copy(FOO), "everyone", "parents-disagree/ds", PARENTS[1]),
+    "one parent has an old DS": Case(
+        lambda: with_parent_copy(FOO + OLD_DS), "sometimes", "parents-disagree/stale-ds", PARENTS[1]
+    ),
+    "one of the hoster's is bogus": Case(
+        with_expired_hoster_copy, "sometimes", "dnssec-bogus/expired", H2, check_sees_it=False
+    ),
+    "a DS of an unused algorithm": Case(
+        lambda: foo_world(test=FOO + f"foo.test DS 1 8 2 {'00' * 32}\n", signed=True),
+        "lenient-only",
+        "ds-algorithm/unused",
     ),
     "unknown algorithm": Case(
         lambda: World(FOO + ODD_DS, signed=True).zone("foo.test", FOO + WWW, *CHILDREN), "everyone", "no-ds/unsupported"

@@ -23,7 +23,7 @@ def zone_box(view: ZoneView, findings: Sequence[Finding]) -> Box:
     own = [found for found in findings if found.zone == view.zone and found.severity != "info"]
     is_broken = view.dnssec == "bogus" or any(found.severity == "error" for found in own)
     notes = [f"DNSSEC: {view.dnssec}"] * (view.dnssec != "off") + ["holds a server's name"] * (view.role == "servers")
-    notes += list(dict.fromkeys(found.code for found in own))[:3]
+    notes += list(dict.fromkeys(found.code for found in own if found.code != "dnssec-bogus"))[:3]
     tone: Tone = "error" if is_broken else "warning" if own else "good" if view.servers else "faint"
     return Box("the root" if view.zone == "." else view.zone, tuple(notes), tone)
 

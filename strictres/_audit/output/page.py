@@ -8,9 +8,9 @@ from string import Template
 from ..._protocol.causes import Group, arrange
 from ..._protocol.findings import Finding
 from ..._protocol.text import printable
-from ..reports import CheckReport, WhyReport
+from ..reports import CheckReport, WhyReport, ZoneView
 from .picture import to_svg
-from .tables import Row, Table, parent_table, server_table, state_tone
+from .tables import Row, Table, parent_table, server_table, state_tone, wanted_ds_title
 
 
 def to_html(report: CheckReport | WhyReport) -> str:
@@ -26,6 +26,7 @@ def to_html(report: CheckReport | WhyReport) -> str:
         tone=state_tone(report),
         state=_text(verdict.state),
         advice="".join(f"<dt>{label}</dt><dd>{_text(sentence)}</dd>" for label, sentence in advice if sentence),
+        wanted_ds="".join(map(_wanted_ds, report.zones)),
         answers="\n".join(_text(record.line) for record in answers),
         picture=to_svg(report) if report.zones else "",
         tables="\n".join(map(_table, tables)),
@@ -35,6 +36,11 @@ def to_html(report: CheckReport | WhyReport) -> str:
 
 def _text(text: str) -> str:
     return html.escape(printable(text))
+
+
+def _wanted_ds(view: ZoneView) -> str:
+    records = "\n".join(map(_text, view.wanted_ds))
+    return f"<h2>{wanted_ds_title(view)}</h2><pre>{records}</pre>" if records else ""
 
 
 def _table(table: Table) -> str:

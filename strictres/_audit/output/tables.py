@@ -40,6 +40,10 @@ def state_tone(report: CheckReport | WhyReport) -> Tone:
     return "warning" if is_negative or "warning" in severities else "good"
 
 
+def wanted_ds_title(view: ZoneView) -> str:
+    return f"The DS record{'s' * (len(view.wanted_ds) > 1)} to give the registrar"
+
+
 def parent_table(view: ZoneView) -> Table:
     rows = []
     for row in view.parent_rows:

@@ -6,7 +6,7 @@ from ..._protocol.text import listing
 from ..._trace.findings import wrap, write_findings
 from ..._trace.narrator import Tone
 from ..reports import CheckReport, WhyReport, ZoneView
-from .tables import Table, parent_table, server_table, state_tone, tone_of
+from .tables import Table, parent_table, server_table, state_tone, tone_of, wanted_ds_title
 
 # Gets one line, as pieces of text that each have a tone.
 WriteCells = Callable[[Sequence[tuple[str, str]]], None]
@@ -26,6 +26,7 @@ class Text:
             self._table(server_table(view))
             if view.ds or view.keys:
                 self._paragraph(f"DNSSEC is {view.dnssec}: {chain_text(view)}", "plain", gap=True)
+            self._wanted_ds(view)
         self._line()
         write_findings(report.findings, self._write, self._width)
         is_clean = report.checked and not report.findings
@@ -40,6 +41,8 @@ class Text:
         for label, sentence in (("Cause:", verdict.cause), ("Fix:", verdict.remedy)):
             for number, row in enumerate(wrap(sentence, self._width - _LABEL, 0) if sentence else ()):
                 self._write_cells([(f"{'' if number else label:{_LABEL}}", "strong"), (row, "plain")])
+        for view in report.zones:
+            self._wanted_ds(view)
         if report.result.answers:
             self._line()
             for record in report.result.answers:
@@ -53,6 +56,14 @@ class Text:
             self._line()
             write_findings(report.findings, self._write, self._width, told=verdict.told)
         self._line()
+
+    def _wanted_ds(self, view: ZoneView) -> None:
+        if view.wanted_ds:
+            self._paragraph(wanted_ds_title(view), "strong", gap=True)
+        for record in view.wanted_ds:
+            head, _, digest = record.rpartition(" ")
+            for row in [record] if len(record) <= self._width else [f"{head} (", f"  {digest} )"]:  # as in a zone file
+                self._write("", row, "plain")
 
     def _path(self, zones: Sequence[ZoneView]) -> None:
         if not zones:
@@ -80,6 +91,8 @@ class Text:
         first = max(2, min(max(len(row.address) for row in table.rows) + 2 * _GAP, self._width + _GAP - sum(widths)))
         self._cells(" " * first, table.headings, ["faint"] * len(widths), widths)
         last_name = ""
+        replies = {row.reply for row in table.rows}
+        common = replies.pop() if len(replies) == 1 and len(table.rows) > 2 else None
         for row in table.rows:
             if row.name != last_name:
                 self._paragraph(last_name := row.name, "plain")
@@ -87,7 +100,10 @@ class Text:
             if len(label) > first:
                 self._write("", label, "plain")
             self._cells(f"{label * (len(label) <= first):{first}}", row.cells, row.tones, widths)
-            self._indented(f"answer: {row.reply}" if row.reply else "", "error" if row.tone == "error" else "faint")
+            if row.reply and not common:
+                self._indented(f"answer: {row.reply}", "error" if row.tone == "error" else "faint")
+        if common:
+            self._paragraph(f"Each answers: {common}", "faint")
 
     def _cells(self, label: str, cells: Sequence[str], tones: Sequence[str], widths: Sequence[int]) -> None:
         padded = [cell.ljust(width) for cell, width in zip(cells[:-1], widths, strict=False)]
