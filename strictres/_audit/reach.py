@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from .._protocol.causes import OWN_SIDE
 from .._protocol.findings import Finding
 from .._protocol.replies import Kind
 from .._resolver import Outcome
@@ -19,7 +20,14 @@ _NEEDS_A_FALLBACK = {("no-edns", "dropped"), ("drops-queries", "large")}
 
 
 def fails_on_this_host(outcome: Outcome) -> bool:
-    return outcome.failure is not None and (outcome.failure.code, outcome.failure.cause) in _THIS_HOST
+    if outcome.failure is None:
+        return False
+    is_own_side = any(found.code in OWN_SIDE for found in outcome.findings)
+    return is_own_side or (outcome.failure.code, outcome.failure.cause) in _THIS_HOST
+
+
+def is_blocked(outcome: Outcome) -> bool:
+    return any(found.code == "blocked" for found in outcome.findings)
 
 
 def who_resolves(
@@ -28,6 +36,8 @@ def who_resolves(
     """`outcome` is with the user's settings, and `scouted` with no validation and no strictness."""
     if fails_on_this_host(outcome):
         return "unknown"
+    if is_blocked(outcome):
+        return "blocked"
     if outcome.failure and outcome.failure.cause == "time" and not any(map(_has_a_fault, (*own, *homes))):
         return "too-slow"
     if outcome.failure and scouted.failure:

@@ -7,7 +7,7 @@ from .conclusion import Conclusion
 
 _ABOUT_ONE_SERVER = ("lame-server", "unreachable-server", "tcp-failure", "no-edns", "not-tested")
 _HIDES_AN_ADDRESS = ("lame-server", "unreachable-server", "drops-queries", "stale-glue")
-_UNSEEN_BY_CHECKS = ("nsec3-iterations", "sibling-cycle")
+_UNSEEN_BY_CHECKS = ("nsec3-iterations", "sibling-cycle", "blocked")
 
 
 def of_own_zone(zone: Conclusion) -> list[Finding]:

@@ -17,6 +17,7 @@ _STATES: dict[Resolves, str] = {
     "too-slow": "{name} does not resolve in the time that most clients wait.",
     "no-such-name": "{name} does not exist (NXDOMAIN).",
     "no-data": "{name} exists, but has no records of type {type}.",
+    "blocked": "{name} is blocked here, and gets NXDOMAIN.",
     "unknown": "Whether {name} resolves cannot be told from this host.",
 }
 

@@ -48,7 +48,7 @@ class Why:
         deadline = trio.current_time() + _ALL_SECONDS
         outcome, scouted, aliases = await self._resolve_twice(name, rdtype)
         path = Path([name, *aliases], self._scout, self.checker)
-        if not reach.fails_on_this_host(scouted):
+        if not (reach.fails_on_this_host(outcome) or reach.is_blocked(outcome)):
             with trio.move_on_at(deadline):
                 await path.follow(rdtype, scouted)
         checks = (self._check_own_zones, self._check_server_zones)

@@ -6,8 +6,11 @@ from typing import NamedTuple
 
 from .findings import SEVERITIES, Finding
 
+OWN_SIDE = ("intercepted", "forwarder-failure", "wrong-clock")  # no fault of any zone
+
 # Where several are equally severe, those that others may follow from come first.
 _ORDER = (
+    *OWN_SIDE,
     *("local-error", "not-delegated", "unregistered-domain", "delegation-cycle", "no-edns", "drops-queries"),
     *("dnssec-bogus", "missing-glue", "parents-disagree", "stale-glue", "address-not-in-child", "private-address"),
     *("lame-server", "unreachable-server", "tcp-failure", "servers-disagree"),
@@ -99,6 +102,8 @@ def _rank(found: Finding) -> tuple[int, int, int, bool]:
 
 
 def _accounts_for(cause: Finding, other: Finding) -> bool:
+    if cause.code in OWN_SIDE:
+        return other.code in (*_SERVER_TROUBLE, "dnssec-bogus", "no-edns", "drops-queries")
     if other.cause == "no-address" and cause.zone != other.zone:
         holds_the_name = cause.zone != "." and f".{cause.zone} of " in other.message
         return (holds_the_name and cause.severity == "error") or f"({cause.code} in {cause.zone})" in other.message

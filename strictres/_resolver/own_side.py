@@ -7,14 +7,14 @@ from collections.abc import Collection
 
 from .._memory.store import Store
 from .._protocol.addresses import Address
+from .._protocol.causes import OWN_SIDE
 from .._protocol.findings import Finding
 
-_CODES = ("intercepted", "forwarder-failure", "wrong-clock")
 _MOST_REMEMBERED = 64
 
 
 def own_side_first(findings: Collection[Finding]) -> tuple[Finding, ...]:
-    return tuple(sorted(findings, key=lambda found: found.code not in _CODES)) if findings else ()
+    return tuple(sorted(findings, key=lambda found: found.code not in OWN_SIDE)) if findings else ()
 
 
 class OwnSide:
@@ -24,7 +24,7 @@ class OwnSide:
 
     def explain(self, failure: Finding, findings: Collection[Finding], *, was_held: bool) -> tuple[Finding, ...]:
         """The findings of a failed question. A hold keeps only the failure, so what lay behind it is kept here."""
-        behind = tuple([found for found in findings if found.code in _CODES])
+        behind = tuple([found for found in findings if found.code in OWN_SIDE])
         if was_held and not behind:
             return (*(self._behind.get(failure) or ()), *findings)
         if behind or self._behind.get(failure):
