@@ -24,7 +24,7 @@ from . import Status
 from .audits import format_option, show
 from .batch import run_batch
 from .help import epilog
-from .options import FILE, chosen_form, given_settings, json_option, setting_options
+from .options import FILE, chosen_form, column_option, given_settings, json_option, require_list, setting_options
 from .terminal import spinner
 
 _ZONES_AT_ONCE = 8
@@ -42,6 +42,7 @@ _ZONES_AT_ONCE = 8
 )
 @click.argument("zones", nargs=-1, metavar="ZONE...")
 @click.option("-f", "path", type=FILE, metavar="FILE", help="Check the zone on each line; - is standard input.")
+@column_option
 @click.option("--server", metavar="ADDRESS[:PORT]", help="Audit only this parent server, and contact no other host.")
 @click.option("--ns", multiple=True, metavar="NAME[=ADDRESS]", help="Test this server, not the parent's. Repeatable.")
 @click.option("--ds", multiple=True, metavar="RECORD", help="Test this DS record, not the parent's. Repeatable.")
@@ -51,6 +52,7 @@ _ZONES_AT_ONCE = 8
 def command(
     zones: Sequence[str],
     path: str | None,
+    column: str | None,
     server: str | None,
     ns: Sequence[str],
     ds: Sequence[str],
@@ -66,6 +68,7 @@ def command(
     """
     if bool(zones) == (path is not None):
         raise InputError("give either zones, as in `strictres check example.com`, or -f FILE")
+    require_list(path, column=column)
     names = [_parse_zone([zone]) for zone in zones]
     form = chosen_form(form, as_json, several=len(names) != 1)
     if (ns or ds) and (len(names) != 1 or server):
@@ -83,7 +86,8 @@ def command(
             return functools.partial(show, await checker.check(zone, proposal), form)
 
     if path is not None:
-        return trio.run(run_batch, path, lambda line: check(_parse_zone(line)), _ZONES_AT_ONCE, "Checking")
+        run = functools.partial(run_batch, column=column, has_types=False)
+        return trio.run(run, path, lambda line: check(_parse_zone(line)), _ZONES_AT_ONCE, "Checking")
     with spinner("Finding the parent") as say:
         checker.prober.on_probe = lambda zone: say(f"Asking the servers of {name_text(zone)}")
         shows = trio.run(gather, check, names)

@@ -17,6 +17,7 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FILE = click.Path(allow_dash=True, readable=False)  # for completion; the one reader reports what is wrong with it
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object a line.")
+column_option = click.option("--column", metavar="NAME|NUMBER", help="With -f, the CSV column that holds the names.")
 
 
 def setting_options(*kinds: type[Any]) -> Decorator:
@@ -50,6 +51,13 @@ def chosen_form(form: str | None, as_json: bool, *, several: bool = False) -> st
     if several and form == "html":
         raise InputError("a page holds one report, so --format html takes one name")
     return "json" if as_json else form or "text"
+
+
+def require_list(path: str | None, **options: object) -> None:
+    """Refuse options that mean nothing without -f."""
+    for name, value in options.items():
+        if path is None and value is not None:
+            raise InputError(f"--{name} goes with -f FILE")
 
 
 def checked_policy(settings: Settings) -> Policy:

@@ -17,12 +17,18 @@ from .._protocol.codes import PTR
 from .._protocol.names import Name
 from .._trace.report import Report
 from . import Status
-from .batch import run_batch
 from .help import epilog
-from .options import FILE, checked_policy, given_settings, json_option, setting_options
+from .options import (
+    FILE,
+    checked_policy,
+    chosen_form,
+    column_option,
+    given_settings,
+    json_option,
+    require_list,
+    setting_options,
+)
 from .terminal import print_json, warn
-
-_AT_ONCE = 64  # each may hold several sockets, and 1,024 descriptors is a common limit
 
 words_argument = click.argument("words", nargs=-1, metavar="NAME [TYPE]")
 reverse_option = click.option("-x", "reverse", metavar="ADDRESS", help="Look up the name of this address.")
@@ -44,6 +50,9 @@ def status_of(report: Report) -> Status:
 @words_argument
 @reverse_option
 @click.option("-f", "path", type=FILE, metavar="FILE", help="Look up each NAME [TYPE] line; - is standard input.")
+@column_option
+@click.option("--concurrency", type=click.IntRange(min=1), metavar="N", help="With -f, names at once. [default: 64]")
+@click.option("--format", "form", type=click.Choice(["text", "csv"]), help="With -f, csv prints a row for each name.")
 @click.option("--short", is_flag=True, help="Print only the data of the records.")
 @json_option
 @setting_options(Settings)
@@ -51,6 +60,9 @@ def command(
     words: Sequence[str],
     reverse: str | None,
     path: str | None,
+    column: str | None,
+    concurrency: int | None,
+    form: str | None,
     short: bool,
     as_json: bool,
     config: str | None,
@@ -64,6 +76,9 @@ def command(
         raise InputError("give a name or -f FILE, not both")
     if short and as_json:
         raise InputError("give --short or --json, not both")
+    require_list(path, column=column, concurrency=concurrency, format=form)
+    if chosen_form(form, as_json) == "csv" and short:
+        raise InputError("give --short or --format csv, not both")
     question = question_from(words, reverse) if path is None else None
     engine = build_engine(checked_policy(load_settings(config, given_settings(flags))[0]))
 
@@ -73,7 +88,10 @@ def command(
 
     if question:
         return trio.run(look_up, *question)()
-    return trio.run(run_batch, path or "", lambda line: look_up(*parse_words(line)), _AT_ONCE, "Resolving")
+    from .resolve_list import resolve_list
+
+    show = functools.partial(_show, short=short, as_json=as_json)
+    return resolve_list(engine, path or "", show, as_csv=form == "csv", column=column, concurrency=concurrency)
 
 
 def _show(report: Report, short: bool, as_json: bool) -> Status:

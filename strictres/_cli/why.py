@@ -23,7 +23,16 @@ from . import Status, recordings
 from .audits import format_option, show
 from .batch import run_batch
 from .help import epilog
-from .options import FILE, checked_policy, chosen_form, given_settings, json_option, setting_options
+from .options import (
+    FILE,
+    checked_policy,
+    chosen_form,
+    column_option,
+    given_settings,
+    json_option,
+    require_list,
+    setting_options,
+)
 from .resolve import question_from, reverse_option, words_argument
 from .terminal import spinner
 
@@ -39,6 +48,7 @@ _NAMES_AT_ONCE = 4
 @words_argument
 @reverse_option
 @click.option("-f", "path", type=FILE, metavar="FILE", help="Explain each NAME [TYPE] line; - is standard input.")
+@column_option
 @format_option
 @json_option
 @recordings.record_option
@@ -48,6 +58,7 @@ def command(
     words: Sequence[str],
     reverse: str | None,
     path: str | None,
+    column: str | None,
     form: str | None,
     as_json: bool,
     record: str | None,
@@ -61,6 +72,7 @@ def command(
     errors, 2 for bad input and 3 where this host cannot tell.
     """
     form, given = chosen_form(form, as_json, several=path is not None), given_settings(flags)
+    require_list(path, column=column)
     if replay is not None:
         recording = recordings.open_recording(
             replay, "why", given, has_other_input=any((words, reverse, path, record, config))
@@ -83,7 +95,9 @@ def command(
         return functools.partial(show, await why.why(name, rdtype), form)
 
     if question is None:
-        return trio.run(run_batch, path or "", lambda line: explain(*parse_words(line)), _NAMES_AT_ONCE, "Examining")
+        return trio.run(
+            run_batch, path or "", lambda line: explain(*parse_words(line)), _NAMES_AT_ONCE, "Examining", column
+        )
     with spinner(f"Following {name_text(question[0])}") as say:
         why.checker.prober.on_probe = lambda zone: say(f"Asking the servers of {name_text(zone)}")
         show_report = trio.run(explain, *question)

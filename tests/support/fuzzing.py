@@ -2,20 +2,24 @@
 
 import contextlib
 import functools
+import json
 import os
+import re
 import tempfile
-from pathlib import Path
 
 import dns.edns
 import trio
 import trio.testing
 
-from strictres._audit.zone_check import check_zone_file
+from strictres._audit.zone_check import _Study
+from strictres._audit.zone_index import ZoneIndex
 from strictres._demo import tree
 from strictres._demo.examples import EXAMPLES
 from strictres._dnssec.nsec3 import Nsec3Proofs
 from strictres._dnssec.verdicts import TooMuchWork, Work
 from strictres._errors import InputError
+from strictres._input import zonefile
+from strictres._input.namelist import NameList
 from strictres._input.questions import parse_name
 from strictres._input.textfile import TextFile
 from strictres._protocol.replies import classify
@@ -24,6 +28,8 @@ from strictres._protocol.text import record_lines
 from strictres._protocol.writer import Writer, write_opt, write_query, write_question
 from strictres._server.rebinding import without_private_addresses
 from strictres._server.replies import Content
+from strictres._trace import recording as recordings
+from strictres._trace import sections
 from strictres._trace.graph import to_dot
 from strictres._trace.page import to_html
 from strictres._trace.recording import load_recording
@@ -44,9 +50,12 @@ def run_in_trio(function):
 
 @contextlib.contextmanager
 def as_file(data):
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        Path("input").write_bytes(data)
-        yield os.path.abspath("input")
+    """A path to the data, in memory where the system allows."""
+    in_memory = hasattr(os, "memfd_create")
+    with open(os.memfd_create("input"), "wb") if in_memory else tempfile.NamedTemporaryFile() as file:
+        file.write(data)
+        file.flush()
+        yield f"/proc/self/fd/{file.fileno()}" if in_memory else file.name
 
 
 def wire(data):
@@ -118,11 +127,53 @@ def client_seeds():
         yield from (query(name, id=1, **options).to_wire() for name in ("www.foo.test", "GONE.foo.test"))
 
 
-def zone(data):
+def name_list(data):
+    """Entries come in order, at most one for a line, and a list of bare names is never taken for anything else."""
+    column, entries, said = [None, None, "2", "domain"][len(data) % 4], [], []
     with as_file(data) as path, contextlib.suppress(InputError), TextFile(path) as file:
-        if b"$include" not in data.lower().replace(b"\0", b"") and data[:1] != b"\x1f":  # it would read other files
-            report = check_zone_file(file, None)
-            assert all(found.message.isprintable() for found in report.findings)
+        for entry in NameList(file, said.append, column=column):
+            entries.append(entry)
+            assert bool(entry.words) != bool(entry.problem)
+    numbers = [entry.number for entry in entries]
+    assert numbers == sorted(set(numbers))
+    assert len(said) <= 3
+    if not column and re.fullmatch(rb"([a-z]+\.[a-z]+\n)+", data):
+        assert [entry.words for entry in entries] == [[name] for name in data.decode().split()]
+
+
+def name_list_seeds():
+    yield from (b"a.test\nb.test\n", b"a.test MX # c\n15 b.test\nc.test;NS\n", b'domain\n"a.test"\n')
+    yield from (b"1\ta.test\n2\tb\xfccher.test\n", "sep=;\nTitle\n#;Domain;Type\n1;a.test;MX;\n".encode("utf-16"))
+    yield b'mail,note,name,ip\nme@a.test,"one\n""two""",a.test,192.0.2.1\n,,b.test,1.5\n'
+
+
+class MemorySpool:
+    """Stands in for the sort on disk, which takes longer than all the rest."""
+
+    def __init__(self):
+        self._servers = {}
+
+    def add(self, owner, line):
+        assert line.isascii()
+        self._servers.setdefault(owner, []).extend(line.split()[1:])
+
+    def seal(self):
+        pass
+
+    def groups(self, only=None):
+        return [(owner, servers) for owner, servers in self._servers.items() if only is None or owner in only]
+
+
+def zone(data):
+    if b"$include" in data.lower().replace(b"\0", b"") or data[:1] == b"\x1f":  # it would read other files
+        return
+    most, zonefile.MOST_GENERATED = zonefile.MOST_GENERATED, 16  # a million records take seconds, and show no more
+    try:
+        with as_file(data) as path, contextlib.suppress(InputError), TextFile(path) as file:
+            index = ZoneIndex(zonefile.ZoneReader(file, None, goes_on=True), MemorySpool(), None, lambda: None)
+            assert all(found.message.isprintable() for found in _Study(index).run().findings)
+    finally:
+        zonefile.MOST_GENERATED = most
 
 
 def zone_seeds():
@@ -137,6 +188,25 @@ def render(events, outcome, engine):
     assert to_dot(events, report)
 
 
+REMEMBERED = {
+    (module, name): functools.lru_cache(4096)(getattr(module, name))
+    for module, name in ((recordings, "parse_record"), (sections, "record_lines"))
+}
+
+
+@contextlib.contextmanager
+def remembering():
+    """Most records of a changed recording are as before, and reading and printing them again took most of the time."""
+    for (module, name), cached in REMEMBERED.items():
+        setattr(module, name, cached)
+    try:
+        yield
+    finally:
+        for (module, name), cached in REMEMBERED.items():
+            setattr(module, name, cached.__wrapped__)
+
+
+@remembering()
 def recording(data):
     async def replay():
         engine, events = stored.engine(), []
@@ -151,7 +221,9 @@ def recording(data):
 
 
 def recording_seeds():
-    return [path.read_bytes() for path in (CHECKOUT / "tests/trace/recordings").glob("*.recording.json")]
+    """Without white space, a change to which would replay the same recording."""
+    paths = (CHECKOUT / "tests/trace/recordings").glob("*.recording.json")
+    return [json.dumps(json.loads(path.read_bytes()), separators=(",", ":")).encode() for path in paths]
 
 
 @functools.cache
@@ -197,6 +269,7 @@ def resolver(data):
 TARGETS = {
     "wire": (wire, wire_seeds),
     "client": (client, client_seeds),
+    "list": (name_list, name_list_seeds),
     "zone": (zone, zone_seeds),
     "recording": (recording, recording_seeds),
     "resolver": (resolver, lambda: [bytes([n, 3, 0, 60, 1]) for n in range(len(SIGNED_NAMES))]),
