@@ -75,16 +75,18 @@ def _is_header(table: Table, header: Row, names: int) -> bool:
         return _heads_one_column(table, header, names)
     if not words_of(header.text):  # "#,domain", or a comment
         return table.says(names) >= Says.VAGUELY and not any(is_question(row.text) for row in table.rows)
-    if _has_comment(header) and is_question(header.text):
+    if is_question(header.text) and (_has_comment(header) or "#" in header.text or table.separator == ","):
         return False
     if table.says(names):
         return True
+    if len(words_of(header.text)) > 1 and is_question(header.text):  # NAME TYPE
+        return False
     is_regular = all(row.filled > 1 for row in table.rows)
     return is_regular and (table.has_numbers or header.filled > 2 or not is_question(header.text))
 
 
 def _heads_one_column(table: Table, header: Row, names: int) -> bool:
-    if any(is_question(row.text) and not says_names(row.cells[0]) for row in table.titles):
+    if any(is_question(row.text) and not says_names(row.cell(0)) for row in table.titles):
         return False
     if not is_question(header.text):
         return bool(words_of(header.text)) and table.says(names) > Says.NOTHING
