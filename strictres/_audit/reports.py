@@ -17,6 +17,7 @@ Resolves = Literal[
     "too-slow",
     "no-such-name",
     "no-data",
+    "blocked",
     "unknown",
 ]
 

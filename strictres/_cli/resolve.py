@@ -1,7 +1,7 @@
 """`strictres resolve`."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -19,15 +19,21 @@ from .._protocol.text import name_text, type_text
 from .._trace.report import Report
 from .._transport import Transport
 from . import Status
-from .batch import run_batch
 from .help import epilog
-from .options import FILE, checked_policy, given_settings, json_option, setting_options
+from .options import (
+    FILE,
+    checked_policy,
+    chosen_form,
+    column_option,
+    given_settings,
+    json_option,
+    require_list,
+    setting_options,
+)
 from .terminal import print_json, warn
 
 if TYPE_CHECKING:  # what a plain look-up does not need is imported where it is used
     from .dig_words import DigWords
-
-_AT_ONCE = 64  # each may hold several sockets, and 1,024 descriptors is a common limit
 
 words_argument = click.argument("words", nargs=-1, metavar="NAME [TYPE]")
 reverse_option = click.option("-x", "reverse", metavar="ADDRESS", help="Look up the name of this address.")
@@ -60,6 +66,9 @@ def status_of(report: Report) -> Status:
 @click.option("-p", "port", type=click.IntRange(1, 65535), metavar="PORT", help="The port of @SERVER.")
 @reverse_option
 @click.option("-f", "path", type=FILE, metavar="FILE", help="Look up each NAME [TYPE] line; - is standard input.")
+@column_option
+@click.option("--concurrency", type=click.IntRange(min=1), metavar="N", help="With -f, names at once. [default: 64]")
+@click.option("--format", "form", type=click.Choice(["text", "csv"]), help="With -f, csv prints a row for each name.")
 @click.option("--short", is_flag=True, help="Print only the data of the records.")
 @click.option("--proof", is_flag=True, help="Also print signatures, and a denial's SOA and NSEC records.")
 @json_option
@@ -70,6 +79,9 @@ def command(
     port: int | None,
     reverse: str | None,
     path: str | None,
+    column: str | None,
+    concurrency: int | None,
+    form: str | None,
     short: bool,
     proof: bool,
     as_json: bool,
@@ -96,6 +108,9 @@ def command(
         raise InputError("give a name or -f FILE, not both")
     if short and as_json:
         raise InputError("give --short or --json, not both")
+    require_list(path, column=column, concurrency=concurrency, format=form)
+    if chosen_form(form, as_json) == "csv" and short:
+        raise InputError("give --short or --format csv, not both")
     questions = _questions(words, types, reverse, at_a_server=bool(dig and dig.server)) if path is None else []
     if dig and dig.trace:
         _warn_of_idle_options(dig, short=short)
@@ -110,17 +125,20 @@ def command(
     engine = build_engine(checked_policy(settings), transport=_tcp_only(settings) if dig and dig.tcp else None)
     validate = not (dig and dig.checking_disabled)  # a forwarder must be told as well
 
-    async def look_up(name: Name, rdtype: int) -> Callable[[], Status]:
-        report = Report.of(await engine.resolve(name, rdtype, validate=validate), engine, proof=proof)
-        return functools.partial(_show, report, short, as_json)
+    show = functools.partial(_show, short=short, as_json=as_json)
+
+    async def look_up(name: Name, rdtype: int) -> Report:
+        return Report.of(await engine.resolve(name, rdtype, validate=validate), engine, proof=proof)
 
     if len(questions) == 1:
-        return trio.run(look_up, *questions[0])()
+        return show(trio.run(look_up, *questions[0]))
     if questions:
         from .several import run_several
 
-        return trio.run(run_several, questions, look_up, _AT_ONCE)
-    return trio.run(run_batch, path or "", lambda line: look_up(*parse_words(line)), _AT_ONCE, "Resolving")
+        return trio.run(run_several, questions, look_up, show)
+    from .resolve_list import resolve_list
+
+    return resolve_list(look_up, path or "", show, types, as_csv=form == "csv", column=column, concurrency=concurrency)
 
 
 def _questions(

@@ -6,21 +6,22 @@ import trio
 
 from .._protocol.names import Name
 from .._resolver import Question
+from .._trace.report import Report
 from . import Status
+from .descriptors import checked_concurrency
 
-# Does the work for one question, and returns a function that prints the result and gives its status.
-Job = Callable[[Name, int], Awaitable[Callable[[], Status]]]
+LookUp = Callable[[Name, int], Awaitable[Report]]
 
 
-async def run_several(questions: Sequence[Question], job: Job, at_once: int) -> Status:
+async def run_several(questions: Sequence[Question], look_up: LookUp, show: Callable[[Report], Status]) -> Status:
     """Returns the highest status."""
-    slots, statuses = trio.Semaphore(at_once), list[Status]()
+    slots, statuses = trio.Semaphore(checked_concurrency(None)), list[Status]()
 
     async def work(question: Question, turn: trio.Event, shown: trio.Event) -> None:
-        show = await job(*question)
+        report = await look_up(*question)
         slots.release()
         await turn.wait()
-        statuses.append(show())
+        statuses.append(show(report))
         shown.set()
 
     async with trio.open_nursery() as nursery:

@@ -5,14 +5,15 @@ import functools
 import io
 import json
 import os
+import re
 import tempfile
-from pathlib import Path
 
 import dns.edns
 import trio
 import trio.testing
 
-from strictres._audit.zone_check import check_zone_file
+from strictres._audit.zone_check import _Study
+from strictres._audit.zone_index import ZoneIndex
 from strictres._clock import Clock
 from strictres._config.data import load_data
 from strictres._config.settings import Settings
@@ -21,6 +22,8 @@ from strictres._demo.examples import EXAMPLES
 from strictres._dnssec.nsec3 import Nsec3Proofs
 from strictres._dnssec.verdicts import TooMuchWork, Work
 from strictres._errors import InputError
+from strictres._input import zonefile
+from strictres._input.namelist import NameList
 from strictres._input.questions import parse_name
 from strictres._input.textfile import TextFile
 from strictres._memory.snapshot import Node
@@ -30,6 +33,7 @@ from strictres._protocol.scanner import WireError, scan
 from strictres._protocol.text import record_lines
 from strictres._protocol.writer import Writer, write_opt, write_query, write_question
 from strictres._resolver import Engine
+from strictres._server.control.messages import COMMANDS, read_order
 from strictres._server.rebinding import without_private_addresses
 from strictres._server.replies import Content, content_of, write_reply
 from strictres._server.requests import read_request
@@ -37,6 +41,8 @@ from strictres._state import anchor_file, cache_file, lines
 from strictres._state.cache_format import from_fields, to_fields
 from strictres._state.lines import Unusable
 from strictres._state.moments import Moment
+from strictres._trace import recording as recordings
+from strictres._trace import sections
 from strictres._trace.graph import to_dot
 from strictres._trace.page import to_html
 from strictres._trace.recording import load_recording
@@ -57,9 +63,12 @@ def run_in_trio(function):
 
 @contextlib.contextmanager
 def as_file(data):
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        Path("input").write_bytes(data)
-        yield os.path.abspath("input")
+    """A path to the data, in memory where the system allows."""
+    in_memory = hasattr(os, "memfd_create")
+    with open(os.memfd_create("input"), "wb") if in_memory else tempfile.NamedTemporaryFile() as file:
+        file.write(data)
+        file.flush()
+        yield f"/proc/self/fd/{file.fileno()}" if in_memory else file.name
 
 
 def wire(data):
@@ -109,7 +118,9 @@ def warm_stub():
     engine = stub.responder.site.engine
     engine.clock = engine.clock._replace(now=lambda: now)
     engine._memory.answers._now = engine.clock.now
-    stub.responder.in_flight = 1  # at the cap, so every miss is refused and nothing waits
+    stub.responder.admission.in_flight = 1  # at the cap, so every miss is refused
+    stub.responder.admission.wait = lambda client, start, give_up: give_up()
+    stub.responder.journal.turned_away = lambda client, reason: None
     stub.responder.journal.bug = report_bug
     return stub.responder, now
 
@@ -131,11 +142,53 @@ def client_seeds():
         yield from (query(name, id=1, **options).to_wire() for name in ("www.foo.test", "GONE.foo.test"))
 
 
-def zone(data):
+def name_list(data):
+    """Entries come in order, at most one for a line, and a list of bare names is never taken for anything else."""
+    column, entries, said = [None, None, "2", "domain"][len(data) % 4], [], []
     with as_file(data) as path, contextlib.suppress(InputError), TextFile(path) as file:
-        if b"$include" not in data.lower().replace(b"\0", b"") and data[:1] != b"\x1f":  # it would read other files
-            report = check_zone_file(file, None)
-            assert all(found.message.isprintable() for found in report.findings)
+        for entry in NameList(file, said.append, column=column):
+            entries.append(entry)
+            assert bool(entry.words) != bool(entry.problem)
+    numbers = [entry.number for entry in entries]
+    assert numbers == sorted(set(numbers))
+    assert len(said) <= 3
+    if not column and re.fullmatch(rb"([a-z]+\.[a-z]+\n)+", data):
+        assert [entry.words for entry in entries] == [[name] for name in data.decode().split()]
+
+
+def name_list_seeds():
+    yield from (b"a.test\nb.test\n", b"a.test MX # c\n15 b.test\nc.test;NS\n", b'domain\n"a.test"\n')
+    yield from (b"1\ta.test\n2\tb\xfccher.test\n", "sep=;\nTitle\n#;Domain;Type\n1;a.test;MX;\n".encode("utf-16"))
+    yield b'mail,note,name,ip\nme@a.test,"one\n""two""",a.test,192.0.2.1\n,,b.test,1.5\n'
+
+
+class MemorySpool:
+    """Stands in for the sort on disk, which takes longer than all the rest."""
+
+    def __init__(self):
+        self._servers = {}
+
+    def add(self, owner, line):
+        assert line.isascii()
+        self._servers.setdefault(owner, []).extend(line.split()[1:])
+
+    def seal(self):
+        pass
+
+    def groups(self, only=None):
+        return [(owner, servers) for owner, servers in self._servers.items() if only is None or owner in only]
+
+
+def zone(data):
+    if b"$include" in data.lower().replace(b"\0", b"") or data[:1] == b"\x1f":  # it would read other files
+        return
+    most, zonefile.MOST_GENERATED = zonefile.MOST_GENERATED, 16  # a million records take seconds, and show no more
+    try:
+        with as_file(data) as path, contextlib.suppress(InputError), TextFile(path) as file:
+            index = ZoneIndex(zonefile.ZoneReader(file, None, goes_on=True), MemorySpool(), None, lambda: None)
+            assert all(found.message.isprintable() for found in _Study(index).run().findings)
+    finally:
+        zonefile.MOST_GENERATED = most
 
 
 def zone_seeds():
@@ -150,6 +203,25 @@ def render(events, outcome, engine):
     assert to_dot(events, report)
 
 
+REMEMBERED = {
+    (module, name): functools.lru_cache(4096)(getattr(module, name))
+    for module, name in ((recordings, "parse_record"), (sections, "record_lines"))
+}
+
+
+@contextlib.contextmanager
+def remembering():
+    """Most records of a changed recording are as before, and reading and printing them again took most of the time."""
+    for (module, name), cached in REMEMBERED.items():
+        setattr(module, name, cached)
+    try:
+        yield
+    finally:
+        for (module, name), cached in REMEMBERED.items():
+            setattr(module, name, cached.__wrapped__)
+
+
+@remembering()
 def recording(data):
     async def replay():
         engine, events = stored.engine(), []
@@ -164,7 +236,9 @@ def recording(data):
 
 
 def recording_seeds():
-    return [path.read_bytes() for path in (CHECKOUT / "tests/trace/recordings").glob("*.recording.json")]
+    """Without white space, a change to which would replay the same recording."""
+    paths = (CHECKOUT / "tests/trace/recordings").glob("*.recording.json")
+    return [json.dumps(json.loads(path.read_bytes()), separators=(",", ":")).encode() for path in paths]
 
 
 def state(data):
@@ -258,12 +332,41 @@ def lists_seeds():
     yield b"[Adblock Plus]\n! c\n||a.test^\n@@||b.a.test^$important\n||c.test^$third-party\nd.test##.ad\n/ads/*\n"
 
 
+def anchors(data):
+    with as_file(data) as path, contextlib.suppress(InputError):
+        assert load_data(Settings(trust_anchor=path), (), ()).trust_anchors
+
+
+def anchors_seeds():
+    yield b'trust-anchors { /* c */ . initial-key 257 3 15 "AAAA"; # c\n "a." static-ds 1 15 9 "00"; };'
+    yield b". 60 IN DNSKEY 257 3 15 AAAA ;;state=2\n. DS 1 15 9 00 ;;state=1"
+    fields = b"<KeyTag>1</KeyTag><Algorithm>15</Algorithm><DigestType>9</DigestType><Digest>00</Digest>"
+    yield (
+        b'<a><Zone>.</Zone><KeyDigest validFrom="2020-01-01T00:00:00Z" validUntil="2999-01-01">%s</KeyDigest></a>'
+        % fields
+    )
+
+
+def control(data):
+    with contextlib.suppress(InputError):
+        order = read_order(data)
+        assert (order.command in COMMANDS, len(order.name) <= 255, 0 < order.type < 65536) == (True, True, True)
+
+
+def control_seeds():
+    yield b'{"command": "status"}'
+    yield b'{"command": "trace", "name": "b\\u00fccher.test", "type": "MX", "width": 90, "verbose": true}'
+
+
 TARGETS = {
     "wire": (wire, wire_seeds),
     "client": (client, client_seeds),
+    "name-list": (name_list, name_list_seeds),
     "zone": (zone, zone_seeds),
     "recording": (recording, recording_seeds),
     "state": (state, state_seeds),
     "resolver": (resolver, lambda: [bytes([n, 3, 0, 60, 1]) for n in range(len(SIGNED_NAMES))]),
-    "lists": (lists, lists_seeds),
+    "block-list": (lists, lists_seeds),
+    "anchors": (anchors, anchors_seeds),
+    "control": (control, control_seeds),
 }
