@@ -52,7 +52,7 @@ class Head:
         try:
             for line in self._lines:
                 self._arrived.put(line)
-                count += line[1][0] not in "#\n"
+                count += not line[1].startswith(("#", "\n"))
                 characters += len(line[1])
                 if count >= _MOST_LINES or characters >= _MOST_CHARACTERS:
                     break
