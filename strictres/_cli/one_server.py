@@ -1,7 +1,6 @@
 """`strictres @SERVER`: put the questions to that server alone, and judge the glue in its referrals."""
 
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import trio
 
@@ -64,10 +63,7 @@ def ask_server(
             warn("--demo reaches only its own servers, such as the root at @198.51.100.1")
         return _status_of(reply)
 
-    async def job(name: Name, rdtype: int) -> Callable[[], Status]:
-        return functools.partial(show, await asker.reply_to((name, rdtype)))
-
-    return trio.run(run_several, questions, job, _AT_ONCE)
+    return trio.run(run_several, questions, lambda *question: asker.reply_to(question), show, _AT_ONCE)
 
 
 def _status_of(reply: ServerReply) -> Status:

@@ -133,9 +133,10 @@ def command(
     if len(questions) == 1:
         return show(trio.run(look_up, *questions[0]))
     if questions:
+        from .descriptors import checked_concurrency
         from .several import run_several
 
-        return trio.run(run_several, questions, look_up, show)
+        return trio.run(run_several, questions, look_up, show, checked_concurrency(None))
     from .resolve_list import resolve_list
 
     return resolve_list(look_up, path or "", show, types, as_csv=form == "csv", column=column, concurrency=concurrency)

@@ -4,7 +4,7 @@ import csv
 import functools
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 
 import trio
 
@@ -18,7 +18,6 @@ from . import Status
 from .batch import run_batch
 from .descriptors import checked_concurrency
 from .resolve import status_of
-from .several import LookUp
 from .terminal import warn
 
 _COLUMNS = ("name", "type", "status", "error", "dnssec", "ttl", "answers", "aliases", "findings")
@@ -26,7 +25,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def resolve_list(
-    look_up: LookUp,
+    look_up: Callable[[Name, int], Awaitable[Report]],
     path: str,
     show: Callable[[Report], Status],
     types: Sequence[str],

@@ -1,21 +1,25 @@
 """Work on the questions of one command line together, and print the results in their order."""
 
 from collections.abc import Awaitable, Callable, Sequence
+from typing import TypeVar
 
 import trio
 
 from .._protocol.names import Name
 from .._resolver import Question
-from .._trace.report import Report
 from . import Status
-from .descriptors import checked_concurrency
 
-LookUp = Callable[[Name, int], Awaitable[Report]]
+Result = TypeVar("Result")
 
 
-async def run_several(questions: Sequence[Question], look_up: LookUp, show: Callable[[Report], Status]) -> Status:
+async def run_several(
+    questions: Sequence[Question],
+    look_up: Callable[[Name, int], Awaitable[Result]],
+    show: Callable[[Result], Status],
+    at_once: int,
+) -> Status:
     """Returns the highest status."""
-    slots, statuses = trio.Semaphore(checked_concurrency(None)), list[Status]()
+    slots, statuses = trio.Semaphore(at_once), list[Status]()
 
     async def work(question: Question, turn: trio.Event, shown: trio.Event) -> None:
         report = await look_up(*question)

@@ -35,6 +35,8 @@ FORMAT, VERSION = "strictres-recording", 1
 STRATEGY = 2  # which queries the resolver sends; a recording that does not say has 1
 LARGEST = 1 << 25  # 128 replies of the largest size fit, with room to spare
 
+_BURST = 0.01  # seconds
+
 # What these settings stand for is in the recording itself.
 NOT_RECORDED = frozenset({"root_hints", "trust_anchor", "hosts_file", "block_list", "tls_ca", "demo"})
 
@@ -56,11 +58,16 @@ class Recorder:
     def __init__(self, transport: Transport) -> None:
         self._transport = transport
         self._tape: list[_Taped] = []
+        self._burst_start = -math.inf
 
     def send(self, address: Address, query: bytes, tcp: bool) -> Exchange:
         self._tape.append(taped := _Taped(address, tcp, query))
+        # A replay sends a burst in no time, so its replies keep their order only if all are timed from its start.
+        now, previous = trio.current_time(), self._tape[-2:-1]
+        if now - self._burst_start > _BURST or (previous and previous[0].arrivals):
+            self._burst_start = now
         try:
-            return _RecordedExchange(self._transport.send(address, query, tcp), taped)
+            return _RecordedExchange(self._transport.send(address, query, tcp), taped, self._burst_start)
         except OSError as error:
             taped.send_error = error
             raise
@@ -84,8 +91,8 @@ class Recorder:
 
 
 class _RecordedExchange:
-    def __init__(self, exchange: Exchange, taped: _Taped) -> None:
-        self._exchange, self._arrivals, self._sent = exchange, taped.arrivals, trio.current_time()
+    def __init__(self, exchange: Exchange, taped: _Taped, sent: float) -> None:
+        self._exchange, self._arrivals, self._sent = exchange, taped.arrivals, sent
 
     def take(self) -> bytes | None:
         with self._noting_errors():

@@ -152,7 +152,7 @@ def caused_by_memory(error):
     ],
 )
 def test_running_out_of_memory_is_said_plainly(cli, monkeypatch, error):
-    def fail(*arguments):
+    def fail(*arguments, **options):
         raise error
 
     monkeypatch.setattr("strictres._cli.resolve._show", fail)

@@ -53,15 +53,16 @@ def test_the_default_type_is_for_bare_names():
 
 
 @pytest.mark.parametrize("concurrency", [1, 5])
+@pytest.mark.source
 def test_concurrency_is_kept(cli, monkeypatch, concurrency):
     resolve, busy, seen = Engine.resolve, set(), []
 
-    async def watched(engine, name, rdtype):
+    async def watched(engine, name, rdtype, **options):
         busy.add(name)
         seen.append(len(busy))
         await trio.sleep(0.03)
         busy.remove(name)
-        return await resolve(engine, name, rdtype)
+        return await resolve(engine, name, rdtype, **options)
 
     monkeypatch.setattr(Engine, "resolve", watched)
     Path("names").write_text("".join(f"n{n}.localhost\n" for n in range(12)))
