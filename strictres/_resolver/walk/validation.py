@@ -36,8 +36,10 @@ async def first_valid(lookup: Lookup, cached: Answer | None, descend: Descend, f
     if cached:
         try:
             return await chain.check(cached)
-        except Bogus:
-            pass
+        except Bogus as early:
+            if cached.type == DNSKEY and cached.learned >= lookup.resolution.started and not lookup.policy.classic:
+                # They were fetched beside this question, so they count as if it had waited for them.
+                lookup.report(_finding(lookup, early, cached.source, _server_name(lookup, cached)))
         except Failure:
             # It may be a forgery that no later question can judge either.
             lookup.memory.answers.forget_unchecked(cached)
