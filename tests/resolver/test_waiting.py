@@ -230,3 +230,15 @@ async def test_what_many_names_depend_on_is_renewed_before_it_expires(signed):
                 GOOD,
                 pytest.approx(ROUND_TRIP),
             )
+
+
+async def test_names_that_give_up_on_anothers_flight_still_ask_a_registry_together():
+    world = foo_world()
+    await world.resolve("a.nic.test")
+    world.quirk(silent, *PARENTS).asked.clear()
+    async with trio.open_nursery() as nursery:
+        nursery.start_soon(world.resolve, "foo.test", "MX")
+        await trio.sleep(0.001)
+        for n in range(30):
+            nursery.start_soon(world.resolve, f"n{n}.foo.test")
+    assert len([ask for ask in world.asked_at(PARENTS[0]) if ask.name == "foo.test."]) <= 8

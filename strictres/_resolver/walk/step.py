@@ -56,7 +56,10 @@ async def take_step(
     sibling = None if avoid else siblings.worth_waiting_for(lookup, inquiry, passes_cd)
     if sibling and (alias := await siblings.alias_from(sibling, lookup, inquiry)):
         return alias
+    leader = None
     for asked in (question, full_question):
+        if leader is not None and flights.get((zone, asked, passes_cd)) is leader:
+            asked = (asked[0], -asked[1])  # that key is still taken, so those who gave up on it meet at another
         leader = flights.get(key := (zone, asked, passes_cd))
         if leader is None or avoid or leader.leads_to(lookup.flight):
             break
