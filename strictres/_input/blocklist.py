@@ -5,6 +5,7 @@ Each line is read by its own form, so lists may be joined. What is not surely ab
 
 import ipaddress
 import re
+import threading
 import time
 from pathlib import Path
 
@@ -47,7 +48,7 @@ def read_block_list(path: str | Path, listed: Listed) -> list[str]:
         for number, line in file.lines():
             if number > MOST_LINES:
                 raise file.error(number, f"a block list is limited to {MOST_LINES:,} lines")
-            if not number % _PAUSE_EVERY:
+            if not number % _PAUSE_EVERY and threading.current_thread() is not threading.main_thread():
                 time.sleep(_PAUSE)
             common = _common_line(line.lower() if line.isascii() else line)
             if common and len(name := common[2]) <= _LONGEST_NAME and name not in _BOILERPLATE:

@@ -14,6 +14,11 @@ if TYPE_CHECKING:
 _SECONDS = 5.0  # for the whole handshake, however the bytes trickle in
 
 
+def dismantle(stream: trio.abc.Stream) -> None:
+    """An SSLStream refers to itself, so its large buffers would wait for the garbage collector, which seldom runs."""
+    vars(stream).clear()
+
+
 class Handshakes:
     def __init__(self, spare_descriptors: int) -> None:
         self._spare_descriptors = spare_descriptors
@@ -36,11 +41,14 @@ class Handshakes:
     async def shake(
         self, place: trio.CancelScope, plain: trio.SocketStream, context: "ssl.SSLContext"
     ) -> trio.abc.Stream | None:
+        stream = None
         try:
             with place, contextlib.suppress(trio.BrokenResourceError):
                 stream = trio.SSLStream(plain, context, server_side=True)
                 await stream.do_handshake()
                 return stream
+            if stream:
+                dismantle(stream)
             return None
         finally:
             self._clients.pop(place, None)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import trio
 
-from .handshakes import Handshakes
+from .handshakes import Handshakes, dismantle
 from .responder import Responder
 
 if TYPE_CHECKING:
@@ -131,6 +131,7 @@ class TcpServer:
                         await self._run(connection)
                     with trio.move_on_after(_CLOSING_SECONDS), contextlib.suppress(*_STREAM_ERRORS):
                         await stream.aclose()  # RFC 7858 section 3.4
+                    dismantle(stream)
             except Exception:
                 self._responder.journal.bug("a TLS connection")
 
