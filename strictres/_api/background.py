@@ -17,12 +17,11 @@ from typing import Any, NamedTuple, TypeVar
 import trio
 
 from .._assemble import build_engine
-from .._events import Event
+from .._events import Event, Observer
 from .._policy import Policy
 from .._resolver import Engine
 
 Value = TypeVar("Value")
-Observer = Callable[[Event], object]
 Work = Callable[[Engine, Observer | None], Awaitable[Value]]
 
 _AT_ONCE = 128  # each may hold several sockets, and 1,024 descriptors is a common limit

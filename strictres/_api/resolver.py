@@ -2,7 +2,6 @@
 
 import functools
 import warnings
-from collections.abc import Callable
 from typing import Self
 
 import dns.name
@@ -10,13 +9,11 @@ import trio
 
 from .._assemble import build_engine, load_policy
 from .._config.settings import Settings
-from .._events import Event
+from .._events import Observer
 from .._policy import Policy
 from .._resolver import Engine, Question
 from .background import Background
 from .results import Result, question_from, result_of
-
-Observer = Callable[[Event], object]
 
 
 class Resolver:

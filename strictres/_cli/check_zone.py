@@ -17,7 +17,7 @@ from .._trace.findings import write_group
 from . import Status
 from .help import epilog
 from .options import FILE, json_option
-from .terminal import Terminal, print_json, progress_bar, warn
+from .terminal import Terminal, counted, print_json, progress_bar, warn
 
 _SHOWN = 3  # of each kind
 
@@ -63,23 +63,17 @@ def _ending_cleanly_on_sigterm() -> Iterator[None]:
 
 
 def _show(report: ZoneReport, terminal: Terminal) -> None:
-    counts = f"{_counted(report.delegations, 'delegation')}, {_counted(len(report.findings), 'finding')}"
+    counts = f"{counted(report.delegations, 'delegation')}, {counted(len(report.findings), 'finding')}"
     terminal.write("", f"{report.origin} has {counts}", "strong")
     if report.dead:
-        terminal.write("", f"No usable server, for any resolver: {_counted(report.dead, 'delegation')}", "error")
+        terminal.write("", f"No usable server, for any resolver: {counted(report.dead, 'delegation')}", "error")
     if report.lenient_only:
-        terminal.write(
-            "", f"Usable by lenient resolvers only: {_counted(report.lenient_only, 'delegation')}", "warning"
-        )
+        terminal.write("", f"Usable by lenient resolvers only: {counted(report.lenient_only, 'delegation')}", "warning")
     if report.ignored:
-        terminal.write("", f"Ignored {_counted(report.ignored, 'NS set')} outside the zone or below a cut.", "warning")
+        terminal.write("", f"Ignored {counted(report.ignored, 'NS set')} outside the zone or below a cut.", "warning")
     for _, group in itertools.groupby(report.findings, lambda found: (found.code, found.cause)):
         findings = list(group)
         terminal.write("", "", "plain")
         write_group(findings[:_SHOWN], terminal.write, terminal.width, f": {len(findings):,}")
         if len(findings) > _SHOWN:
             terminal.write("  ", f"and {len(findings) - _SHOWN:,} more; --json has them all", "faint")
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -4,13 +4,11 @@ from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
 
-from .._trace.findings import wrap
+from .._trace.findings import SEVERITY_TONES, wrap
 from .terminal import Terminal, warn
 
 Result = dict[str, Any]
 Line = tuple[int, str, str]  # its indent, its text and its tone
-
-_SEVERITY_TONES = {"error": "error", "warning": "warning", "info": "faint"}
 
 
 def show(command: str, result: Result, terminal: Terminal) -> None:
@@ -72,7 +70,7 @@ def _findings(result: Result) -> Iterator[Line]:
 
 
 def _finding(found: Result, when: str) -> Iterator[Line]:
-    yield 2, f"{found['severity']}: {found['code']}, {when}", _SEVERITY_TONES[found["severity"]]
+    yield 2, f"{found['severity']}: {found['code']}, {when}", SEVERITY_TONES[found["severity"]]
     yield 4, found["message"], "plain"
 
 

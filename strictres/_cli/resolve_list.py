@@ -18,7 +18,7 @@ from . import Status
 from .batch import run_batch
 from .descriptors import checked_concurrency
 from .resolve import status_of
-from .terminal import warn
+from .terminal import counted, warn
 
 _COLUMNS = ("name", "type", "status", "error", "dnssec", "ttl", "answers", "aliases", "findings")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -130,13 +130,9 @@ class _Summary:
     def lines(self) -> list[str]:
         if not self._statuses:
             return []
-        bad = f"; {_counted(self._bad_lines, 'bad line')}" if self._bad_lines else ""
-        lines = [f"{_counted(self._statuses.total(), 'question')}: {_tally(self._statuses)}{bad}"]
+        bad = f"; {counted(self._bad_lines, 'bad line')}" if self._bad_lines else ""
+        lines = [f"{counted(self._statuses.total(), 'question')}: {_tally(self._statuses)}{bad}"]
         return [*lines, f"with findings: {_tally(self._findings)}"] if self._findings else lines
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _tally(counts: Counter[str]) -> str:

@@ -18,6 +18,10 @@ def warn(message: str) -> None:
     print(f"strictres: {printable(message)}", file=sys.stderr)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def print_json(value: object) -> None:
     print(json.dumps(value), flush=True)
 

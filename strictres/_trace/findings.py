@@ -12,7 +12,7 @@ from .narrator import Tone
 # Gets the branches at the left of a line, then its text and tone.
 Write = Callable[[str, str, Tone], None]
 
-_SEVERITY_TONES: dict[str, Tone] = {"error": "error", "warning": "warning", "info": "faint"}
+SEVERITY_TONES: dict[str, Tone] = {"error": "error", "warning": "warning", "info": "faint"}
 
 
 def wrap(text: str, width: int, hanging: int) -> list[str]:
@@ -54,7 +54,7 @@ def _heading(found: Finding) -> str:
 
 def _write_heading(found: Finding, write: Write, width: int, count: str = "") -> None:
     for row in wrap(_heading(found) + count, width, 2):
-        write("", row, _SEVERITY_TONES[found.severity])
+        write("", row, SEVERITY_TONES[found.severity])
 
 
 def _write_item(group: Group, write: Write, width: int, bullet: str, tone: Tone = "plain") -> None:
