@@ -1,22 +1,19 @@
 """The audits, for programs. Each blocks."""
 
-import dataclasses
 import os
 
 import dns.name
 import trio
 
 from .._assemble import build_engine
-from .._audit.check import Checker
+from .._audit.check import Checker, require_parent, settings_for_checking
 from .._audit.reports import CheckReport, WhyReport
 from .._audit.why import Why
 from .._audit.zone_check import ZoneReport, check_zone_file
 from .._config import values
 from .._config.settings import Settings
-from .._errors import InputError
 from .._input.questions import parse_name
 from .._input.textfile import TextFile
-from .._protocol.names import ROOT
 from .resolver import checked_policy
 from .results import question_from
 
@@ -31,10 +28,8 @@ def why(name: str | dns.name.Name, rdtype: str | int | None = None, *, settings:
 def check(zone: str | dns.name.Name, *, settings: Settings | None = None) -> CheckReport:
     """Audit a zone at every server, its parent's and its own. Raises InputError."""
     name = parse_name(zone) if isinstance(zone, str) else question_from(zone, None)[0]
-    if name == ROOT:
-        raise InputError("the root has no parent, so it has no delegation to check")
-    policy = checked_policy(dataclasses.replace(settings or Settings(), glue="lenient"))
-    return trio.run(Checker(build_engine(policy)).check, name)
+    policy = checked_policy(settings_for_checking(settings or Settings()))
+    return trio.run(Checker(build_engine(policy)).check, require_parent(name))
 
 
 def check_zone(path: str | os.PathLike[str], *, origin: str | None = None) -> ZoneReport:

@@ -4,6 +4,7 @@ The parent's servers, the zone's own and the chain of trust are asked side by si
 costs one time-out and not three.
 """
 
+import dataclasses
 import functools
 import math
 from collections.abc import Sequence
@@ -11,6 +12,8 @@ from datetime import UTC, datetime
 
 import trio
 
+from .._config.settings import Settings
+from .._errors import InputError
 from .._protocol import glue
 from .._protocol.addresses import Address
 from .._protocol.answers import Route
@@ -32,6 +35,17 @@ from .study import Study
 from .survey import Survey
 from .trust import trust_in
 from .verdict import verdict_on_zone
+
+
+def settings_for_checking(settings: Settings) -> Settings:
+    """A check goes on past missing glue, and judges a zone by what the DNS says, whatever is blocked here."""
+    return dataclasses.replace(settings, glue="lenient", block_list=())
+
+
+def require_parent(zone: Name) -> Name:
+    if zone == ROOT:
+        raise InputError("the root has no parent, so it has no delegation to check")
+    return zone
 
 
 class Checker:

@@ -9,7 +9,7 @@ import click
 import trio
 
 from .._assemble import build_engine, load_policy
-from .._audit.check import Checker
+from .._audit.check import Checker, require_parent, settings_for_checking
 from .._audit.hosts import gather
 from .._audit.proposal import parse_proposal
 from .._config.file import load_settings
@@ -18,7 +18,7 @@ from .._config.values import split_endpoint
 from .._errors import InputError
 from .._input.questions import parse_name, quoted
 from .._protocol.addresses import Address, with_port
-from .._protocol.names import ROOT, Name
+from .._protocol.names import Name
 from .._protocol.text import name_text
 from . import Status
 from .audits import format_option, show
@@ -77,8 +77,7 @@ def command(
     settings = load_settings(config, given_settings(flags))[0]
     if ds and not settings.dnssec:
         raise InputError("--ds needs DNSSEC, which is turned off")
-    settings = dataclasses.replace(settings, glue="lenient", dnssec=settings.dnssec and not server)
-    settings = dataclasses.replace(settings, block_list=())  # a zone is judged by what the DNS says
+    settings = dataclasses.replace(settings_for_checking(settings), dnssec=settings.dnssec and not server)
     checker = Checker(build_engine(load_policy(settings)), _parse_server(server))
     turns = trio.Semaphore(_ZONES_AT_ONCE)
 
@@ -98,9 +97,7 @@ def command(
 def _parse_zone(words: list[str]) -> Name:
     if len(words) > 1:
         raise InputError(f"expected one zone, not {quoted(' '.join(words))}")
-    if (zone := parse_name(words[0])) == ROOT:
-        raise InputError("the root has no parent, so it has no delegation to check")
-    return zone
+    return require_parent(parse_name(words[0]))
 
 
 def _parse_server(server: str | None) -> Address | None:

@@ -123,6 +123,11 @@ def test_the_commands_name_the_list(cli, listing, command):
     assert ("NXDOMAIN" in text, "bar.test. is on the block list ads.txt" in text) == (True, True)
 
 
+def test_the_librarys_check_ignores_the_lists(listing):
+    plain, listed = (strictres.Settings(demo=True, block_list=paths) for paths in ((), listing("*.test")))
+    assert strictres.check("bar.test", settings=listed).findings == strictres.check("bar.test", settings=plain).findings
+
+
 def test_check_ignores_the_lists(cli, listing):
     plain, listed = (
         cli("check", "--demo", "--json", *flags, "bar.test") for flags in ([], ["--block-list", *listing("*.test")])
