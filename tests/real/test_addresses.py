@@ -37,14 +37,9 @@ def test_link_local_forwarders_and_clients(lab):
 def test_the_loop_guard(lab, binds_anything):
     lab.add_addresses("192.0.2.1", "192.0.2.2", "2001:db8::1", "fe80::1/64")
     lab.run("ip", "link", "add", "one", "type", "veth", "peer", "name", "two")
-    for command in (
-        "link set one up",
-        "link set two up",
-        "addr add 10.0.0.1/24 dev one",
-        "addr add 10.0.0.2/24 dev one",
-    ):
-        lab.run("ip", *command.split())
-    lab.run("ip", "addr", "add", "fd00::1/64", "dev", "one", "nodad")
+    for device in ("one", "two"):
+        lab.run("ip", "link", "set", device, "up")
+    lab.add_addresses("10.0.0.1/24", "10.0.0.2/24", "fd00::1/64", device="one")
     for family in ("ipv4", "ipv6") if binds_anything else ():
         lab.run("sh", "-c", f"echo 1 > /proc/sys/net/{family}/ip_nonlocal_bind")
     loops = {

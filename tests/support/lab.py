@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import time
+from ipaddress import ip_interface
 from pathlib import Path
 
 import dns.exception
@@ -117,9 +118,13 @@ class Lab(contextlib.ExitStack):
         path.write_text(text)
         return path
 
-    def add_addresses(self, *addresses):
-        lines = [f"addr replace {address} dev lo" + " nodad" * (":" in address) for address in addresses]
+    def add_addresses(self, *addresses, device="lo"):
+        lines = [f"addr replace {address} dev {device}" + " nodad" * (":" in address) for address in addresses]
         self.run("ip", "-batch", "-", input="\n".join(lines))
+        # Linux routes a new IPv6 address to itself only after `ip` has returned, and drops what is sent to it before.
+        if wanted := {str(ip_interface(address).ip) for address in addresses if ":" in address}:
+            routes = ("ip", "-6", "route", "show", "table", "local", "dev", device)
+            wait_for(lambda: wanted <= set(self.run(*routes).stdout.split()), f"no local route for {wanted}")
 
     def open_socket(self, host, kind=socket.SOCK_DGRAM):
         """A socket of the namespace, of the host's family."""
