@@ -27,11 +27,11 @@ from pathlib import Path
 
 from strictres._demo.network import Ask, Quirk, write_draft
 from strictres._demo.zone import Draft
-from strictres._input.zonefile import wire_name
 from strictres._protocol.codes import AA, NS, RD, TC, A
 from strictres._protocol.names import ROOT, Name, steps_down
 from strictres._protocol.records import RRset
 from strictres._protocol.scanner import RECORD_HEAD, scan
+from strictres._protocol.text import wire_name
 from strictres._protocol.writer import write_opt, write_query, write_question
 from tests.simulation.runner import report_of
 from tests.support import guard

@@ -42,6 +42,10 @@ def _uses_tls(settings: Settings) -> bool:
     return any(route.rpartition("=")[2].startswith(TLS_SCHEME) for route in settings.forward)
 
 
-def build_engine(policy: Policy, meter: Meter | None = None, transport: Transport | None = None) -> Engine:
+def build_engine(
+    policy: Policy, meter: Meter | None = None, transport: Transport | None = None, *, tcp_only: bool = False
+) -> Engine:
     seed = _DEMO_SEED if policy.settings.demo else None
-    return Engine(policy, transport or transport_for(policy.settings), system_clock(), meter=meter, seed=seed)
+    return Engine(
+        policy, transport or transport_for(policy.settings), system_clock(), meter=meter, seed=seed, tcp_only=tcp_only
+    )

@@ -44,3 +44,8 @@ class BogusError(ResolutionError):
 
 class LimitExceededError(ResolutionError):
     """The question took more queries, aliases, look-ups, work or time than it may."""
+
+
+def reason(error: OSError) -> str:
+    """The system's words, for the middle of a sentence."""
+    return (error.strerror or str(error)).lower()

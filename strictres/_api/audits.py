@@ -9,7 +9,7 @@ from .._assemble import build_engine
 from .._audit.check import Checker, require_parent, settings_for_checking
 from .._audit.reports import CheckReport, WhyReport
 from .._audit.why import Why
-from .._audit.zone_check import ZoneReport, check_zone_file
+from .._audit.zone_file.delegations import ZoneReport, check_zone_file
 from .._config import values
 from .._config.settings import Settings
 from .._input.questions import parse_name

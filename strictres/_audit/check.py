@@ -26,8 +26,8 @@ from . import views
 from .conclusion import Conclusion, conclude
 from .cycle_search import find_cycle
 from .hosts import Hosts, NoParent
-from .inquiry import Inquiry
 from .one_server import OneServer
+from .parent_survey import ParentSurvey
 from .prober import Prober
 from .proposal import Proposal
 from .reports import CheckReport, ZoneView
@@ -117,11 +117,11 @@ class Checker:
         study.trust = await trust_in(study.zone, above, self._engine, self.hosts, given)
 
     async def _ask_parent(self, study: Study, above: Name, nursery: trio.Nursery) -> Referral | None:
-        inquiry = Inquiry(study, above, self._engine, self.prober, self.hosts)
-        await inquiry.ask_for_referrals(self._only.address if self._only else None)
+        at_parent = ParentSurvey(study, above, self._engine, self.prober, self.hosts)
+        await at_parent.ask_for_referrals(self._only.address if self._only else None)
         parents = study.parents
         if study.survey:
-            nursery.start_soon(inquiry.ask_for_ds)
+            nursery.start_soon(at_parent.ask_for_ds)
             if not parents.referral and (own := parents.own_servers(above)):
                 study.survey.add(own)
         return parents.referral

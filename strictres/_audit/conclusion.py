@@ -10,9 +10,10 @@ from .._protocol.findings import Finding, finding
 from .._protocol.text import listing, name_text
 from .._resolver import Engine
 from . import ds_records, servers, views
+from .judge import judge_servers
 from .reports import ZoneView
 from .study import Study
-from .trust import chain_facts, judge_servers
+from .trust import chain_facts
 
 _LOOPBACK = Networks(LOOPBACK)
 

@@ -1,8 +1,8 @@
 """What an audit learns through the resolver: which zone holds a name, and the addresses of name servers."""
 
 import shlex
-from collections.abc import Awaitable, Callable, Iterable
-from typing import NamedTuple, TypeVar
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import trio
 
@@ -15,25 +15,10 @@ from .._protocol.glue import Referral
 from .._protocol.names import ROOT, Name, ancestors, parent, steps_down
 from .._protocol.replies import Kind
 from .._resolver import Engine, Outcome
+from .gather import gather
 from .prober import AT_ONCE
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
-
 _MOST_LABELS_TRIED = 8
-
-
-async def gather(work: Callable[[Item], Awaitable[Result]], items: Iterable[Item]) -> list[Result]:
-    """Run the work for all items at once. The results keep the items' order."""
-    results: dict[int, Result] = {}
-
-    async def run(position: int, item: Item) -> None:
-        results[position] = await work(item)
-
-    async with trio.open_nursery() as nursery:
-        for position, item in enumerate(items):
-            nursery.start_soon(run, position, item)
-    return [results[position] for position in sorted(results)]
 
 
 class NoParent(Exception):

@@ -1,13 +1,12 @@
 """The zones that a name and its aliases lie in, and what is wrong where the path ends."""
 
-from .._input.zonefile import wire_name
 from .._policy.registries import is_registry
 from .._protocol.answers import Answer
 from .._protocol.codes import DS, SOA, A
 from .._protocol.findings import Finding, finding
 from .._protocol.names import ROOT, Name, ancestors, is_below, is_within, parent, steps_down
 from .._protocol.replies import Kind
-from .._protocol.text import name_text, type_text
+from .._protocol.text import name_text, type_text, wire_name
 from .._resolver import Engine, Outcome, Question
 from .check import Checker
 from .hosts import zone_in
@@ -58,12 +57,13 @@ class Path:
             return zone
         if last.type != A and (await self._hosts.resolve(last.name, A)).has_records:
             facts = {"rcode": "NXDOMAIN", "questions": f"type {type_text(last.type)} at {name_text(last.name)}"}
-            self.findings.append(finding("lame-server", "some-types", zone, last.source, b"", **facts))
+            self.findings.append(finding("lame-server", "some-types", zone, last.source, **facts))
             return zone
         if previous:
             alias, its_zone = previous
-            facts = {"name": name_text(alias), "target": name_text(last.name)}
-            self.findings.append(finding("dangling-alias", "nxdomain", its_zone, None, b"", **facts))
+            self.findings.append(
+                finding("dangling-alias", "nxdomain", its_zone, name=name_text(alias), target=name_text(last.name))
+            )
         missing = await self._hosts.first_missing(last)
         self.findings.append(_no_such_name(missing, zone))
         is_a_domain = zone != ROOT and is_registry(zone) and is_registry(parent(missing))

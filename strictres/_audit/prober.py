@@ -35,6 +35,6 @@ class Prober:
     async def ask_somehow(self, address: Address, zone: Name, question: Question, tcp: bool = False) -> Attempt:
         """Fall back as a resolver does: to no EDNS, and to TCP."""
         attempt = await self.ask_whole(address, zone, question, Way(tcp, limits.EDNS_SIZE, dnssec_ok=True))
-        return (
-            await self.ask_whole(address, zone, question, Way(tcp, edns_size=0)) if attempt.edns_rejected else attempt
-        )
+        if attempt.edns_rejected:
+            return await self.ask_whole(address, zone, question, Way(tcp, edns_size=0))
+        return attempt

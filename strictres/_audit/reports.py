@@ -43,13 +43,13 @@ class ServerRow:
     address: str | None  # None where the name has none
     glue: str  # "ok"; "none" where none is needed; "missing", "stale", or "child only" where the parent lacks the name
     udp: str
-    tcp: str
-    edns: str
-    serial: int | None
-    milliseconds: int | None
-    dnssec: str  # "secure", "bogus", "unsigned" or "-"
-    reply: str | None  # to the question of `why`: the rcode and the data, or the fault
-    state: Literal["good", "warning", "error", "untested"]
+    tcp: str = "-"
+    edns: str = "-"
+    serial: int | None = None
+    milliseconds: int | None = None
+    dnssec: str = "-"  # or "secure", "bogus" or "unsigned"
+    reply: str | None = None  # to the question of `why`: the rcode and the data, or the fault
+    state: Literal["good", "warning", "error", "untested"] = "untested"
     fault: str | None = None  # the code of its worst finding
 
 

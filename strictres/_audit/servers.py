@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
-from .._protocol.addresses import Networks, family, split_port
+from .._protocol.addresses import SITE_LOCAL, Networks, family, split_port
 from .._protocol.codes import SOA
 from .._protocol.findings import Finding, finding
 from .._protocol.glue import GlueKind
@@ -15,10 +15,11 @@ from .._protocol.text import listing, name_text, names_listing, question_text, r
 from .parents import difference
 from .survey import Survey
 from .visit import Visit, is_authoritative
+from .visit_faults import faults_of
 
 Value = TypeVar("Value")
 
-_PRIVATE = Networks(("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "100.64.0.0/10", "fc00::/7"))
+_PRIVATE = Networks(SITE_LOCAL)
 _LIKE_AN_ADDRESS = re.compile(r"(\d{1,3}\.){4}|[0-9a-f]*:[0-9a-f:]+\.")  # a zone file may have added its origin
 
 
@@ -34,12 +35,11 @@ def findings_of(survey: Survey, *, is_signed: bool, is_public: bool) -> Iterator
     for address, name in survey.forbidden.items():
         yield finding("unreachable-server", "forbidden", zone, address, name)
     for visit in tested:
-        yield from visit.faults(is_signed=is_signed, is_public=is_public and not is_private(visit.address))
+        yield from faults_of(visit, is_signed=is_signed, is_public=is_public and not is_private(visit.address))
     serving = [visit for visit in tested if visit.serves_the_zone]
     if not serving and len(tested) == len(visits):
-        yield finding(
-            "lame-server" if any(visit.has_replied for visit in tested) else "unreachable-server", "all", zone
-        )
+        any_replied = any(visit.has_replied for visit in tested)
+        yield finding("lame-server" if any_replied else "unreachable-server", "all", zone)
     if not serving:  # then the fault in a zone that holds their names is the root cause
         failures = (host.failure for name, host in survey.hosts.items() if not is_within(name, zone))
         yield from (failure for failure in failures if failure and failure.code != "delegation-cycle")

@@ -11,7 +11,8 @@ from .._protocol.glue import GlueKind, NameServer, Referral
 from .._protocol.names import Name, is_within
 from .._protocol.replies import Kind
 from .._resolver import Question
-from .hosts import Host, Hosts, gather
+from .gather import gather
+from .hosts import Host, Hosts
 from .prober import Prober
 from .visit import Visit, is_authoritative
 

@@ -1,11 +1,12 @@
 """Say in a few sentences whether a name or a zone works, what is at the root of it if not, and who must do what."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
 from .._protocol.causes import arrange
-from .._protocol.findings import SEVERITIES, Finding, worst_first
-from .._protocol.text import listing
+from .._protocol.findings import SEVERITIES, Finding
+from .._protocol.text import counted, listing
 from .reports import Resolves, Verdict, ZoneView
 
 _STATES: dict[Resolves, str] = {
@@ -72,9 +73,5 @@ def _with_cause(state: str, findings: Sequence[Finding], *, with_servers: bool =
 
 
 def _tally(findings: Sequence[Finding]) -> str:
-    """Of root causes, each as severe as the worst of its symptoms."""
-    worst = [
-        worst_first(group.first for group in (cause, *symptoms))[0].severity for cause, symptoms in arrange(findings)
-    ]
-    counts = {noun: worst.count(noun) for noun in SEVERITIES[:2]}
-    return " and ".join(f"{count} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count)
+    counts = Counter(cause.severity for cause in arrange(findings))
+    return " and ".join(counted(counts[noun], noun) for noun in SEVERITIES[:2] if counts[noun])

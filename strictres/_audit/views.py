@@ -16,6 +16,7 @@ from .trust import Trust, chain_facts, remembered_chain
 from .visit import Visit, is_authoritative
 
 _NOT_TRIED = "-"
+_WITHOUT_RECORDS = {Kind.NODATA: "no records of this type", Kind.NXDOMAIN: "NXDOMAIN", Kind.REFERRAL: "a referral"}
 
 
 class Atlas:
@@ -59,22 +60,16 @@ class Atlas:
 
 
 def server_rows(survey: Survey, trust: Trust, findings: Sequence[Finding]) -> Iterator[ServerRow]:
+    of_the_zone = [found for found in findings if found.zone == name_text(survey.zone)]
     for name in survey.names:
         for address in survey.addresses_of(name) or (None,):
             visit = survey.visits.get(address) if address else None
             head = (name_text(name) if name else "", address, _glue_cell(survey, name, address))
-            own = [
-                found
-                for found in findings
-                if address and found.server == address and found.zone == name_text(survey.zone)
-            ]
             if visit and visit.is_tested:
-                yield _row(head, visit, trust, own)
+                yield _row(head, visit, trust, [found for found in of_the_zone if found.server == address])
             else:
-                cell = "not tested" if visit else "forbidden" if address else _NOT_TRIED
-                yield ServerRow(
-                    *head, cell, _NOT_TRIED, _NOT_TRIED, None, None, _NOT_TRIED, None, "untested" if visit else "error"
-                )
+                udp = "not tested" if visit else "forbidden" if address else _NOT_TRIED
+                yield ServerRow(*head, state="untested" if visit else "error", udp=udp)
 
 
 def _row(head: tuple[str, str | None, str], visit: Visit, trust: Trust, own: list[Finding]) -> ServerRow:
@@ -129,8 +124,6 @@ def _reply_text(attempt: Attempt) -> str:
     if reply and reply.kind in (Kind.ANSWER, Kind.ALIAS):
         rrset = reply.records[-1]
         return f"{type_text(rrset.type)} {listing(sorted(rdata_text(rrset.type, rdata) for rdata in rrset.rdatas))}"
-    if reply and reply.kind in (Kind.NODATA, Kind.NXDOMAIN, Kind.REFERRAL):
-        return {Kind.NODATA: "no records of this type", Kind.NXDOMAIN: "NXDOMAIN", Kind.REFERRAL: "a referral"}[
-            reply.kind
-        ]
+    if reply and reply.kind in _WITHOUT_RECORDS:
+        return _WITHOUT_RECORDS[reply.kind]
     return _cell(attempt) if reply else f"none over {'TCP' if attempt.way.tcp else 'UDP'} ({attempt.problem})"

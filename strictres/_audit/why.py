@@ -12,20 +12,19 @@ from collections.abc import Iterable
 import trio
 
 from .. import _events as events
-from .._input.zonefile import wire_name
 from .._policy import Policy
 from .._policy.registries import is_registry
 from .._protocol.causes import root_cause_first
 from .._protocol.codes import A
 from .._protocol.findings import Finding, finding
 from .._protocol.names import Name, ancestors, is_within
-from .._protocol.text import name_text, type_text
+from .._protocol.text import name_text, type_text, wire_name
 from .._resolver import Engine, Outcome
 from .._trace.report import Report
 from . import reach, relevance, views
 from .check import Checker
 from .conclusion import Conclusion
-from .hosts import gather
+from .gather import gather
 from .path import Path
 from .reports import WhyReport, ZoneView
 from .verdict import verdict_on_name, with_the_link

@@ -15,5 +15,9 @@ class Status(IntEnum):
     FAILED = 3
 
     @classmethod
+    def of_lookup(cls, *, failed: bool, has_records: bool) -> "Status":
+        return cls.FAILED if failed else cls.OK if has_records else cls.NEGATIVE
+
+    @classmethod
     def of_audit(cls, findings: "Iterable[Finding]") -> "Status":
         return cls.NEGATIVE if any(found.severity == "error" for found in findings) else cls.OK

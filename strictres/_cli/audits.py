@@ -5,7 +5,7 @@ import click
 from .._audit.output.text import Text
 from .._audit.reports import CheckReport, WhyReport
 from . import Status
-from .terminal import Terminal, print_json
+from .terminal import Terminal, print_json, print_page
 
 format_option = click.option(
     "--format", "form", type=click.Choice(["text", "dot", "html"]), help="Text, a graph, or a page to send to someone."
@@ -22,7 +22,7 @@ def show(report: CheckReport | WhyReport, form: str) -> Status:
     elif form == "html":
         from .._audit.output.page import to_html
 
-        print(to_html(report).encode("ascii", "xmlcharrefreplace").decode(), end="")
+        print_page(to_html(report))
     else:
         terminal = Terminal()
         text = Text(terminal.write_cells, terminal.width)

@@ -12,7 +12,7 @@ from . import Status
 from .terminal import progress_bar, warn
 
 if TYPE_CHECKING:
-    from .._input.namelist import Entry
+    from .._input.lists.reader import Entry
 
 _READ_AHEAD = 2048  # results that may wait behind a slow one
 
@@ -39,7 +39,7 @@ async def run_batch(
     on_bad_line: Callable[[], None] = lambda: None,
 ) -> Status:
     """Returns the highest status. A bad line is reported with its number, and the rest go on."""
-    from .._input.namelist import NameList  # here, so that a single name does not pay for it
+    from .._input.lists.reader import NameList  # here, so that a single name does not pay for it
 
     status, slots = Status.OK, trio.Semaphore(at_once)
     send, receive = trio.open_memory_channel[_Item](max(_READ_AHEAD, at_once))

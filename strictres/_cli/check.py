@@ -10,7 +10,7 @@ import trio
 
 from .._assemble import build_engine, load_policy
 from .._audit.check import Checker, require_parent, settings_for_checking
-from .._audit.hosts import gather
+from .._audit.gather import gather
 from .._audit.proposal import parse_proposal
 from .._config.file import load_settings
 from .._config.settings import Settings

@@ -8,16 +8,17 @@ from collections.abc import Iterator
 
 import click
 
-from .._audit.zone_check import ZoneReport, check_zone_file
+from .._audit.zone_file.delegations import ZoneReport, check_zone_file
 from .._config import values
 from .._errors import InputError
 from .._input.textfile import TextFile
 from .._input.zonefile import BadLines
+from .._protocol.text import counted
 from .._trace.findings import write_group
 from . import Status
 from .help import epilog
 from .options import FILE, json_option
-from .terminal import Terminal, counted, print_json, progress_bar, warn
+from .terminal import Terminal, print_json, progress_bar, warn
 
 _SHOWN = 3  # of each kind
 

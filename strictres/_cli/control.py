@@ -11,8 +11,9 @@ import click
 
 from .._config.file import load_settings
 from .._config.values import nearest
-from .._errors import InputError
-from .._input.questions import parse_name, parse_words
+from .._errors import InputError, reason
+from .._input.questions import parse_name
+from .._input.words import parse_words
 from .._protocol.text import name_text, type_text
 from .._server.control.messages import COMMANDS, TAKE_A_NAME, write_line
 from . import Status
@@ -69,7 +70,7 @@ def command(words: Sequence[str], path: str | None, config: str | None, verbose:
     try:
         result = _exchange(Path(path), request)
     except (OSError, ValueError) as error:
-        problem = (error.strerror or str(error)).lower() if isinstance(error, OSError) else "it sent no whole reply"
+        problem = reason(error) if isinstance(error, OSError) else "it sent no whole reply"
         warn(f"cannot reach a server at {path}: {_ADVICE.get(getattr(error, 'errno', 0), problem)}")
         return Status.FAILED
     if "error" in result:
@@ -81,7 +82,7 @@ def command(words: Sequence[str], path: str | None, config: str | None, verbose:
         show(request["command"], result, terminal)
     if "trace" not in result:
         return Status.OK
-    return Status.FAILED if result["trace"]["error"] else Status.OK if result["has_records"] else Status.NEGATIVE
+    return Status.of_lookup(failed=bool(result["trace"]["error"]), has_records=result["has_records"])
 
 
 def _request(words: Sequence[str]) -> dict[str, Any]:

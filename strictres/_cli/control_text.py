@@ -39,11 +39,8 @@ def _status(result: Result) -> Iterator[Line]:
         yield 2, f"{label:16}{result[key]:,}{share * (key == 'cache_hits')}", "plain"
     for worker in result["workers"]:
         load = f"{worker['in_flight']} resolving, {worker['waiting']} waiting"
-        yield (
-            0,
-            f"worker {worker['worker']} (pid {worker['pid']}): {worker['cache_bytes'] / 2**20:.1f} MiB cached, {load}",
-            "plain",
-        )
+        cached = f"{worker['cache_bytes'] / 2**20:.1f} MiB cached"
+        yield 0, f"worker {worker['worker']} (pid {worker['pid']}): {cached}, {load}", "plain"
 
 
 def _flush(result: Result) -> Iterator[Line]:

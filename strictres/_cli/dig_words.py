@@ -9,6 +9,7 @@ from .._errors import InputError
 from .._input.questions import parse_name, quoted
 from .._protocol.addresses import DNS_PORT
 from .._protocol.names import Name
+from .terminal import warn
 
 # dig takes any clear beginning of an option: each spelling, the shortest such beginning, and the field that it sets.
 _SPELLINGS = (
@@ -67,6 +68,16 @@ def split_dig_words(words: Sequence[str], port: int | None) -> tuple[list[str], 
     return others, DigWords(_server(servers[0], port) if servers else None, **options)
 
 
+def warn_of_idle_options(dig: DigWords, *, short: bool) -> None:
+    """For a look-up that starts at the root."""
+    if dig.recurse is not None:
+        warn(f"+{'rec' if dig.recurse else 'norec'} means nothing without @SERVER: strictres follows referrals itself")
+    if dig.trace and dig.server:
+        warn("+trace starts at the root, so @SERVER is not asked")
+    if dig.trace and short:
+        warn("+trace has no short form, so the tree is shown")
+
+
 def _option(word: str) -> tuple[str, bool]:
     typed, equals, _ = word[1:].lower().partition("=")
     stem = typed.removeprefix("no")
@@ -81,8 +92,9 @@ def _option(word: str) -> tuple[str, bool]:
 
 def _server(word: str, port: int | None) -> Server:
     """The port may also follow as in the settings, or after a '#' as dig prints it."""
-    parts = re.fullmatch(r"@\[(.+)\](?:[:#](.*))?|@([^:#]*):([^:]*)|@(.*)#(.*)|@(.*)()", word, re.S)
-    host, written, *_ = [part for part in parts.groups() if part is not None] + [""] if parts else ("", "")
+    parts = re.fullmatch(r"@\[(.+)\](?:[:#](.*))?|@([^:#]*):([^:]*)|@(.*)#(.*)|@(.*)", word, re.S)
+    assert parts  # the last form takes anything
+    host, written = parts[1] or parts[3] or parts[5] or parts[7], parts[2] or parts[4] or parts[6]
     if not host:
         raise InputError("@ needs the address or the name of a server, as in @192.0.2.1")
     if written:

@@ -8,6 +8,7 @@ from click.shell_completion import CompletionItem
 
 from .._assemble import load_policy
 from .._config.settings import Definition, Settings, definitions
+from .._dnssec import crypto
 from .._errors import InputError
 from .._policy import Policy
 from .terminal import warn
@@ -66,6 +67,13 @@ def checked_policy(settings: Settings) -> Policy:
     for warning in policy.warnings():
         warn(warning)
     return policy
+
+
+def timed_policy(settings: Settings) -> Policy:
+    """For a command that shows round trips, in which no import may count."""
+    if settings.dnssec:
+        crypto.load()
+    return checked_policy(settings)
 
 
 def _option(setting: Definition) -> Decorator:

@@ -1,16 +1,21 @@
 """--record and --replay, which `trace` and `why` share."""
 
+import contextlib
 import os
-from collections.abc import Awaitable, Callable, Mapping
+import time
+from collections.abc import Awaitable, Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import click
 import trio
 
+from .._assemble import build_engine, transport_for
 from .._errors import InputError
-from .._resolver import Engine
-from .._trace.recording import NOT_RECORDED, Recording, load_recording
+from .._policy import Policy
+from .._resolver import Engine, Question
+from .._trace.recording import NOT_RECORDED, Recording, load_recording, to_json
+from .._trace.tape import Recorder
 from . import Status
 from .options import FILE
 from .terminal import warn
@@ -19,16 +24,20 @@ record_option = click.option("--record", type=FILE, metavar="FILE", help="Save e
 replay_option = click.option("--replay", type=FILE, metavar="FILE", help="Run a recording again, with no network.")
 
 
-def require_writable(path: str) -> None:
-    """Found out before the first query, and without touching a file that is already there."""
+@contextlib.contextmanager
+def recorded_engine(policy: Policy, question: Question, path: str | None, command: str) -> Iterator[Engine]:
+    """With a path, its exchanges are saved there afterwards."""
+    if path is None:
+        yield build_engine(policy)
+        return
     target = Path(path)
+    # Found out before the first query, and without touching a file that is already there.
     if path == "-" or target.is_dir() or not os.access(target if target.exists() else target.parent, os.W_OK):
         raise InputError(f"--record: cannot write {path}; give a file in a folder that exists and is writable")
-
-
-def save(path: str, text: str) -> None:
+    recorder, started = Recorder(transport_for(policy.settings)), time.time()
+    yield (engine := build_engine(policy, transport=recorder))
     try:
-        Path(path).write_text(text, "utf-8")
+        target.write_text(to_json(recorder.tape, engine, question, started, command), "utf-8")
     except OSError as error:
         raise InputError(f"--record: cannot write {path}: {error.strerror}") from None
 

@@ -1,24 +1,20 @@
 """`strictres resolve`."""
 
-import functools
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Any
 
 import click
 import trio
 
-from .._assemble import build_engine, transport_for
+from .._assemble import build_engine
 from .._config.file import load_settings
 from .._config.settings import Settings
 from .._errors import InputError
-from .._input.questions import parse_questions, parse_words, reverse_name
-from .._protocol.causes import grouped, root_cause_first
-from .._protocol.codes import NS, PTR
-from .._protocol.names import ROOT, Name
-from .._protocol.text import name_text, type_text
+from .._protocol.names import Name
+from .._resolver import Question
 from .._trace.report import Report
-from .._transport import Transport
 from . import Status
+from .dig_words import DigWords, split_dig_words, warn_of_idle_options
 from .help import epilog
 from .options import (
     FILE,
@@ -29,26 +25,10 @@ from .options import (
     json_option,
     require_list,
     setting_options,
+    timed_policy,
 )
-from .terminal import print_json, warn
-
-if TYPE_CHECKING:  # what a plain look-up does not need is imported where it is used
-    from .dig_words import DigWords
-
-words_argument = click.argument("words", nargs=-1, metavar="NAME [TYPE]")
-reverse_option = click.option("-x", "reverse", metavar="ADDRESS", help="Look up the name of this address.")
-
-
-def question_from(words: Sequence[str], reverse: str | None) -> tuple[Name, int]:
-    if reverse is not None and words:
-        raise InputError("give NAME or -x ADDRESS, not both")
-    if reverse is None and not words:
-        raise InputError("give a name to look up, as in `strictres example.com`; --help tells more")
-    return parse_words(words) if reverse is None else (reverse_name(reverse), PTR)
-
-
-def status_of(report: Report) -> Status:
-    return Status.FAILED if report.error else Status.OK if report.has_records else Status.NEGATIVE
+from .question import questions_from, reverse_option
+from .results import Output
 
 
 @click.command(
@@ -94,117 +74,63 @@ def command(
 
     The exit status is 0 for records, 1 for no such name or data, 2 for bad input and 3 for failure.
     """
-    dig = None
-    if port is not None or any(word.startswith(("@", "+")) for word in words):
-        from .dig_words import split_dig_words
-
-        words, dig = split_dig_words(words, port)
-        short, proof = short if dig.short is None else dig.short, proof if dig.proof is None else dig.proof
-        if dig.checking_disabled:
-            flags["dnssec"] = False
-        if path is not None and (dig.server or dig.trace):
-            raise InputError(f"give {'+trace' if dig.trace else '@SERVER'} or -f FILE, not both")
-    if path is not None and (words or reverse):
-        raise InputError("give a name or -f FILE, not both")
-    if short and as_json:
-        raise InputError("give --short or --json, not both")
+    words, dig = split_dig_words(words, port)
+    output = Output(short if dig.short is None else dig.short, proof if dig.proof is None else dig.proof, as_json)
     require_list(path, column=column, concurrency=concurrency, format=form)
-    if chosen_form(form, as_json) == "csv" and short:
-        raise InputError("give --short or --format csv, not both")
-    questions = _questions(words, types, reverse, at_a_server=bool(dig and dig.server)) if path is None else []
-    if dig and dig.trace:
-        _warn_of_idle_options(dig, short=short)
-        return max(_trace(*question, as_json=as_json, verbose=proof, config=config, **flags) for question in questions)
-    settings = load_settings(config, given_settings(flags))[0]
-    if dig and dig.server:
-        from .one_server import ask_server
+    as_csv = chosen_form(form, as_json) == "csv"
+    if output.short and (as_json or as_csv):
+        raise InputError(f"give --short or {'--json' if as_json else '--format csv'}, not both")
+    given = given_settings(flags) | ({"dnssec": False} if dig.checking_disabled else {})
 
-        return ask_server(dig.server, questions, dig._replace(proof=proof), settings, short=short, as_json=as_json)
-    if dig:
-        _warn_of_idle_options(dig, short=short)
-    engine = build_engine(checked_policy(settings), transport=_tcp_only(settings) if dig and dig.tcp else None)
-    validate = not (dig and dig.checking_disabled)  # a forwarder must be told as well
+    # What a plain look-up does not need is imported where it is used, so that it starts sooner.
+    if path is not None:
+        from .resolve_list import resolve_list
 
-    show = functools.partial(_show, short=short, as_json=as_json)
+        if other := "+trace" if dig.trace else "@SERVER" if dig.server else "a name" if words or reverse else None:
+            raise InputError(f"give {other} or -f FILE, not both")
+        look_up = _resolver(load_settings(config, given)[0], dig, output)
+        return resolve_list(look_up, path, output.show, types, as_csv=as_csv, column=column, concurrency=concurrency)
+
+    questions = questions_from(words, types, reverse, at_a_server=dig.server is not None)
+    settings = load_settings(config, given)[0]
+    if dig.trace:
+        return _trace_each(questions, settings, dig, output)
+    if dig.server:
+        from .at_server.asking import ask_server
+
+        return ask_server(dig.server, questions, dig, settings, output)
+    return _resolve_each(questions, _resolver(settings, dig, output), output)
+
+
+_LookUp = Callable[[Name, int], Awaitable[Report]]
+
+
+def _resolver(settings: Settings, dig: DigWords, output: Output) -> _LookUp:
+    warn_of_idle_options(dig, short=output.short)
+    engine = build_engine(checked_policy(settings), tcp_only=dig.tcp)
 
     async def look_up(name: Name, rdtype: int) -> Report:
-        return Report.of(await engine.resolve(name, rdtype, validate=validate), engine, proof=proof)
+        outcome = await engine.resolve(name, rdtype, validate=not dig.checking_disabled)  # a forwarder must see +cd
+        return Report.of(outcome, engine, proof=output.proof)
 
+    return look_up
+
+
+def _resolve_each(questions: Sequence[Question], look_up: _LookUp, output: Output) -> Status:
     if len(questions) == 1:
-        return show(trio.run(look_up, *questions[0]))
-    if questions:
-        from .descriptors import checked_concurrency
-        from .several import run_several
+        return output.show(trio.run(look_up, *questions[0]))
+    from .concurrency import checked_concurrency
+    from .several import run_several
 
-        return trio.run(run_several, questions, look_up, show, checked_concurrency(None))
-    from .resolve_list import resolve_list
-
-    return resolve_list(look_up, path or "", show, types, as_csv=form == "csv", column=column, concurrency=concurrency)
+    return trio.run(run_several, questions, look_up, output.show, checked_concurrency(None))
 
 
-def _questions(
-    words: Sequence[str], types: Sequence[str], reverse: str | None, *, at_a_server: bool
-) -> list[tuple[Name, int]]:
-    if reverse is not None:
-        name = reverse_name(reverse)
-        questions = parse_questions([reverse, *words], types)
-        if any(asked != name for asked, _ in questions):
-            raise InputError("give NAME or -x ADDRESS, not both; among names, an address needs no -x")
-        return questions
-    if words:
-        return parse_questions(words, types)
-    if at_a_server:  # as dig does
-        return parse_questions(["."], types) if types else [(ROOT, NS)]
-    return [question_from(words, reverse)]
+def _trace_each(questions: Sequence[Question], settings: Settings, dig: DigWords, output: Output) -> Status:
+    """Each starts with an empty cache, so that its tree is whole."""
+    from .trace import trace
 
-
-def _warn_of_idle_options(dig: "DigWords", *, short: bool) -> None:
-    """For a look-up that starts at the root."""
-    if dig.recurse is not None:
-        warn(f"+{'rec' if dig.recurse else 'norec'} means nothing without @SERVER: strictres follows referrals itself")
-    if dig.trace and dig.server:
-        warn("+trace starts at the root, so @SERVER is not asked")
-    if dig.trace and short:
-        warn("+trace has no short form, so the tree is shown")
-    if dig.trace and dig.tcp:
-        warn("+trace shows where a resolver chooses UDP or TCP, so +tcp is not applied")
-
-
-def _trace(name: Name, rdtype: int, **options: Any) -> Status:
-    from . import trace
-
-    words = (name_text(name), type_text(rdtype))
-    status: Status = click.get_current_context().invoke(trace.command, words=words, **options)
-    return status
-
-
-def _tcp_only(settings: Settings) -> Transport:
-    from .tcp_only import TcpOnly
-
-    return TcpOnly(transport_for(settings))
-
-
-def _lines(report: Report, short: bool) -> list[str]:
-    records = report.answers + (report.proof.signatures if report.proof else [])
-    if short:
-        return [record.data for record in records]
-    lines = [record.line for record in records]
-    if report.proof and report.proof.authority:
-        lines += [";; AUTHORITY SECTION:", *(record.line for record in report.proof.authority)]
-    if report.proof and lines:
-        lines.insert(0, f";; {report.name} {report.type}: {report.summary}")
-    return lines
-
-
-def _show(report: Report, short: bool, as_json: bool) -> Status:
-    if as_json:
-        print_json(report.to_dict())
-        return status_of(report)
-    if lines := _lines(report, short):
-        print("\n".join(lines), flush=True)
-    if not report.has_records:
-        warn(f"{report.name} {report.type}: {report.summary}")
-    for group in grouped(root_cause_first(report.findings)):
-        if group.first.severity != "info" or group.first.code == "blocked":
-            warn(f"{group.first.severity}: {group.first.code}: {group.sentence}")
-    return status_of(report)
+    warn_of_idle_options(dig, short=output.short)
+    policy, form = timed_policy(settings), "json" if output.as_json else "text"
+    return max(
+        trio.run(trace, build_engine(policy, tcp_only=dig.tcp), question, form, output.proof) for question in questions
+    )

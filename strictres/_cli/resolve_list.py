@@ -9,16 +9,18 @@ from collections.abc import Awaitable, Callable, Iterable, Sequence
 import trio
 
 from .._errors import InputError
-from .._input.questions import parse_type, parse_words
+from .._input.questions import parse_type
+from .._input.words import parse_words
 from .._protocol.causes import root_cause_first
 from .._protocol.codes import A
 from .._protocol.names import Name
+from .._protocol.text import counted
 from .._trace.report import Report
 from . import Status
 from .batch import run_batch
-from .descriptors import checked_concurrency
-from .resolve import status_of
-from .terminal import counted, warn
+from .concurrency import checked_concurrency
+from .results import status_of
+from .terminal import warn
 
 _COLUMNS = ("name", "type", "status", "error", "dnssec", "ttl", "answers", "aliases", "findings")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

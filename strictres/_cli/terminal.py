@@ -18,12 +18,13 @@ def warn(message: str) -> None:
     print(f"strictres: {printable(message)}", file=sys.stderr)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def print_json(value: object) -> None:
     print(json.dumps(value), flush=True)
+
+
+def print_page(html: str) -> None:
+    """In ASCII, so that it is the same page whatever the terminal's encoding."""
+    print(html.encode("ascii", "xmlcharrefreplace").decode(), end="")
 
 
 class Terminal:

@@ -1,29 +1,25 @@
 """`strictres trace`."""
 
-import time
 from collections.abc import Sequence
 from typing import Any
 
 import click
 import trio
 
-from .._assemble import build_engine, transport_for
 from .._config.file import load_settings
 from .._config.settings import Settings
-from .._dnssec import crypto
 from .._events import Event
-from .._protocol.names import Name
-from .._resolver import Engine
+from .._resolver import Engine, Question
 from .._trace import tree
 from .._trace.graph import to_dot
 from .._trace.page import to_html
-from .._trace.recording import Recorder
 from .._trace.report import Report
 from . import Status, recordings
 from .help import epilog
-from .options import checked_policy, chosen_form, given_settings, json_option, setting_options
-from .resolve import question_from, reverse_option, status_of, words_argument
-from .terminal import Terminal, print_json
+from .options import chosen_form, given_settings, json_option, setting_options, timed_policy
+from .question import question_from, reverse_option, words_argument
+from .results import status_of
+from .terminal import Terminal, print_json, print_page
 
 
 @click.command(
@@ -60,34 +56,22 @@ def command(
     """
     form, given = chosen_form(form, as_json), given_settings(flags)
     if replay is not None:
-        recording = recordings.open_recording(
-            replay, "trace", given, has_other_input=any((words, reverse, record, config))
-        )
-        return recordings.run_replay(
-            recording, lambda engine: _trace(engine, recording.name, recording.type, form, verbose)
-        )
-
-    question = question_from(words, reverse)
-    policy = checked_policy(load_settings(config, given)[0])
-    if record is not None:
-        recordings.require_writable(record)
-    if policy.settings.dnssec:
-        crypto.load()  # now, or the import would count as some server's round trip
-    recorder, started = Recorder(transport_for(policy.settings)), time.time()
-    engine = build_engine(policy, transport=recorder)
-    status = trio.run(_trace, engine, *question, form, verbose)
-    if record is not None:
-        recordings.save(record, recorder.to_json(engine, *question, started))
-    return status
+        has_other_input = any((words, reverse, record, config))
+        recording = recordings.open_recording(replay, "trace", given, has_other_input=has_other_input)
+        question = (recording.name, recording.type)
+        return recordings.run_replay(recording, lambda engine: trace(engine, question, form, verbose))
+    question, policy = question_from(words, reverse), timed_policy(load_settings(config, given)[0])
+    with recordings.recorded_engine(policy, question, record, "trace") as engine:
+        return trio.run(trace, engine, question, form, verbose)
 
 
-async def _trace(engine: Engine, name: Name, rdtype: int, form: str, verbose: bool) -> Status:
+async def trace(engine: Engine, question: Question, form: str, verbose: bool) -> Status:
     events: list[Event] = []
     terminal = Terminal()
     branches = tree.UNICODE if terminal.has_unicode else tree.ASCII
     drawing = tree.Tree(terminal.write, terminal.width, branches, verbose=verbose)
     # Priming serves later questions and there are none, so the trace shows every query that is sent.
-    outcome = await engine.resolve(name, rdtype, drawing.observe if form == "text" else events.append, prime=False)
+    outcome = await engine.resolve(*question, drawing.observe if form == "text" else events.append, prime=False)
     report = Report.of(outcome, engine)
     if form == "text":
         drawing.finish(report, unfolding_flag="-v")
@@ -96,5 +80,5 @@ async def _trace(engine: Engine, name: Name, rdtype: int, form: str, verbose: bo
     elif form == "dot":
         print(to_dot(events, report), end="")
     else:
-        print(to_html(events, report).encode("ascii", "xmlcharrefreplace").decode(), end="")
+        print_page(to_html(events, report))
     return status_of(report)

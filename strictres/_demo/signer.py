@@ -11,7 +11,6 @@ from .._protocol.records import RRset
 
 _ED25519 = 15
 _KEY_HEAD = bytes([1, 1, 3, _ED25519])  # flags 257, protocol 3
-_REVOKED_HEAD = bytes([1, 0x81, 3, _ED25519])
 _DAY = 86400
 
 
@@ -29,10 +28,6 @@ class Signer:
         unsigned = Signature(*fields, key_tag(self.key), self._zone, b"")
         value = self._private.sign(signed_data(canonical(rrset), unsigned))
         return rrset._replace(signatures=(SIGNATURE_HEAD.pack(*unsigned[:7]) + self._zone + value,))
-
-    def revoke(self) -> None:
-        """Set the key's REVOKE bit, which changes its tag too (RFC 5011 section 2.1)."""
-        self.key = _REVOKED_HEAD + self.key[len(_KEY_HEAD) :]
 
     def _validity(self, now: float) -> tuple[int, int]:
         """The expiration and the inception."""

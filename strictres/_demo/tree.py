@@ -1,11 +1,10 @@
 """The demo's zones. Every address is from a range that is reserved for documentation."""
 
-from .._input.zonefile import wire_name
 from .._protocol.addresses import from_rdata
 from .._protocol.codes import DS, NS
 from .._protocol.names import ROOT, Name, is_within, parent
 from .._protocol.records import RRset
-from .._protocol.text import name_text, rdata_text
+from .._protocol.text import name_text, rdata_text, wire_name
 from .network import Network, omits_glue
 from .signer import Signer
 from .zone import TTL, Zone, parse_records

@@ -1,7 +1,6 @@
 """Check the RRSIGs on one record set (RFC 4035 section 5.3)."""
 
 import struct
-import time
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from .._protocol.codes import IN
 from .._protocol.names import WILDCARD, Name, ancestors, depth, is_within
 from .._protocol.records import RRset, canonical_rdata
 from .._protocol.scanner import RECORD_HEAD
-from .._protocol.text import listing, question_text
+from .._protocol.text import date_text, listing, question_text
 from .crypto import ALGORITHMS, verifies
 from .keys import KeyRing
 from .verdicts import Bogus, TooMuchWork, Work
@@ -148,4 +147,4 @@ def seconds_until(moment: int, now: int) -> int:
 
 
 def _date(moment: int, now: int) -> str:
-    return time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(max(0, now + seconds_until(moment, now))))
+    return date_text(max(0, now + seconds_until(moment, now)))

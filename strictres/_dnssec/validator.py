@@ -96,7 +96,7 @@ class Validator:
         if zone is None:
             return _insecure(answer, "unsigned-zone", self._why_unsigned)
 
-        if _is_own_denial(answer):
+        if answer.is_ds_from_the_child and answer.zone != answer.name:  # the server's parent zone has no such child
             raise undelegated(answer.name, zone.name)
         if answer.type == DNSKEY and answer.name == zone.name:
             return await self._validate_keys(answer, zone, "anchor" if zone.name == anchor else "ds")
@@ -256,12 +256,6 @@ def _no_key(zone: _Zone, published: Sequence[bytes], basis: Basis) -> Bogus:
     return Bogus("key-missing", zone.name, tag=_tags(zone.ds_set), needed_by=needed_by, published=tags, remedy=remedy)
 
 
-def _is_own_denial(answer: Answer) -> bool:
-    """A server lets the child answer for its DS only where the parent has no such child."""
-    is_from_child = any(rrset.type == SOA and rrset.name == answer.name for rrset in answer.authority)
-    return answer.type == DS and is_from_child and answer.zone != answer.name
-
-
 def _is_cut(ds: Answer) -> bool:
     return ds.kind is Kind.ANSWER or ds.unsigned_cut or ds.security is not Security.SECURE
 
@@ -273,8 +267,8 @@ def _insecure(answer: Answer, basis: Basis, findings: tuple[Finding, ...] = ()) 
 def _iteration_findings(proofs: NsecProofs | Nsec3Proofs, zone: Name) -> tuple[Finding, ...]:
     if isinstance(proofs, NsecProofs) or not proofs.excess_iterations:
         return ()
-    facts = {"count": proofs.excess_iterations, "limit": limits.NSEC3_ITERATIONS}
-    return (finding("nsec3-iterations", "too-many", zone, None, **facts),)
+    count = proofs.excess_iterations
+    return (finding("nsec3-iterations", "too-many", zone, count=count, limit=limits.NSEC3_ITERATIONS),)
 
 
 def _unproved(answer: Answer, zone: Name, ring: KeyRing) -> Bogus:

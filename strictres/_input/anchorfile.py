@@ -114,9 +114,8 @@ class AnchorFile(TextFile):
                 raise self.error(number, f"{key} is not a date") from None
             return moment.replace(tzinfo=moment.tzinfo or UTC) <= datetime.now(UTC)
 
-        return ("validFrom" not in dates or has_come("validFrom")) and not (
-            "validUntil" in dates and has_come("validUntil")
-        )
+        has_begun = "validFrom" not in dates or has_come("validFrom")
+        return has_begun and not ("validUntil" in dates and has_come("validUntil"))
 
 
 def _record(name: str, rdtype: str, fields: list[str]) -> str:

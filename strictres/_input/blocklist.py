@@ -11,6 +11,7 @@ from pathlib import Path
 
 from .._errors import InputError
 from .._protocol.names import labels
+from .._protocol.text import counted
 from .listed import ABOVE_EXCEPTION, EXCEPTION, Listed
 from .questions import parse_name, quoted
 from .skipped import Skipped
@@ -76,10 +77,8 @@ class _Reader:
         self._other_rules = self._first_other_rule = 0
 
     def warnings(self) -> list[str]:
-        rules = (
-            f"{self._label}: skipped {self._other_rules:,} Adblock rule{'s' * (self._other_rules > 1)} "
-            f"that DNS cannot apply, the first on line {self._first_other_rule}"
-        )
+        skipped = f"{self._label}: skipped {counted(self._other_rules, 'Adblock rule')} that DNS cannot apply"
+        rules = f"{skipped}, the first on line {self._first_other_rule}"
         return self._skipped.warnings() + [rules] * (self._other_rules > 0)
 
     def entries(self, number: int, line: str) -> list[bytes]:

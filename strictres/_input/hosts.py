@@ -8,10 +8,11 @@ from .._protocol.codes import AAAA, PTR, A
 from .._protocol.names import Name
 from .._protocol.records import RRset
 from .blocklist import is_list_entry
-from .questions import parse_name, quoted, reverse_name, words_of
+from .questions import parse_name, quoted, reverse_name
 from .records import LOCAL_TTL
 from .skipped import Skipped
 from .textfile import TextFile
+from .words import words_of
 
 MOST_HOSTS = 250_000  # in one file
 _MANY_BLOCKED = 10_000  # from here on, the memory that a block list saves is worth a warning

@@ -3,13 +3,20 @@
 import re
 from collections.abc import Iterable
 
+import dns.exception
+import dns.name
+import dns.rdata
+import dns.rdataclass
+import dns.rdatatype
+import dns.tokenizer
+import dns.ttl
+
 from .._errors import InputError
 from .._protocol.codes import ANY
 from .._protocol.names import Name
 from .._protocol.records import RRset
 from .._protocol.scanner import Section
 from .questions import parse_name, parse_type, quoted
-from .zonefile import parse_rdata
 
 LOCAL_TTL = 300  # short, so that clients soon see a changed configuration
 
@@ -33,3 +40,12 @@ def merge_records(records: Iterable[RRset]) -> Section:
         ttls.setdefault((record.name, record.type), record.ttl)
         rdatas.setdefault((record.name, record.type), {}).update(dict.fromkeys(record.rdatas))
     return {key: RRset(*key, ttl, tuple(rdatas[key])) for key, ttl in ttls.items()}
+
+
+def parse_rdata(rdtype: int, text: str, origin: str = ".") -> bytes:
+    known_type = dns.rdatatype.RdataType.make(rdtype)
+    try:
+        rdata = dns.rdata.from_text(dns.rdataclass.IN, known_type, text, dns.name.from_text(origin), relativize=False)
+        return rdata.to_wire() or b""
+    except (dns.exception.DNSException, ValueError) as error:
+        raise InputError(f"{quoted(text)} is not valid {dns.rdatatype.to_text(known_type)} data: {error}") from None

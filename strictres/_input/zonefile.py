@@ -5,7 +5,6 @@ unusual ones (quotes, escapes, parentheses) go through dnspython's tokenizer. Rd
 of it is never looked at.
 """
 
-import functools
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,9 +19,9 @@ import dns.ttl
 
 from .._errors import InputError
 from .._protocol.codes import SOA
-from .._protocol.names import Name
 from .generate import expand_generate
 from .questions import name_fault, quoted
+from .records import parse_rdata
 from .textfile import LONGEST_LINE, TextFile, require_unicode
 from .transfer import Transfer
 
@@ -268,20 +267,3 @@ def _classify_word(word: str) -> int:
     if not (rdtype := _OLD_TYPES.get(word.upper()) or int(dns.rdatatype.from_text(word))):
         raise ValueError(word)
     return rdtype
-
-
-def parse_rdata(rdtype: int, text: str, origin: str = ".") -> bytes:
-    known_type = dns.rdatatype.RdataType.make(rdtype)
-    try:
-        rdata = dns.rdata.from_text(dns.rdataclass.IN, known_type, text, dns.name.from_text(origin), relativize=False)
-        return rdata.to_wire() or b""
-    except (dns.exception.DNSException, ValueError) as error:
-        raise InputError(f"{quoted(text)} is not valid {dns.rdatatype.to_text(known_type)} data: {error}") from None
-
-
-@functools.lru_cache(maxsize=4096)
-def wire_name(name: str) -> Name:
-    """The wire form of a name that `ZoneReader.absolute` returned."""
-    if "\\" in name or name == ".":
-        return dns.name.from_text(name).to_digestable()
-    return b"".join([len(label).to_bytes() + label for label in name.encode().split(b".")])

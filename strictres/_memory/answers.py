@@ -76,9 +76,7 @@ class Answers:
             asked = rdtype
         if node is None:
             node = {}
-        elif answer.security is Security.UNCHECKED and any(
-            map(self._is_vouched_for, (node.get(asked), node.get(rdtype)))
-        ):
+        elif answer.security is Security.UNCHECKED and self._has_validated(node, asked, rdtype):
             return  # unvalidated data never displaces validated data
         else:
             node = {key: old for key, old in node.items() if key not in (asked, rdtype)}
@@ -107,8 +105,9 @@ class Answers:
         else:
             self._nodes.remove(name)
 
-    def _is_vouched_for(self, answer: Answer | None) -> bool:
-        return answer is not None and answer.security is not Security.UNCHECKED and answer.expires > self._now()
+    def _has_validated(self, node: _Node, *rdtypes: int) -> bool:
+        answers = filter(None, map(node.get, rdtypes))
+        return any(answer.security is not Security.UNCHECKED and answer.expires > self._now() for answer in answers)
 
     def _is_outdated(self, answer: Answer) -> bool:
         """RFC 8767 section 7: what is known to have been replaced is not served stale."""

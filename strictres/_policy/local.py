@@ -5,13 +5,12 @@ from collections.abc import Collection, Iterable
 
 from .._errors import InputError
 from .._input.records import LOCAL_TTL, merge_records
-from .._input.zonefile import wire_name
 from .._protocol.answers import Answer, Security
 from .._protocol.codes import AAAA, ANY, CNAME, DS, NS, PTR, SOA, A
 from .._protocol.names import ROOT, WILDCARD, Name, ancestors, closest, is_within, parent
 from .._protocol.records import RRset
 from .._protocol.replies import Kind
-from .._protocol.text import name_text
+from .._protocol.text import name_text, wire_name
 
 _LOCALHOST = wire_name("localhost.")
 _LOOPBACK = {A: bytes([127, 0, 0, 1]), AAAA: (1).to_bytes(16)}

@@ -1,7 +1,6 @@
 """The settings and their files, in the form that the walk consults."""
 
 import functools
-import hashlib
 
 from .._config.data import Data
 from .._config.settings import Settings
@@ -18,11 +17,6 @@ from .._protocol.names import ROOT, Name, closest
 from .._protocol.text import name_text
 from .blocking import Blocker
 from .local import LocalNames
-
-_DECIDING = (
-    *("glue", "lenient_zone", "dnssec", "insecure_zone", "sha1_signatures"),
-    *("forward", "stub", "tls_ca", "allow_upstream", "min_ttl", "max_ttl", "demo"),
-)
 
 
 class Policy:
@@ -48,16 +42,6 @@ class Policy:
         self._lenient_zones = {ROOT} if settings.glue == "lenient" else set(map(parse_name, settings.lenient_zone))
         allowed = Networks(settings.allow_upstream)
         self._is_safe = functools.lru_cache(1024)(lambda address: address not in NEVER_QUERIED or address in allowed)
-
-    @property
-    def basis(self) -> str:
-        """A digest of all that decides what is believed. What was learned on one basis does not count on another."""
-        chosen = [getattr(self.settings, name) for name in _DECIDING]
-        files = [
-            sorted(record[:2] + record[3:] for record in part)
-            for part in (self.data.root_hints, self.data.trust_anchors)
-        ]
-        return hashlib.sha256(repr((chosen, files)).encode()).hexdigest()
 
     def warnings(self) -> list[str]:
         zones = self.anchors.unusable if self.settings.dnssec else []

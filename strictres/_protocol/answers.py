@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from . import limits
 from .addresses import Address, from_rdata
-from .codes import SOA
+from .codes import DS, SOA
 from .findings import Finding
 from .glue import Referral
 from .names import Name
@@ -60,6 +60,11 @@ class Answer(NamedTuple):
     def addresses(self) -> list[Address]:
         """For an answer of type A or AAAA."""
         return list(map(from_rdata, self.records[0].rdatas)) if self.kind is Kind.ANSWER else []
+
+    @property
+    def is_ds_from_the_child(self) -> bool:
+        """A zone cannot speak of its own DS (RFC 4035 section 4.2)."""
+        return self.type == DS and any(rrset.type == SOA and rrset.name == self.name for rrset in self.authority)
 
     @property
     def refresh_at(self) -> float:

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from .catalogue import CATALOGUE, Severity
+from .catalogue import CATALOGUE
+from .catalogue.entry import Severity
 from .names import ROOT, Name
 from .text import name_text, printable
 

@@ -1,6 +1,8 @@
 """Presentation forms, through dnspython. Whatever comes out is printable, whatever went in."""
 
+import functools
 from collections.abc import Iterable
+from datetime import UTC, datetime
 
 import dns.exception
 import dns.flags
@@ -10,6 +12,8 @@ import dns.rdata
 import dns.rdataclass
 import dns.rdatatype
 import dns.rrset
+import dns.tokenizer
+import dns.ttl
 
 from .names import Name, labels
 from .records import RRset
@@ -70,6 +74,10 @@ def record_lines(rrset: RRset) -> list[str]:
     return [f"{head} {rdata_text(rrset.type, rdata)}" for rdata in rrset.rdatas]
 
 
+def date_text(unix_time: float) -> str:
+    return f"{datetime.fromtimestamp(unix_time, UTC):%Y-%m-%d %H:%M} UTC"
+
+
 def ring_text(zones: Iterable[Name]) -> str:
     return " -> ".join(map(name_text, zones))
 
@@ -82,3 +90,15 @@ def listing(items: list[str], most: int = 3) -> str:
     """The first few items, for use in a sentence."""
     shown = ", ".join(items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+@functools.lru_cache(maxsize=4096)
+def wire_name(name: str) -> Name:
+    """For absolute, lower-case text that is known to be a name. What people type goes to `parse_name`."""
+    if "\\" in name or name == ".":
+        return dns.name.from_text(name).to_digestable()
+    return b"".join([len(label).to_bytes() + label for label in name.encode().split(b".")])
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

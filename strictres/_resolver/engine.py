@@ -39,11 +39,19 @@ _MOST_RENEWALS = 1024  # in that time
 
 class Engine:
     def __init__(
-        self, policy: Policy, transport: Transport, clock: Clock, *, meter: Meter | None = None, seed: int | None = None
+        self,
+        policy: Policy,
+        transport: Transport,
+        clock: Clock,
+        *,
+        meter: Meter | None = None,
+        seed: int | None = None,
+        tcp_only: bool = False,
     ) -> None:
         self.policy, self.clock = policy, clock
         self.seed = int.from_bytes(os.urandom(4)) if seed is None else seed
         self._shared = Shared(policy, transport, clock, meter or Meter(), self.seed, follow)
+        self._shared.tcp_only = tcp_only
         self._memory = self._shared.memory
         self._primer = Primer(self._shared)
         self._lately_due: Store[Question, float] = Store(_MOST_RENEWALS, lambda _: 1)
@@ -175,15 +183,8 @@ class Engine:
         try:
             holds.check_question(lookup, Trouble.LIMIT, name, rdtype)
             with trio.move_on_after(timeout):
-                chain = await follow(lookup, name, rdtype)
-                return Outcome(
-                    name,
-                    rdtype,
-                    [link.for_clients() for link in chain],
-                    own_side_first(findings),
-                    None,
-                    self._newly_due(lookup),
-                )
+                chain = [link.for_clients() for link in await follow(lookup, name, rdtype)]
+                return Outcome(name, rdtype, chain, own_side_first(findings), due=self._newly_due(lookup))
             raise over_limit("time", name, timeout)
         except Failure as failure:
             cause = failure.finding

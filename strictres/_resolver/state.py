@@ -65,6 +65,7 @@ class Shared:
         "reading_large_reply",
         "recovering",
         "seed",
+        "tcp_only",
         "transport",
     )
 
@@ -75,6 +76,7 @@ class Shared:
         self.memory = Memory(policy.settings.cache_size << 20, clock)
         self.seed = seed  # breaks ties between servers, the same way in a replay
         self.follow = follow  # the top of the walk, for look-ups of servers
+        self.tcp_only = False  # dig's +tcp
         self.flights: dict[FlightKey, Flight] = {}
         self.allowance, self.queries_sent = Allowance(), 0
         self.alias_streaks: dict[Name, int] = {}  # zones whose latest answers all led to other zones, and how many

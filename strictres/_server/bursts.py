@@ -119,13 +119,8 @@ class LinuxBursts:
             return []
         if self._interfaces is not None:
             self._interfaces[:] = array("I", bytes(4 * BURST))  # the way back is for routing to choose
-        data, peers, size, host, part = (
-            self._in.data,
-            self._in.peers,
-            self._in.peer_size,
-            self._host,
-            self._host_in_name,
-        )
+        data, peers, size = self._in.data, self._in.peers, self._in.peer_size
+        host, part = self._host, self._host_in_name
         return [
             (data[start : start + length], host((peer := peers[peer_start : peer_start + size])[part]), peer)
             for (start, peer_start), length in zip(self._starts, self._lengths[:count].tolist(), strict=False)

@@ -2,7 +2,7 @@
 
 import random
 
-from .._protocol import catalogue, limits
+from .._protocol import ede, limits
 from .._protocol.codes import AAAA, NOTIMP, NXDOMAIN, RD, REFUSED, A
 from .._resolver import Outcome
 from . import sentinel
@@ -11,18 +11,16 @@ from .replies import Content, content_of
 from .requests import Request, question_of
 from .site import Site
 
-BUSY = Content(REFUSED, error=(catalogue.OTHER, "too many resolutions are in flight"))
-STRANGER = Content(REFUSED, error=(catalogue.PROHIBITED, ""))  # no text: the address may be a victim's
+BUSY = Content(REFUSED, error=(ede.OTHER, "too many resolutions are in flight"))
+STRANGER = Content(REFUSED, error=(ede.PROHIBITED, ""))  # no text: the address may be a victim's
 
 
 def refusal(site: Site, request: Request) -> Content | None:
     if request.fault:
-        return Content(
-            request.fault, error=(catalogue.NOT_SUPPORTED, "") if request.fault in (NOTIMP, REFUSED) else None
-        )
+        return Content(request.fault, error=(ede.NOT_SUPPORTED, "") if request.fault in (NOTIMP, REFUSED) else None)
     # Not from the cache either, which would tell one client what the others have asked.
     if not request.flags & RD and not site.engine.answers_locally(*question_of(request)[0]):
-        return Content(REFUSED, error=(catalogue.NOT_AUTHORITATIVE, "recursion was not asked for"))
+        return Content(REFUSED, error=(ede.NOT_AUTHORITATIVE, "recursion was not asked for"))
     return None
 
 
@@ -51,5 +49,5 @@ def stale(site: Site, request: Request) -> Content | None:
         [rrset._replace(ttl=rrset.ttl or limits.STALE_TTL) for rrset in section]
         for section in (content.answer, content.authority)
     )
-    code = catalogue.STALE_NXDOMAIN if content.rcode == NXDOMAIN else catalogue.STALE_ANSWER
+    code = ede.STALE_NXDOMAIN if content.rcode == NXDOMAIN else ede.STALE_ANSWER
     return Content(content.rcode, answer, authority, error=(code, "expired records, for want of fresh ones"))

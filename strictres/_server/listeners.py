@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from .._config.settings import ServerSettings
 from .._config.values import split_endpoint
-from .._errors import InputError
+from .._errors import InputError, reason
 from .log import logger
 
 _RECEIVE_BUFFER = 1 << 20  # rides out a burst; the system may grant less
@@ -108,7 +108,7 @@ def _bind(
         elif is_wildcard(sock):
             _report_destinations(sock)
     except OSError as error:
-        advice = _ADVICE.get(error.errno or 0, str(error.strerror).lower()).format(flag=flag)
+        advice = _ADVICE.get(error.errno or 0, reason(error)).format(flag=flag)
         raise InputError(f"cannot listen on {endpoint}: {advice}") from None
     return sock
 

@@ -3,8 +3,8 @@
 from dns.rdtypes.svcbbase import IPv4HintParam, IPv6HintParam, SVCBBase
 
 from .._protocol.addresses import PRIVATE, from_rdata
-from .._protocol.catalogue import FILTERED
 from .._protocol.codes import AAAA, HTTPS, SVCB, A
+from .._protocol.ede import FILTERED
 from .._protocol.text import to_dnspython_rdata
 from .replies import Content
 

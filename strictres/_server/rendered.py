@@ -37,13 +37,9 @@ class Rendered:
 
 
 def _size(entry: Rendered) -> int:
-    return (
-        570
-        + 160 * bool(entry.addresses)
-        + len(entry.body)
-        + entry.body.find(0, _QUESTION)
-        + 40 * len(entry.ttl_offsets)
-    )
+    """With CPython's overhead, and with its key, which holds the name again."""
+    name_length = entry.body.find(0, _QUESTION)
+    return 570 + len(entry.body) + name_length + 40 * len(entry.ttl_offsets) + (160 if entry.addresses else 0)
 
 
 class RenderedReplies:

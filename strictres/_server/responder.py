@@ -7,7 +7,8 @@ import trio
 
 from .._events import Event
 from .._policy import Policy
-from .._protocol import catalogue
+from .._protocol import ede
+from .._protocol.catalogue import CODES
 from .._protocol.codes import RCODE, SERVFAIL
 from .._protocol.findings import Finding
 from .._protocol.names import Name
@@ -64,7 +65,7 @@ class Responder(Meter):
         self._counts[counters.UPSTREAM + tcp] += 1
 
     def finding_made(self, found: Finding) -> None:
-        self._counts[counters.FINDINGS + catalogue.CODES.index(found.code)] += 1
+        self._counts[counters.FINDINGS + CODES.index(found.code)] += 1
         self.journal.finding(found)
 
     def repeat(self, query: bytes, client: str, now: float) -> bytes | None:
@@ -177,7 +178,7 @@ class Responder(Meter):
             reply_once(stale or contents.fresh(site, request, outcome, site.engine.clock.now()))
         except Exception:
             self.journal.bug("a resolution")
-            reply_once(Content(SERVFAIL, error=(catalogue.OTHER, "internal error")))
+            reply_once(Content(SERVFAIL, error=(ede.OTHER, "internal error")))
         finally:
             self._free_slot(client)
 
@@ -227,6 +228,6 @@ class Responder(Meter):
 
     def _write(self, request: Request, content: Content) -> bytes:
         self._counts[counters.OTHER_REPLIES + content.rcode] += 1
-        if content.error and content.error[0] in (catalogue.STALE_ANSWER, catalogue.STALE_NXDOMAIN):
+        if content.error and content.error[0] in (ede.STALE_ANSWER, ede.STALE_NXDOMAIN):
             self._counts[counters.STALE] += 1
         return write_reply(request, content)[0]

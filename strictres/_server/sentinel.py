@@ -4,7 +4,7 @@ import re
 
 from .._dnssec.keys import ds_tag
 from .._policy import Policy
-from .._protocol import catalogue
+from .._protocol import ede
 from .._protocol.codes import AAAA, CD, OPCODE, SERVFAIL, A
 from .._protocol.names import ROOT
 from .replies import Content
@@ -27,4 +27,4 @@ def sentinel_content(content: Content, request: Request, policy: Policy) -> Cont
     if is_trusted == (label[1] == b"is"):
         return content
     verdict = "is" if is_trusted else "is not"
-    return Content(SERVFAIL, error=(catalogue.OTHER, f"root key sentinel: key {tag} {verdict} a trust anchor"))
+    return Content(SERVFAIL, error=(ede.OTHER, f"root key sentinel: key {tag} {verdict} a trust anchor"))

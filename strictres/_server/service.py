@@ -1,11 +1,11 @@
 """Start the server."""
 
 import contextlib
-import resource
 import signal
 from collections.abc import Callable
 from pathlib import Path
 
+from .._transport.descriptors import raise_descriptor_limit
 from . import systemd
 from .control.endpoint import open_endpoint
 from .counters import Counters
@@ -15,7 +15,7 @@ from .reloading import Loader
 from .responder import BuildEngine
 from .site import Config
 from .supervisor import Supervisor
-from .worker import SIGNALS, Plan, run_worker
+from .worker import SIGNALS, Setup, run_worker
 
 _DESCRIPTORS_WANTED = 65536
 
@@ -30,14 +30,13 @@ def serve(read: Callable[[], Config], build_engine: BuildEngine) -> None:
     server = config.server
     signal.pthread_sigmask(signal.SIG_BLOCK, SIGNALS)
     with open_endpoint(Path(server.control), server.workers) if server.control else contextlib.nullcontext() as control:
-        plan = Plan(
-            loader, bind_all(server), control, Counters(server.workers), build_engine, _raise_descriptor_limit()
-        )
-        _announce(plan.bound.endpoints, config)
+        descriptors = raise_descriptor_limit(_DESCRIPTORS_WANTED)
+        setup = Setup(loader, bind_all(server), control, Counters(server.workers), build_engine, descriptors)
+        _announce(setup.bound.endpoints, config)
         if server.workers > 1:
-            Supervisor(plan, config).run()
+            Supervisor(setup, config).run()
         else:
-            run_worker(plan, 0, config)
+            run_worker(setup, 0, config)
     logger.info("stopped")
 
 
@@ -53,15 +52,3 @@ def _announce(endpoints: list[str], config: Config) -> None:
         extra={"facts": {"listen": endpoints}},
     )
     systemd.notify("READY=1")
-
-
-def _raise_descriptor_limit() -> int:
-    """Each upstream query has a socket of its own, and the usual soft limit is only 1,024."""
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    wanted = _DESCRIPTORS_WANTED if hard == resource.RLIM_INFINITY else min(hard, _DESCRIPTORS_WANTED)
-    if soft == resource.RLIM_INFINITY or soft >= wanted:
-        return wanted
-    with contextlib.suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
-        return wanted
-    return soft

@@ -11,16 +11,16 @@ from .._errors import InputError
 from .log import logger
 from .reloading import log_failed_reload, log_reload
 from .site import Config
-from .worker import RELOADED, SIGNALS, Plan, run_worker
+from .worker import RELOADED, SIGNALS, Setup, run_worker
 
 _SHORTEST_LIFE = 1.0  # seconds; a worker that cannot start is not restarted in a tight loop
 
 
 class Supervisor:
-    def __init__(self, plan: Plan, config: Config) -> None:
-        self._plan, self._config = plan, config
+    def __init__(self, setup: Setup, config: Config) -> None:
+        self._setup, self._config = setup, config
         self._workers: dict[int, int] = {}  # their numbers, by process ID
-        self._start_at = dict.fromkeys(range(len(plan.bound.workers)), 0.0)
+        self._start_at = dict.fromkeys(range(len(setup.bound.workers)), 0.0)
         self._lifeline, self._held_end = os.pipe()
 
     def run(self) -> None:
@@ -36,7 +36,7 @@ class Supervisor:
                 break
             if self._reload() and info.si_signo == signal.SIGHUP:
                 self._pass_on(signal.SIGHUP)
-                log_reload(self._plan.loader.warnings(self._config), flushed=True)
+                log_reload(self._setup.loader.warnings(self._config), flushed=True)
         for process in self._workers:
             os.waitpid(process, 0)
 
@@ -47,7 +47,7 @@ class Supervisor:
     def _reload(self) -> bool:
         """For the workers that it may yet have to start."""
         try:
-            self._config = self._plan.loader.load()
+            self._config = self._setup.loader.load()
         except InputError as error:
             log_failed_reload(error)
             return False
@@ -74,7 +74,7 @@ class Supervisor:
         try:
             os.close(self._held_end)
             os.environ.pop("NOTIFY_SOCKET", None)
-            run_worker(self._plan, number, self._config, self._lifeline)
+            run_worker(self._setup, number, self._config, self._lifeline)
             status = 0
         except Exception:
             logger.exception("worker %d failed", number)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 from .._config.settings import ServerSettings
 from .._config.values import split_endpoint
-from .._errors import InputError
+from .._errors import InputError, reason
 
 if TYPE_CHECKING:
     import ssl
@@ -35,10 +35,10 @@ def server_context(settings: ServerSettings) -> "ssl.SSLContext | None":
     try:
         context.load_cert_chain(chain, key, refuse_to_prompt)
     except OSError as error:
-        reason = getattr(error, "reason", None)
-        if reason in ("KEY_VALUES_MISMATCH", "KEY_TYPE_MISMATCH", "NO_CERTIFICATE_ASSIGNED"):
+        fault = getattr(error, "reason", None)
+        if fault in ("KEY_VALUES_MISMATCH", "KEY_TYPE_MISMATCH", "NO_CERTIFICATE_ASSIGNED"):
             raise InputError(f"tls-key: {key} is not the key of the first certificate in {chain}") from None
-        problem = reason.replace("_", " ").lower() if reason else "one of them is damaged"
+        problem = fault.replace("_", " ").lower() if fault else "one of them is damaged"
         raise InputError(f"tls-cert and tls-key: cannot use {chain} and {key}: {problem}") from None
     return context
 
@@ -51,7 +51,7 @@ def _require_pem(setting: str, path: str | Path, what: str) -> None:
         with open(path, "rb") as file:
             content = file.read(_LARGEST + 1)
     except OSError as error:
-        raise InputError(f"{setting}: cannot read {path}: {str(error.strerror).lower()}") from None
+        raise InputError(f"{setting}: cannot read {path}: {reason(error)}") from None
     if len(content) > _LARGEST:
         raise InputError(f"{setting}: {path} is larger than {_LARGEST >> 20} MiB")
     if f"{what.upper()}-----".encode() not in content:

@@ -32,7 +32,7 @@ _DRAIN_POLL = 0.02
 _GC_THRESHOLDS = (20_000, 20, 100)  # nearly all garbage here is freed by reference counts
 
 
-class Plan(NamedTuple):
+class Setup(NamedTuple):
     """What all workers have in common."""
 
     loader: Loader
@@ -43,22 +43,22 @@ class Plan(NamedTuple):
     descriptors: int
 
 
-def run_worker(plan: Plan, number: int, config: Config, lifeline: int | None = None) -> None:
+def run_worker(setup: Setup, number: int, config: Config, lifeline: int | None = None) -> None:
     """Serve until SIGTERM or SIGINT, or until the supervisor's end of the `lifeline` pipe closes."""
-    if plan.bound.metrics and number == 0:
+    if setup.bound.metrics and number == 0:
         from .metrics import serve_metrics
 
-        serve_metrics(plan.bound.metrics, plan.counters)
+        serve_metrics(setup.bound.metrics, setup.counters)
     gc.freeze()
     gc.set_threshold(*_GC_THRESHOLDS)
-    trio.run(_serve, plan, number, config, lifeline)
+    trio.run(_serve, setup, number, config, lifeline)
 
 
-async def _serve(plan: Plan, number: int, config: Config, lifeline: int | None) -> None:
+async def _serve(setup: Setup, number: int, config: Config, lifeline: int | None) -> None:
     with trio.open_signal_receiver(*SIGNALS) as signals:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, SIGNALS)  # blocked since before the port was opened
         async with trio.open_nursery() as work:
-            worker = _Worker(plan, number, config, lifeline, work)
+            worker = _Worker(setup, number, config, lifeline, work)
             async with trio.open_nursery() as listening:
                 worker.listen(listening)
                 while (received := await anext(signals)) == signal.SIGHUP:
@@ -72,23 +72,23 @@ async def _serve(plan: Plan, number: int, config: Config, lifeline: int | None) 
 
 
 class _Worker:
-    def __init__(self, plan: Plan, number: int, config: Config, lifeline: int | None, work: trio.Nursery) -> None:
-        self._plan, self._number, self._lifeline, self._work = plan, number, lifeline, work
-        self._responder = Responder(config, plan.build_engine, work, plan.counters.row(number))
-        self._tcp = TcpServer(self._responder, work, plan.descriptors // 4)
+    def __init__(self, setup: Setup, number: int, config: Config, lifeline: int | None, work: trio.Nursery) -> None:
+        self._setup, self._number, self._lifeline, self._work = setup, number, lifeline, work
+        self._responder = Responder(config, setup.build_engine, work, setup.counters.row(number))
+        self._tcp = TcpServer(self._responder, work, setup.descriptors // 4)
         self._reloading = trio.Lock()
-        self.keeper = self._restore(Path(folder)) if (folder := plan.loader.at_start.state_dir) else None
+        self.keeper = self._restore(Path(folder)) if (folder := setup.loader.at_start.state_dir) else None
 
     def listen(self, listening: trio.Nursery) -> None:
-        listeners = self._plan.bound.workers[self._number]
+        listeners = self._setup.bound.workers[self._number]
         for sock in listeners.udp:
             udp = UdpServer(sock, self._responder)
             listening.start_soon(udp.listen)
             self._work.start_soon(udp.send_replies)
         for sock in (*listeners.tcp, *listeners.tls):
             listening.start_soon(self._tcp.listen, sock, sock in listeners.tls)
-        if self._plan.control:
-            listening.start_soon(self._serve_control, self._plan.control)
+        if self._setup.control:
+            listening.start_soon(self._serve_control, self._setup.control)
         if self.keeper:
             listening.start_soon(self.keeper.run)
         if self._lifeline is not None:
@@ -106,7 +106,7 @@ class _Worker:
 
     async def _reload(self, flush: bool = False) -> dict[str, Any]:
         """Raises InputError, and then nothing has changed."""
-        loader = self._plan.loader
+        loader = self._setup.loader
         async with self._reloading:
             config = await trio.to_thread.run_sync(loader.load, abandon_on_cancel=True)
             flushed = self._responder.configure(config, keep=not flush)
@@ -142,7 +142,7 @@ class _Worker:
                 with contextlib.suppress(OSError):
                     os.kill(supervisor, RELOADED)
 
-        actions = Actions(self._responder, self._plan.counters, self._reload, tell_the_supervisor)
+        actions = Actions(self._responder, self._setup.counters, self._reload, tell_the_supervisor)
         await Relay(endpoint, self._number, actions, self._responder.journal).run()
 
 

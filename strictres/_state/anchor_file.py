@@ -36,7 +36,7 @@ _unsaved: set[Path] = set()
 _in_use = threading.Lock()  # a reload reads in one thread while a refresh writes in another
 
 
-class AnchorFile:
+class KeyFile:
     def __init__(self, folder: Path, configured: Sequence[bytes]) -> None:
         self._configured = sorted({ds.hex() for ds in configured})
         digest = hashlib.sha256(" ".join(self._configured).encode()).hexdigest()

@@ -9,11 +9,13 @@ from typing import IO
 
 import trio
 
+from .._errors import reason
+from .._policy.changes import basis
 from .._protocol import limits
 from .._resolver import Engine
 from . import lines
 from .cache_format import from_fields, to_fields
-from .folder import Draft, lock, logger, reading, reason
+from .folder import Draft, lock, logger, reading
 from .lines import Unusable
 from .moments import CLOCK_STEP, Moment
 
@@ -85,7 +87,7 @@ class CacheFile:
     def _restore(self, engine: Engine, content: Iterator[lines.Fields]) -> None:
         header = next(content)
         then, now = Moment.from_fields(header), Moment.of(engine.clock)
-        if lines.field(header, "basis", str) != engine.policy.basis:
+        if lines.field(header, "basis", str) != basis(engine.policy):
             raise Unusable("was saved with other trust anchors, root hints, routes or policies")
         if (passed := now.at_most_since(then)) is None:
             raise Unusable("is of unknown age: it is from before this boot, and the clock may be wrong")
@@ -115,7 +117,7 @@ class CacheFile:
 
 def _pieces(engine: Engine, deadline: float) -> Iterator[bytes]:
     """The file without its checksum, a slice's work at a time."""
-    yield (header := lines.header_line(KIND, Moment.of(engine.clock).to_fields() | {"basis": engine.policy.basis}))
+    yield (header := lines.header_line(KIND, Moment.of(engine.clock).to_fields() | {"basis": basis(engine.policy)}))
     room = LARGEST_FILE - len(header) - len(lines.last_line("0" * 64))
     piece: list[bytes] = []
     pause_at = time.monotonic() + _SLICE

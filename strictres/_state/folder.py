@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from .._errors import InputError
+from .._errors import InputError, reason
 from . import lines
 from .lines import Fields, Newer, Unusable
 
@@ -39,10 +39,6 @@ def _folder_fault(path: Path, *, is_the_folder: bool) -> str | None:
     if is_the_folder and status.st_mode & stat.S_IWOTH:
         return "every user may write to it; give it mode 700, or name a folder inside it"
     return None
-
-
-def reason(error: OSError) -> str:
-    return error.strerror or str(error)
 
 
 def lock(path: Path) -> IO[bytes] | None:

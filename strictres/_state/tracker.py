@@ -11,13 +11,14 @@ from pathlib import Path
 import trio
 
 from .._dnssec.keys import key_tag, make_ds, supported
+from .._errors import reason
 from .._policy import Policy
 from .._protocol.codes import DNSKEY, DS
 from .._protocol.names import ROOT
 from .._protocol.records import RRset
 from .._resolver import Engine
-from .anchor_file import AnchorFile, Record
-from .folder import lock, logger, reason
+from .anchor_file import KeyFile, Record
+from .folder import lock, logger
 from .moments import Moment
 from .rollover import DAY, HOUR, Keys, Status, Trust, observe
 
@@ -36,7 +37,7 @@ class _Tracked(list[RRset]):
 def tracked_policy(policy: Policy, folder: Path) -> Policy:
     if not (configured := _configured(policy)):
         return policy
-    record = AnchorFile(folder, configured).load()
+    record = KeyFile(folder, configured).load()
     anchors = _anchors(record.trust, policy)
     _report_trouble(record, anchors)
     if set(anchors) == set(policy.anchors.ds_set(ROOT)):
@@ -58,7 +59,7 @@ class Tracker:
         engine = self._engine()
         if not (configured := _configured(engine.policy)):
             return
-        file = AnchorFile(self._folder, configured)
+        file = KeyFile(self._folder, configured)
         record, now = await trio.to_thread.run_sync(file.load), Moment.of(engine.clock)
         trust = _as_of(record, now)
         # Only time that is on record counts towards a hold-down after a crash.
@@ -76,12 +77,12 @@ class Tracker:
         """Before stopping, so that this run counts towards a hold-down in full."""
         engine = self._engine()
         if configured := _configured(engine.policy):
-            file = AnchorFile(self._folder, configured)
+            file = KeyFile(self._folder, configured)
             record = await trio.to_thread.run_sync(file.load)
             if file.is_behind or record.trust.having(Status.PENDING):
                 await self._update(file, engine, may_ask=False)
 
-    async def _update(self, file: AnchorFile, engine: Engine, *, may_ask: bool) -> Trust | None:
+    async def _update(self, file: KeyFile, engine: Engine, *, may_ask: bool) -> Trust | None:
         """None where another worker is at it."""
         with contextlib.ExitStack() as stack:
             store = file.store
@@ -178,5 +179,5 @@ def _report_changes(old: Keys, new: Keys) -> None:
             logger.info("root key %d is published, and is a trust anchor", tag)
 
 
-def _cannot_save(file: AnchorFile, error: OSError) -> None:
+def _cannot_save(file: KeyFile, error: OSError) -> None:
     logger.error("cannot save the root's keys to %s: %s", file.path, reason(error))

@@ -4,8 +4,9 @@ import re
 import textwrap
 from collections.abc import Callable, Iterable
 
-from .._protocol.causes import Group, arrange
+from .._protocol.causes import arrange
 from .._protocol.findings import Finding
+from .._protocol.groups import Group
 from .._protocol.text import printable
 from .narrator import Tone
 

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 from .. import _events as events
-from .._input.zonefile import wire_name
 from .._protocol.names import closest, is_within
-from .._protocol.text import printable
+from .._protocol.text import printable, wire_name
 from .report import Report
 
 _COLOURS = {"in-domain": "#1a7f37", "sibling": "#0969da", "unrelated": "#57606a"}

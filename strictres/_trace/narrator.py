@@ -45,6 +45,7 @@ _VERDICTS: dict[str, tuple[str, Tone]] = {
     "lame": ("rejected, since the server is not authoritative", "error"),
     "malformed": ("rejected, since it cannot be read", "error"),
 }
+USABLE_VERDICTS = ("answer", "alias", "referral", "nodata", "nxdomain")
 _DROPS = {
     "malformed": "malformed",
     "out-of-bailiwick": "outside this server's zone",

@@ -14,8 +14,6 @@ from .. import _events as events
 from . import narrator
 from .narrator import Line, Narrator
 
-_USABLE = ("answer", "alias", "referral", "nodata", "nxdomain")
-
 
 @dataclass(eq=False)
 class Node:
@@ -154,7 +152,7 @@ class Outline:
 
     def _open_reply(self, event: events.ReplyReceived) -> None:
         query = self._queries[event.id]
-        usable = event.verdict == "answer" if self._is_for_keys(query) else event.verdict in _USABLE
+        usable = event.verdict == "answer" if self._is_for_keys(query) else event.verdict in narrator.USABLE_VERDICTS
         node = Node(self._narrator.reply(query, event), is_open=True, is_kept=not usable or query.reason != "first")
         winner = self._rival_of(query)
         if winner:

@@ -9,12 +9,10 @@ from .. import _events as events
 from .._protocol.findings import Finding, worst_first
 from .._protocol.scanner import WireError, scan
 from .._protocol.text import printable, question_text
-from .narrator import duration
+from .narrator import USABLE_VERDICTS, duration
 from .report import Report
 from .sections import section_lines
 from .tree import Tree
-
-_GOOD = {"answer", "alias", "referral", "nodata", "nxdomain"}
 
 
 def _text(value: object) -> str:
@@ -64,7 +62,8 @@ def _query(story: list[events.Event], total: float) -> str:
         match event:
             case events.ReplyReceived():
                 verdict = event.rcode if event.verdict == "error" else event.verdict
-                tone = "good" if event.verdict in _GOOD else "warning" if event.verdict == "truncated" else "error"
+                is_usable = event.verdict in USABLE_VERDICTS
+                tone = "good" if is_usable else "warning" if event.verdict == "truncated" else "error"
                 details += [f";; {event.rcode}, flags: {event.flags}, {event.size} bytes", *_sections(event.wire)]
             case events.ReferralReceived() if event.missing:
                 verdict, tone = "glue missing", "error"

@@ -7,7 +7,7 @@ import re
 import ssl
 from pathlib import Path
 
-from .._errors import InputError
+from .._errors import InputError, reason
 
 LARGEST = 1 << 22  # bytes; a system's whole bundle is a twentieth of that
 _CERTIFICATE = re.compile(rb"-----BEGIN CERTIFICATE-----[A-Za-z0-9+/=\s]+-----END CERTIFICATE-----")
@@ -25,7 +25,7 @@ def load_trust(path: str | Path | None) -> ssl.SSLContext:
     except ssl.SSLError:
         raise InputError(f"tls-ca: {path} holds a damaged certificate") from None
     except OSError as error:
-        raise InputError(f"tls-ca: cannot read {path}: {str(error.strerror).lower()}") from None
+        raise InputError(f"tls-ca: cannot read {path}: {reason(error)}") from None
     return _loaded[path]
 
 

@@ -2,7 +2,7 @@ import pytest
 import trio
 
 from strictres._audit.check import Checker
-from strictres._audit.hosts import gather
+from strictres._audit.gather import gather
 from strictres._audit.prober import AT_ONCE
 from strictres._input.questions import parse_name
 from tests.support import quirks

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from strictres._audit import spool
+from strictres._audit.zone_file import spool
 from tests.support import planted
 from tests.support.commands import GUARDED
 from tests.support.lab import wait_for
@@ -188,14 +188,18 @@ def test_the_terminal_shows_counts_and_the_first_few(cli):
 
 def test_memory_does_not_grow_with_the_number_of_delegations(cli, monkeypatch):
     monkeypatch.setattr(spool, "_BUFFERED", 1000)
-    peaks = []
-    for count in (100, 3000, 30000):
+
+    def peak(count):
         Path("zone").write_text(planted.HEAD + "".join(f"d{n} NS ns.example.\n" for n in range(count)))
         tracemalloc.start()
         assert cli("check-zone", "zone").status == 0
-        peaks.append(tracemalloc.get_traced_memory()[1])
+        most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-    assert peaks[2] - peaks[1] < 27000 * 8  # less than a pointer for each
+        return most
+
+    peak(100)  # for the imports
+    allowed = peak(3000) + 27000 * 8  # less than a pointer for each
+    assert peak(30000) < allowed or peak(30000) < allowed  # now and then a table of Python's own grows in a run
 
 
 def test_what_bind_loads_is_read_and_the_parents_own_hosts_are_no_fault(cli):

@@ -8,7 +8,7 @@ import trio
 
 from strictres._demo.network import Network
 from strictres._errors import InputError
-from strictres._input.questions import parse_questions
+from strictres._input.words import parse_questions
 from strictres._protocol.text import question_text
 from tests.support.commands import GUARDED
 
@@ -102,7 +102,7 @@ def test_trace_runs_for_each_question(cli):
     assert cli("--demo", "+trace", "+cd", "www.bogus.example").status == 0
 
 
-@pytest.mark.parametrize("options", ["+norec", "+norecurse", "+rec", "+trace +short", "+trace +tcp", "+trace @::1"])
+@pytest.mark.parametrize("options", ["+norec", "+norecurse", "+rec", "+trace +short", "+trace @::1"])
 def test_an_option_with_no_meaning_says_so_in_one_line(cli, options):
     status, out, err = cli("--demo", "www.bar.test", *options.split())
     assert (status, "203.0.113.80" in out, err.count("\n")) == (0, True, 1)
@@ -155,13 +155,13 @@ def test_running_out_of_memory_is_said_plainly(cli, monkeypatch, error):
     def fail(*arguments, **options):
         raise error
 
-    monkeypatch.setattr("strictres._cli.resolve._show", fail)
+    monkeypatch.setattr("strictres._cli.results.Output.show", fail)
     assert cli("--demo", "localhost") == (3, "", "strictres: out of memory\n")
 
 
 def test_a_plain_look_up_imports_none_of_this():
     script = "import sys; from strictres._cli.main import run; run(['--demo', 'localhost']); print(*sys.modules)"
     loaded = set(subprocess.run([GUARDED[0], "-c", script], capture_output=True, text=True).stdout.split())
-    lazy = ("dig_words", "exchange", "one_server", "one_server_text", "several", "tcp_only", "trace")
+    lazy = ("_cli.at_server", "_cli.several", "_cli.trace", "_input.lists", "_input.zonefile", "_input.blocklist")
     assert "strictres._cli.resolve" in loaded
-    assert not loaded & {"difflib", *(f"strictres._cli.{name}" for name in lazy)}
+    assert not loaded & {"difflib", *(f"strictres.{name}" for name in lazy)}

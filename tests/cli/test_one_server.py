@@ -38,7 +38,7 @@ def ask(cli, monkeypatch):
             sent = sent if isinstance(sent, list) else [sent]
             return [(0, each.to_wire() if isinstance(each, dns.message.Message) else each) for each in sent]
 
-        monkeypatch.setattr("strictres._cli.one_server.transport_for", lambda _: MemoryTransport(respond))
+        monkeypatch.setattr("strictres._cli.at_server.asking.transport_for", lambda _: MemoryTransport(respond))
         return cli("@192.0.2.1", "www.c.b.test", *arguments)
 
     return ask

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 from strictres import InputError
-from strictres._input.namelist import NameList
-from strictres._input.questions import words_of
+from strictres._input.lists.reader import NameList
 from strictres._input.textfile import TextFile
+from strictres._input.words import words_of
 from tests.support.commands import GUARDED
 
 BOTH = ["a.test", "b.test"]
@@ -202,5 +202,5 @@ def test_a_header_that_comes_alone_waits_for_its_rows(read, monkeypatch, text):
         head.is_over = line is None
         return [line] if line else []
 
-    monkeypatch.setattr("strictres._input.head.Head.burst", one_line)
+    monkeypatch.setattr("strictres._input.lists.head.Head.burst", one_line)
     assert read(text) == (BOTH, [])

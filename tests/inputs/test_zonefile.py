@@ -4,7 +4,8 @@ import pytest
 
 from strictres import InputError
 from strictres._input.textfile import TextFile
-from strictres._input.zonefile import ZoneReader, wire_name
+from strictres._input.zonefile import ZoneReader
+from strictres._protocol.text import wire_name
 
 UNUSUAL = r"""
 $TTL 1h30m

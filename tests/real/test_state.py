@@ -87,7 +87,7 @@ def test_a_full_disk_leaves_the_last_state_and_no_draft(lab):
         )
         assert says(lab.ask(FILLED)) == "203.0.113.1"
         stop(server)
-        assert "cannot save the cache" in server.log and "No space left on device" in server.log
+        assert "cannot save the cache" in server.log and "no space left on device" in server.log
         assert ((folder / "cache-0.jsonl").read_bytes() == good, list(folder.glob("*.tmp"))) == (True, [])
 
 

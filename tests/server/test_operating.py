@@ -5,7 +5,7 @@ import json
 import pytest
 import trio
 
-from strictres._audit.hosts import gather
+from strictres._audit.gather import gather
 from strictres._input.questions import parse_name
 from strictres._server import admission, counters
 from strictres._server.log import _Formatter

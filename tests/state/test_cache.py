@@ -259,7 +259,7 @@ def test_an_unusable_folder_is_an_error_and_checking_writes_nothing(tmp_path, cl
     (tmp_path / "open").chmod(0o777)
     (tmp_path / "dangling").symlink_to("nowhere")
     faults = {"file": "it is not a folder", "file/x": "file is not a folder", "open": "every user may write"}
-    for name, told in (faults | {"dangling": "No such file", "x" * 300: "too long"}).items():
+    for name, told in (faults | {"dangling": "no such file", "x" * 300: "too long"}).items():
         with pytest.raises(InputError, match=f"cannot keep state in .*{told}"):
             with_tracked_anchors(foo_world().policy(), tmp_path / name)
     assert cli("serve", "--demo", "--state-dir", "new/state", "--check-config").status == 0

@@ -25,7 +25,7 @@ ZONE_KEY.key = b"\1\0" + ZONE_KEY.key[2:]
 
 def revoked(signer):
     twin = Signer(DOT, generation=[A, B, C].index(signer))
-    twin.revoke()
+    twin.key = b"\1\x81" + twin.key[2:]  # the REVOKE bit, which changes its tag too
     return twin
 
 
@@ -282,14 +282,14 @@ async def test_a_newer_file_is_set_aside(root):
 
 async def test_a_revocation_counts_on_a_full_disk_and_is_saved_later(root, log, monkeypatch):
     def no_space(descriptor):
-        raise OSError(errno.ENOSPC, "No space left on device")
+        raise OSError(errno.ENOSPC, "no space left on device")
 
     root.configure(A, B)
     root.publish(revoked(A), B, by=[revoked(A), B])
     with monkeypatch.context() as patch:
         patch.setattr(os, "fsync", no_space)
         await root.machine.start().check()
-    assert root.trusts(B) and "No space left" in log.text
+    assert root.trusts(B) and "no space left" in log.text
     await root.machine.restart()
     assert root.trusts(B)
 

@@ -12,8 +12,8 @@ import dns.edns
 import trio
 import trio.testing
 
-from strictres._audit.zone_check import _Study
-from strictres._audit.zone_index import ZoneIndex
+from strictres._audit.zone_file.delegations import _Study
+from strictres._audit.zone_file.index import ZoneIndex
 from strictres._clock import Clock
 from strictres._config.data import load_data
 from strictres._config.settings import Settings
@@ -23,7 +23,7 @@ from strictres._dnssec.nsec3 import Nsec3Proofs
 from strictres._dnssec.verdicts import TooMuchWork, Work
 from strictres._errors import InputError
 from strictres._input import zonefile
-from strictres._input.namelist import NameList
+from strictres._input.lists.reader import NameList
 from strictres._input.questions import parse_name
 from strictres._input.textfile import TextFile
 from strictres._memory.snapshot import Node

@@ -6,7 +6,8 @@ import trio
 
 from strictres._demo.examples import EXAMPLES
 from strictres._input.questions import parse_name
-from strictres._trace.recording import Recorder, load_recording
+from strictres._trace.recording import load_recording, to_json
+from strictres._trace.tape import Recorder
 from strictres._transport.memory import MemoryTransport
 from tests.support import quirks
 from tests.support.world import *
@@ -39,7 +40,7 @@ async def test_silences_errors_and_strays_replay_too(tmp_path, quirk, hosts):
     recorder, original, replayed = Recorder(MemoryTransport(world.respond)), [], []
     engine = world.new_engine(transport=recorder)
     outcome = await engine.resolve(name, 1, original.append, prime=False)
-    (tmp_path / "r").write_text(recorder.to_json(engine, name, 1, EPOCH))
+    (tmp_path / "r").write_text(to_json(recorder.tape, engine, (name, 1), EPOCH, "trace"))
     await trio.sleep(1000)
     again = await load_recording(str(tmp_path / "r"), {}).engine().resolve(name, 1, replayed.append, prime=False)
     assert (again.findings, again.rcode) == (outcome.findings, outcome.rcode)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..._protocol.findings import Finding
-from ..._protocol.text import listing
+from ..._protocol.text import counted, listing
 from ..._trace.narrator import Tone
 from ..reports import ServerRow, ZoneView
 from .tables import STATE_TONES
@@ -31,12 +31,8 @@ def zone_box(view: ZoneView, findings: Sequence[Finding]) -> Box:
 def server_boxes(view: ZoneView) -> list[Box]:
     """A zone that was only passed through gets one box for all."""
     if not view.servers:
-        count = len(view.server_names)
-        return (
-            [Box(f"{count} server{'s' * (count > 1)}", (listing(list(view.server_names), 1),), "faint")]
-            if count
-            else []
-        )
+        names = list(view.server_names)
+        return [Box(counted(len(names), "server"), (listing(names, 1),), "faint")] if names else []
     rows = sorted(view.servers, key=lambda row: _STATES.index(row.state)) if len(view.servers) > _MOST else view.servers
     boxes = [Box(row.name or row.address or "", (_server_note(row),), STATE_TONES[row.state]) for row in rows[:_MOST]]
     return boxes + [Box(f"{len(rows) - _MOST} more", ("in the table",), "faint")] * (len(rows) > _MOST)

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from string import Template
 
-from ..._protocol.causes import Group, arrange
+from ..._protocol.causes import arrange
 from ..._protocol.findings import Finding
+from ..._protocol.groups import Group
 from ..._protocol.text import printable
 from ..reports import CheckReport, WhyReport, ZoneView
 from .picture import to_svg

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
+from ..._errors import reason
 from ..._protocol import limits
 from ..._protocol.addresses import Address
 from ..._protocol.answers import Delegation, Route
@@ -80,7 +81,7 @@ class Attempt:
 
     @property
     def problem(self) -> str:
-        return (self.error.strerror or str(self.error)).lower() if self.error else "timed out"
+        return reason(self.error) if self.error else "timed out"
 
     @property
     def heard(self) -> Heard | None:

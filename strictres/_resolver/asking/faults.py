@@ -177,9 +177,8 @@ class Faults:
         if attempt.done or address not in self._answered_probes or not self._roster.tells_silences_apart:
             return fault_of(attempt, self._zone, self._roster.names.get(address, b""))
         if self._answered_probes[address].edns_size or not attempt.way.edns_size:
-            return self._finding(
-                "drops-queries", "some", address, questions=question_text(*self._inquiry.full_question)
-            )
+            questions = question_text(*self._inquiry.full_question)
+            return self._finding("drops-queries", "some", address, questions=questions)
         return self._finding("no-edns", "signed", address)
 
     def _finding(self, code: str, cause: str, address: Address, **facts: object) -> Finding:

@@ -169,9 +169,8 @@ class Plan:
         if not silences or not all(silences):
             return self._deadline
         self._roster.note_reliance(min(silences))
-        return min(
-            self._deadline, max(self._first_asked[attempt.address] for attempt in self._open) + _WAIT_FOR_THE_SILENT
-        )
+        last_asked = max(self._first_asked[attempt.address] for attempt in self._open)
+        return min(self._deadline, last_asked + _WAIT_FOR_THE_SILENT)
 
     def _note_late(self, attempt: Attempt) -> None:
         self.moves.append(Late(attempt))

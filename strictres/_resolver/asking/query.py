@@ -53,7 +53,7 @@ class Query(Attempt):
         if resolution.queries >= limits.QUERIES:
             raise over_limit("queries", delegation.zone, limits.QUERIES)
         self._is_tls = is_tls(ask.address)
-        if self._is_tls:  # a stream: nothing is lost on it, and a truncated reply has no remedy
+        if self._is_tls or shared.tcp_only:  # nothing is lost on a stream, and a truncated reply has no remedy
             ask = ask._replace(way=ask.way._replace(tcp=True))
         super().__init__(ask, trio.current_time())
         resolution.queries += 1

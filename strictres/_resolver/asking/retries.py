@@ -42,8 +42,7 @@ class Retries:
         if number == _OVER_TCP:
             return Ask(address, question, way._replace(tcp=True), "retry")
         if number == _WITHOUT_EDNS:
-            drops_edns = way.edns_size and not self._needs_edns
-            return (
-                Ask(address, question, WITHOUT_EDNS, "no-edns") if drops_edns else Ask(address, question, way, "retry")
-            )
+            if way.edns_size and not self._needs_edns:
+                return Ask(address, question, WITHOUT_EDNS, "no-edns")
+            return Ask(address, question, way, "retry")
         return None

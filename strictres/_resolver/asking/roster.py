@@ -136,9 +136,10 @@ class Roster:
 
     def needs_search(self) -> bool:
         """Whether the next look-up is of a server that nothing is known of."""
-        return bool(self._searches) and not any(
-            (s.optional or s.server.glue or s.server.kind is GlueKind.IN_DOMAIN) for s in (self._searches or [])[:1]
-        )
+        if not self._searches:
+            return False
+        search = self._searches[0]
+        return not (search.optional or search.server.glue or search.server.kind is GlueKind.IN_DOMAIN)
 
     def may_search_beside(self, running: int) -> bool:
         return running + self._lookup.resolution.failed_lookups < limits.FAILED_LOOKUPS
@@ -184,12 +185,10 @@ class Roster:
 
     def _steps_to(self, name: Name) -> int:
         """How many labels lie between a name and the closest zone whose servers are known."""
+        if self._lookup.policy.classic:
+            return 0
         known = self._lookup.memory.delegations.get
-        return (
-            0
-            if self._lookup.policy.classic
-            else next((n for n, zone in enumerate(ancestors(name)) if known(zone)), len(name))
-        )
+        return next((steps for steps, zone in enumerate(ancestors(name)) if known(zone)), len(name))
 
     def _glue_at_home(self, name: Name) -> tuple[Address, ...]:
         home = next(filter(None, map(self._lookup.resolution.delegation, ancestors(name))), None)
@@ -221,9 +220,8 @@ class Roster:
         if len(self._ready) < 2:
             return
         rank, zone, seed = self.servers.rank, self.zone, self._lookup.resolution.shared.seed
-        avoided = {
-            self.names.get(address) for address in (*self._inquiry.avoid, self._inquiry.asked_last)
-        }  # their others would say the same
+        # The other addresses of a server would say the same.
+        avoided = {self.names.get(address) for address in (*self._inquiry.avoid, self._inquiry.asked_last)}
         self._ready.sort(
             key=lambda address: (
                 self.names[address] in avoided,

@@ -46,11 +46,11 @@ async def look_up_server(lookup: Lookup, roster: Roster, search: Search) -> None
         roster.failures.append(failure)
     if not found and not (failure and failure.finding.code in ("delegation-cycle", "limit-exceeded")):
         # Only the innermost failure counts, and only one that cost a query.
-        if resolution.queries > queries and not (failure and failure.suspect and failure.suspect.has_glueless):
+        failed_further_in = failure is not None and failure.suspect is not None and failure.suspect.has_glueless
+        if resolution.queries > queries and not failed_further_in:
             resolution.failed_lookups += 1
         if not server.glue:
-            facts = {"name": name_text(server.name), "error": problem}
-            lookup.report(finding("unreachable-server", "no-address", zone, None, **facts))
+            lookup.report(finding("unreachable-server", "no-address", zone, name=name_text(server.name), error=problem))
 
 
 async def _look_up(lookup: Lookup, zone: Name, server: NameServer, rdtype: int) -> Answer:

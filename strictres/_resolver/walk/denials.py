@@ -81,12 +81,12 @@ def note(lookup: Lookup, answer: Answer, cover: Cover | None) -> None:
     for rrset in answer.authority[1:]:
         if (start := _start(rrset, zone)) is not None:
             known = lookup.memory.ranges.before(zone, start)
-            again = known and any(
-                other.name == rrset.name and other.rdatas == rrset.rdatas for other in known.denial.authority
-            )
-            lookup.memory.ranges.put(
-                zone, Range(start, answer, confirmed=bool(again and known and (cover or known.confirmed)))
-            )
+            confirmed = known is not None and _holds(known.denial, rrset) and (cover is not None or known.confirmed)
+            lookup.memory.ranges.put(zone, Range(start, answer, confirmed))
+
+
+def _holds(denial: Answer, rrset: RRset) -> bool:
+    return any(other.name == rrset.name and other.rdatas == rrset.rdatas for other in denial.authority)
 
 
 def _is_plain(denial: Answer) -> bool:
@@ -104,11 +104,8 @@ def _is_plain(denial: Answer) -> bool:
 def _denies_a_known_name(lookup: Lookup, denial: Answer, zone: Name) -> bool:
     """The zone's own servers and its SOA name some that exist. One range from the apex to itself denies them all."""
     delegation = lookup.resolution.delegation(zone)
-    names = (
-        [server.name for server in delegation.referral.servers[:2] if server.glue]
-        if delegation and delegation.source
-        else []
-    )
+    servers = delegation.referral.servers[:2] if delegation and delegation.source else ()
+    names = [server.name for server in servers if server.glue]
     if any(is_within(name, zone) and _denies(denial, zone, name) for name in names):
         return True
     return any(_is_the_whole_chain(rrset, zone) for rrset in denial.authority[1:])

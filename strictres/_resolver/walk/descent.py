@@ -20,6 +20,7 @@ from ..asking.attempts import Heard
 from ..failure import Failure, over_limit
 from ..state import Checking, Lookup, Offer
 from . import denials, least_ttl, reuse, second_look, validation
+from .chain import key_fetcher
 from .known import blocked_answer, cached_answer, closest_delegation, expired_delegation, local_answer
 from .minimiser import Minimiser
 from .step import take_step
@@ -132,7 +133,7 @@ async def _descend(
             avoided = [address for bogus, address in avoid if bogus == zone] or resolution.doubted_zones.get(zone, ())
             inquiry = inquiry._replace(avoid=avoided, asked_last=asked_last)
         try:
-            result = await take_step(lookup, inquiry, validation.key_fetcher(lookup, inquiry, fetch))
+            result = await take_step(lookup, inquiry, key_fetcher(lookup, inquiry, fetch))
         except Failure as failure:
             if inquiry.avoid:
                 raise

@@ -13,7 +13,7 @@ import trio
 from ..._memory.answers import NO_CUT
 from ..._policy.registries import is_address_registry, is_private_suffix, is_registry
 from ..._protocol.answers import Answer, Delegation, Route
-from ..._protocol.codes import DNAME, DS, NSEC, SOA, A
+from ..._protocol.codes import DNAME, DS, NSEC, A
 from ..._protocol.findings import finding
 from ..._protocol.names import ROOT, Name, is_below, parent, steps_down
 from ..._protocol.records import split_rdata
@@ -44,9 +44,8 @@ class Minimiser:
         self._passed = ROOT  # no zone starts between the current one and this name
         self._asked = ROOT
         self._steps = 0
-        self._referrer: Delegation | None = (
-            None  # the zone above, where it has seen only a minimised name and may see more
-        )
+        # The zone above, where it has seen only a minimised name and may see more.
+        self._referrer: Delegation | None = None
         self._denial: Answer | None = None  # of a name on the way
 
     def inquiry_for(self, delegation: Delegation) -> Inquiry:
@@ -64,9 +63,8 @@ class Minimiser:
         if at_registry or self._everywhere or (is_address_registry(zone) and not self._is_in_a_hurry()):
             self._asked = self._next_unknown_name()
         # Below a name such as nic.test, which it holds itself and which is no public suffix, the data is its own.
-        self._strict = (
-            at_registry and (self._passed == zone or _is_suffix(self._passed)) and not is_private_suffix(zone)
-        )
+        is_about_others = at_registry and (self._passed == zone or _is_suffix(self._passed))
+        self._strict = is_about_others and not is_private_suffix(zone)
         if self._asked == self._name:
             return Inquiry(delegation, full, full)
         return Inquiry(delegation, (self._asked, A), (self._asked, A) if self._strict else full)
@@ -80,7 +78,7 @@ class Minimiser:
         """The answer to the full question, if this gives it. If not, it has moved the next question on."""
         if (answer.name, answer.type) != (self._name, self._type):
             return self._note_name_on_the_way(answer)
-        if _is_ds_from_the_child(answer) and answer.zone != parent(answer.name) and not self._is_thorough:
+        if answer.is_ds_from_the_child and answer.zone != parent(answer.name) and not self._is_thorough:
             self._enabled = self._everywhere = True  # this server holds the child but not the parent, so find the cut
             self._passed = answer.zone
             return None
@@ -148,7 +146,3 @@ def _may_be_empty_non_terminal(denial: Answer) -> bool:
 
 def _is_suffix(name: Name) -> bool:
     return parent(name) != ROOT and (is_registry(name) or is_address_registry(name))
-
-
-def _is_ds_from_the_child(answer: Answer) -> bool:
-    return answer.type == DS and any(rrset.type == SOA and rrset.name == answer.name for rrset in answer.authority)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ..._errors import InputError
+from ..._errors import InputError, reason
 
 _OWNER_AND_GROUP = 0o117  # as a umask, so that the socket is never open to others, even for a moment
 
@@ -27,9 +27,7 @@ def open_endpoint(path: Path, workers: int) -> Iterator[Endpoint]:
             _remove_leftover(path)
             listener.bind(str(path))
         except OSError as error:
-            raise InputError(
-                f"cannot open the control socket {path}: {(error.strerror or str(error)).lower()}"
-            ) from None
+            raise InputError(f"cannot open the control socket {path}: {reason(error)}") from None
         finally:
             os.umask(umask)
         listener.listen()

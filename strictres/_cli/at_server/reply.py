@@ -1,25 +1,24 @@
 """One server's reply, as text and as JSON."""
 
-import struct
+import contextlib
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import dns.edns
 
-from .._protocol.codes import AAAA, DO, EXTENDED_ERROR, NS, RRSIG, A
-from .._protocol.findings import Finding, label
-from .._protocol.glue import GlueKind, Referral
-from .._protocol.names import Name
-from .._protocol.replies import Kind
-from .._protocol.scanner import Message, Section
-from .._protocol.text import flags_text, name_text, printable, question_text, rcode_text, type_text
-from .._resolver import Question
-from .._trace.findings import wrap
-from .._trace.report import Record, records_of
+from ..._protocol.codes import AAAA, DO, EXTENDED_ERROR, NS, RRSIG, A
+from ..._protocol.findings import Finding, label
+from ..._protocol.glue import GlueKind, Referral
+from ..._protocol.names import Name
+from ..._protocol.replies import Kind
+from ..._protocol.scanner import Message, Section, WireError, edns_options
+from ..._protocol.text import flags_text, name_text, printable, question_text, rcode_text, type_text
+from ..._resolver import Question
+from ..._trace.findings import wrap
+from ..._trace.report import Record, records_of
 from .exchange import Received
 
 _WIDTH = 80
-_OPTION_HEAD = struct.Struct("!2H")
 _SECTIONS = ("answer", "authority", "additional")
 _MEANINGS: dict[Kind | None, str] = {
     Kind.ALIAS: "an alias that the server did not follow",
@@ -180,13 +179,10 @@ def _damage(message: Message) -> Iterator[str]:
 
 def _extended_errors(message: Message) -> Iterator[ExtendedError]:
     """RFC 8914 section 2."""
-    options, at = message.edns.options if message.edns else b"", 0
-    while at + _OPTION_HEAD.size <= len(options):
-        option, length = _OPTION_HEAD.unpack_from(options, at)
-        at += _OPTION_HEAD.size + length
-        value = options[at - length : at]
-        if option == EXTENDED_ERROR and len(value) >= 2:
-            code = int.from_bytes(value[:2])
-            known = {member.value: member.name for member in dns.edns.EDECode}
-            meaning = known.get(code, "unknown").replace("_", " ").lower()
-            yield ExtendedError(code, meaning, printable(value[2:].rstrip(b"\0").decode(errors="replace")))
+    known = {member.value: member.name for member in dns.edns.EDECode}
+    with contextlib.suppress(WireError):
+        for option, value in edns_options(message.edns) if message.edns else ():
+            if option == EXTENDED_ERROR and len(value) >= 2:
+                code = int.from_bytes(value[:2])
+                meaning = known.get(code, "unknown").replace("_", " ").lower()
+                yield ExtendedError(code, meaning, printable(value[2:].rstrip(b"\0").decode(errors="replace")))

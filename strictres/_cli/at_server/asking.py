@@ -4,29 +4,30 @@ from collections.abc import Sequence
 
 import trio
 
-from .._assemble import build_engine, transport_for
-from .._config.settings import Settings
-from .._errors import InputError
-from .._protocol import addresses
-from .._protocol.addresses import Address
-from .._protocol.answers import Route
-from .._protocol.codes import AA, AAAA, AD, CD, NOERROR, NXDOMAIN, RA, RD, SOA, A
-from .._protocol.findings import Finding, finding
-from .._protocol.glue import Referral, missing_glue, omitted_glue
-from .._protocol.names import ROOT, Name, ancestors, is_within, parent
-from .._protocol.replies import USELESS, Kind, classify
-from .._protocol.scanner import Message
-from .._protocol.text import name_text, names_listing
-from .._resolver import Question
-from .._trace.report import Report
-from .._transport import Transport
-from . import Status
-from .dig_words import DigWords, Server
+from ..._assemble import build_engine, transport_for
+from ..._config.settings import Settings
+from ..._errors import InputError
+from ..._protocol import addresses
+from ..._protocol.addresses import Address
+from ..._protocol.answers import Route
+from ..._protocol.codes import AA, AAAA, AD, CD, NOERROR, NXDOMAIN, RA, RD, SOA, A
+from ..._protocol.findings import Finding, finding
+from ..._protocol.glue import Referral, missing_glue, omitted_glue
+from ..._protocol.names import ROOT, Name, ancestors, is_within, parent
+from ..._protocol.replies import USELESS, Kind, classify
+from ..._protocol.scanner import Message
+from ..._protocol.text import name_text, names_listing
+from ..._resolver import Question
+from ..._trace.report import Report
+from ..._transport import Transport
+from .. import Status
+from ..dig_words import DigWords, Server
+from ..options import checked_policy
+from ..results import Output
+from ..several import run_several
+from ..terminal import print_json, warn
 from .exchange import Manner, Received, ask
-from .one_server_text import ServerReply
-from .options import checked_policy
-from .several import run_several
-from .terminal import print_json, warn
+from .reply import ServerReply
 
 _AT_ONCE = 4  # as in an audit
 _MOST_ADDRESSES = 4  # of a server's name; each may take the whole timeout
@@ -34,8 +35,9 @@ _ADDRESS_TYPES = {"any": (A, AAAA), "ipv4": (A,), "ipv6": (AAAA,)}
 
 
 def ask_server(
-    server: Server, questions: Sequence[Question], dig: DigWords, settings: Settings, *, short: bool, as_json: bool
+    server: Server, questions: Sequence[Question], dig: DigWords, settings: Settings, output: Output
 ) -> Status:
+    short, as_json = output.short, output.as_json
     transport = transport_for(settings)
     if isinstance(server.host, str):
         host, hosts = b"", [server.host]
@@ -46,7 +48,7 @@ def ask_server(
     if not hosts:
         return Status.FAILED
     flags = AD | (0 if dig.recurse is False else RD) | (CD if dig.checking_disabled else 0)  # AD: RFC 6840 section 5.7
-    manner = Manner(flags, settings.timeout, tcp=dig.tcp, dnssec_ok=bool(dig.proof))
+    manner = Manner(flags, settings.timeout, tcp=dig.tcp, dnssec_ok=output.proof)
     asker = _Asker(transport, host, [addresses.with_port(each, server.port) for each in hosts], manner)
     gap = ""
 

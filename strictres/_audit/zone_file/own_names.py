@@ -4,9 +4,9 @@ from collections.abc import Callable, Collection
 from itertools import chain
 from typing import Literal, NamedTuple
 
-from .._protocol import limits
-from .._protocol.codes import AAAA, A
-from .zone_index import ZoneIndex, is_within, parent
+from ..._protocol import limits
+from ..._protocol.codes import AAAA, A
+from .index import ZoneIndex, is_within, parent
 
 
 class Fate(NamedTuple):

@@ -7,10 +7,11 @@ unless it has a header, or most of its lines would be refused or would ask a que
 import re
 from collections.abc import Sequence
 
-from .._errors import InputError
-from .._protocol.text import listing
+from ..._errors import InputError
+from ..._protocol.text import listing
+from ..questions import quoted
+from ..words import parse_words, words_of
 from .cells import Kind, Says, kind_of, says_names, says_types
-from .questions import parse_words, quoted, words_of
 from .rows import Line, Row
 from .table import SEPARATORS, Table, are_type_numbers, best_table
 

@@ -3,10 +3,10 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from .._errors import InputError
-from .._protocol.text import listing
+from ..._errors import InputError
+from ..._protocol.text import listing
+from ..questions import quoted
 from .cells import Kind, Says, folded, kind_of, says_names, says_types
-from .questions import quoted
 from .rows import Line, Row, read_rows
 
 SEPARATORS = "\t;,"  # where they do equally well, the one that is rarest in prose wins

@@ -5,14 +5,15 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from .._errors import InputError
+from ..._errors import InputError
+from ..questions import quoted
+from ..textfile import TextFile
+from ..words import words_of
 from .cells import Kind, from_windows_1252, is_mnemonic, kind_of
+from .form import find_table, is_question, may_precede_rows
 from .head import Head
-from .list_form import find_table, is_question, may_precede_rows
-from .questions import quoted, words_of
 from .rows import Line, read_rows
 from .table import Table
-from .textfile import TextFile
 
 _NOT_UTF_8 = re.compile("[\udc80-\udcff]")
 _SHORT_COMMENT = re.compile(r"[^#;]*;\s*([-\w]+)[\s;]*")

@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import trio
 
-from .._protocol.addresses import Address
-from .._protocol.codes import FORMERR
-from .._protocol.matching import is_truncated, mismatch
-from .._protocol.scanner import Message, WireError, scan
-from .._protocol.writer import write_opt, write_query, write_question
-from .._resolver import Question
-from .._transport import Transport
+from ..._errors import reason
+from ..._protocol.addresses import Address
+from ..._protocol.codes import FORMERR
+from ..._protocol.matching import is_truncated, mismatch
+from ..._protocol.scanner import Message, WireError, scan
+from ..._protocol.writer import write_opt, write_query, write_question
+from ..._resolver import Question
+from ..._transport import Transport
 
 _RESEND_AFTER = 1.0  # seconds, and twice as long each time
 
@@ -74,7 +75,7 @@ async def _exchange(transport: Transport, address: Address, question: Question, 
                     await exchange.wait()
             ending = _read(Received(address, manner.tcp, seconds=trio.current_time() - sent), wire)
         except OSError as error:
-            ending = nothing._replace(problem=(error.strerror or str(error)).lower())
+            ending = nothing._replace(problem=reason(error))
         if not nursery.cancel_scope.cancel_called:
             result = ending
             nursery.cancel_scope.cancel()

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Iterator
 
-from .._errors import InputError
+from ..._errors import InputError
 from .rows import Line
 
 _MOST_LINES, _MOST_CHARACTERS = 200, 1 << 18  # comments and blank lines count only as characters

@@ -8,15 +8,17 @@ from .._protocol.names import Name
 from .._protocol.replies import Kind
 from .._protocol.text import name_text
 from .._resolver import Attempt, Engine
-from .hosts import Hosts, gather
+from .gather import gather
+from .hosts import Hosts
+from .judge import Judge
 from .parents import WAYS, ParentServer
 from .prober import Prober
 from .study import Study
 from .survey import MOST_ADDRESSES
-from .trust import Judge, remembered_chain
+from .trust import remembered_chain
 
 
-class Inquiry:
+class ParentSurvey:
     """What it learns goes into the study."""
 
     def __init__(self, study: Study, above: Name, engine: Engine, prober: Prober, hosts: Hosts) -> None:

@@ -6,11 +6,11 @@ Names here are the reader's text, in which every dot ends a label.
 import socket
 from collections.abc import Callable
 
-from .._errors import InputError
-from .._input.questions import quoted
-from .._input.zonefile import BadLines, ZoneReader
-from .._protocol.codes import AAAA, CNAME, DNAME, DS, NS, NSEC, NSEC3, RRSIG, SOA, A
-from .._protocol.text import rdata_text
+from ..._errors import InputError
+from ..._input.questions import quoted
+from ..._input.zonefile import BadLines, ZoneReader
+from ..._protocol.codes import AAAA, CNAME, DNAME, DS, NS, NSEC, NSEC3, RRSIG, SOA, A
+from ..._protocol.text import rdata_text
 from .spool import Spool
 
 _RECORDS_BETWEEN_REPORTS = 50_000

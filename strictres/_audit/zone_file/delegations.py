@@ -5,21 +5,21 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._input.textfile import TextFile
-from .._input.zonefile import ZoneReader, wire_name
-from .._protocol import glue, limits
-from .._protocol.codes import AAAA, NS, A
-from .._protocol.findings import SEVERITIES, Finding, finding
-from .._protocol.glue import GlueKind
-from .._protocol.names import Name
-from .._protocol.records import RRset
-from .._protocol.scanner import ADDITIONAL, AUTHORITY
-from .._protocol.text import listing, name_text, names_listing
-from .._protocol.writer import OPT_SIZE, Writer, write_question
-from .cycles import Cycles, Need, can_reach
+from ..._input.textfile import TextFile
+from ..._input.zonefile import ZoneReader
+from ..._protocol import glue, limits
+from ..._protocol.codes import AAAA, NS, A
+from ..._protocol.findings import SEVERITIES, Finding, finding
+from ..._protocol.glue import GlueKind
+from ..._protocol.names import Name
+from ..._protocol.records import RRset
+from ..._protocol.scanner import ADDITIONAL, AUTHORITY
+from ..._protocol.text import listing, name_text, names_listing, wire_name
+from ..._protocol.writer import OPT_SIZE, Writer, write_question
+from ..cycles import Cycles, Need, can_reach
+from .index import ZoneIndex, is_within, parent
 from .own_names import fates
 from .spool import Spool
-from .zone_index import ZoneIndex, is_within, parent
 
 # For a quick upper bound on a referral's size, in bytes.
 _HEADER_AND_QUESTION, _NS_RECORD = 17, 13

@@ -1,0 +1,44 @@
+"""The result of a look-up, on standard output and as an exit status."""
+
+from typing import NamedTuple
+
+from .._protocol.causes import root_cause_first
+from .._protocol.groups import grouped
+from .._trace.report import Report
+from . import Status
+from .terminal import print_json, warn
+
+
+class Output(NamedTuple):
+    short: bool
+    proof: bool
+    as_json: bool
+
+    def show(self, report: Report) -> Status:
+        if self.as_json:
+            print_json(report.to_dict())
+            return status_of(report)
+        if lines := _lines(report, short=self.short):
+            print("\n".join(lines), flush=True)
+        if not report.has_records:
+            warn(f"{report.name} {report.type}: {report.summary}")
+        for group in grouped(root_cause_first(report.findings)):
+            if group.first.severity != "info" or group.first.code == "blocked":
+                warn(f"{group.first.severity}: {group.first.code}: {group.sentence}")
+        return status_of(report)
+
+
+def status_of(report: Report) -> Status:
+    return Status.of_lookup(failed=bool(report.error), has_records=report.has_records)
+
+
+def _lines(report: Report, *, short: bool) -> list[str]:
+    records = report.answers + (report.proof.signatures if report.proof else [])
+    if short:
+        return [record.data for record in records]
+    lines = [record.line for record in records]
+    if report.proof and report.proof.authority:
+        lines += [";; AUTHORITY SECTION:", *(record.line for record in report.proof.authority)]
+    if report.proof and lines:
+        lines.insert(0, f";; {report.name} {report.type}: {report.summary}")
+    return lines
