@@ -2,7 +2,7 @@
 
 from .._policy.registries import is_registry
 from .._protocol.answers import Answer
-from .._protocol.codes import DS, SOA, A
+from .._protocol.codes import DNSKEY, DS, SOA, A
 from .._protocol.findings import Finding, finding
 from .._protocol.names import ROOT, Name, ancestors, is_below, is_within, parent, steps_down
 from .._protocol.replies import Kind
@@ -36,6 +36,8 @@ class Path:
                 zone = await self._look_at_the_end(scouted.chain[-1], zone, previous)
             if zone != ROOT or name == ROOT:
                 self.questions[zone] = (name, rdtype)
+            else:  # the root gets no check, but its keys are shown
+                await self._hosts.resolve(ROOT, DNSKEY, validate=True)
             previous = (name, zone)
 
     async def _zone_of(self, name: Name, failure: Finding | None) -> Name:

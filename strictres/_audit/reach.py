@@ -26,17 +26,13 @@ def fails_on_this_host(outcome: Outcome) -> bool:
     return is_own_side or (outcome.failure.code, outcome.failure.cause) in _THIS_HOST
 
 
-def is_blocked(outcome: Outcome) -> bool:
-    return any(found.code == "blocked" for found in outcome.findings)
-
-
 def who_resolves(
     outcome: Outcome, scouted: Outcome, own: Sequence[Conclusion], homes: Sequence[Conclusion]
 ) -> Resolves:
     """`outcome` is with the user's settings, and `scouted` with no validation and no strictness."""
     if fails_on_this_host(outcome):
         return "unknown"
-    if is_blocked(outcome):
+    if outcome.blocked:
         return "blocked"
     if outcome.failure and outcome.failure.cause == "time" and not any(map(_has_a_fault, (*own, *homes))):
         return "too-slow"

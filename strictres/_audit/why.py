@@ -22,7 +22,7 @@ from .._protocol.text import name_text, type_text, wire_name
 from .._resolver import Engine, Outcome
 from .._trace.report import Report
 from . import reach, relevance, views
-from .check import Checker
+from .check import Checker, settings_for_checking
 from .conclusion import Conclusion
 from .gather import gather
 from .path import Path
@@ -40,14 +40,14 @@ class Why:
         policy, new_engine = model.policy, model.with_policy
         settings = dataclasses.replace(policy.settings, timeout=min(policy.settings.timeout, _RESOLVE_SECONDS))
         self._engine = new_engine(Policy(settings, policy.data))
-        self._scout = new_engine(Policy(dataclasses.replace(settings, glue="lenient"), policy.data))
+        self._scout = new_engine(Policy(settings_for_checking(settings), policy.data._replace(listed=None)))
         self.checker = Checker(self._scout)
 
     async def why(self, name: Name, rdtype: int) -> WhyReport:
         deadline = trio.current_time() + _ALL_SECONDS
         outcome, scouted, aliases = await self._resolve_twice(name, rdtype)
         path = Path([name, *aliases], self._scout, self.checker)
-        if not (reach.fails_on_this_host(outcome) or reach.is_blocked(outcome)):
+        if not (reach.fails_on_this_host(outcome) or outcome.blocked):
             with trio.move_on_at(deadline):
                 await path.follow(rdtype, scouted)
         checks = (self._check_own_zones, self._check_server_zones)
@@ -73,6 +73,8 @@ class Why:
 
     async def _resolve_twice(self, name: Name, rdtype: int) -> tuple[Outcome, Outcome, list[Name]]:
         """The user's outcome, the scout's, and the aliases that the scout followed, even if it then failed."""
+        if (known := self._engine.recall(name, rdtype)) and known.blocked:
+            return known, known, []
         trace: list[events.Event] = []
         resolves_it = functools.partial(self._engine.resolve, name, rdtype, prime=False)
         scouts_it = functools.partial(self._scout.resolve, name, rdtype, trace.append, validate=False, prime=False)

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 _READ_AHEAD = 2048  # results that may wait behind a slow one
 
-# Does the work for one line's words, and returns a function that prints the result and gives its status.
-Job = Callable[[list[str]], Awaitable[Callable[[], Status]]]
+# Does the work for one line, and returns a function that prints the result and gives its status.
+Job = Callable[["Entry"], Awaitable[Callable[[], Status]]]
 
 
 @dataclass
@@ -57,7 +57,7 @@ async def run_batch(
         try:
             if entry.problem:
                 raise InputError(entry.problem)
-            item.show = await job(entry.words)
+            item.show = await job(entry)
         except InputError as error:
             refuse(item, file.error(item.number, error))
         slots.release()

@@ -24,7 +24,16 @@ from . import Status
 from .audits import format_option, show
 from .batch import run_batch
 from .help import epilog
-from .options import FILE, chosen_form, column_option, given_settings, json_option, require_list, setting_options
+from .options import (
+    FILE,
+    Command,
+    chosen_form,
+    column_option,
+    given_settings,
+    json_option,
+    require_list,
+    setting_options,
+)
 from .terminal import spinner
 
 _ZONES_AT_ONCE = 8
@@ -32,6 +41,7 @@ _ZONES_AT_ONCE = 8
 
 @click.command(
     "check",
+    cls=Command,
     epilog=epilog(
         "check example.com",
         "check --demo omitted.test",
@@ -87,7 +97,7 @@ def command(
 
     if path is not None:
         run = functools.partial(run_batch, column=column, has_types=False)
-        return trio.run(run, path, lambda line: check(_parse_zone(line)), _ZONES_AT_ONCE, "Checking")
+        return trio.run(run, path, lambda entry: check(_parse_zone(entry.words)), _ZONES_AT_ONCE, "Checking")
     with spinner("Finding the parent") as say:
         checker.prober.on_probe = lambda zone: say(f"Asking the servers of {name_text(zone)}")
         shows = trio.run(gather, check, names)

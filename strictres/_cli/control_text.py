@@ -1,9 +1,11 @@
 """The results of `strictres control`, for a terminal."""
 
 from collections.abc import Iterator
+from dataclasses import fields
 from datetime import timedelta
 from typing import Any
 
+from .._protocol.findings import Finding, with_server
 from .._trace.findings import SEVERITY_TONES, wrap
 from .terminal import Terminal, warn
 
@@ -68,12 +70,14 @@ def _findings(result: Result) -> Iterator[Line]:
 
 def _finding(found: Result, when: str) -> Iterator[Line]:
     yield 2, f"{found['severity']}: {found['code']}, {when}", SEVERITY_TONES[found["severity"]]
-    yield 4, found["message"], "plain"
+    yield 4, with_server(Finding(**{field.name: found[field.name] for field in fields(Finding)})), "plain"
 
 
 def _lookup(result: Result) -> Iterator[Line]:
     for worker in result["workers"]:
         yield 0, result["name"] + f" in worker {worker['worker']}" * (len(result["workers"]) > 1), "strong"
+        if worker["blocked"]:
+            yield 2, f"blocked: {worker['blocked']}", "warning"
         for answer in worker["answers"]:
             life = "stale" if answer["stale"] else f"{answer['ttl']} s left"
             source = f"from {answer['source']}" if answer["source"] else "local"

@@ -26,7 +26,7 @@ _SPELLINGS = (
 _POINTERS = {
     "time timeout tries retry": "use --timeout SECONDS",
     "json yaml": "use --json",
-    "all answer question comments stats cmd": "leave it out: only records are printed, unless you give @SERVER",
+    "all answer question comments stats cmd": "leave it out: only records are printed; with @SERVER, use +short",
     "authority additional": "@SERVER shows every section, and --proof a denial's SOA",
     "nssearch": "`strictres check ZONE` asks each server of a zone",
     "edns bufsize ignore": "`strictres check ZONE` tries each size, and no EDNS",

@@ -155,8 +155,11 @@ def _is_out_of_memory(error: BaseException | None) -> bool:
 def _mistyped_command(arguments: Sequence[str]) -> str:
     import difflib
 
-    close = difflib.get_close_matches(arguments[0], _COMMANDS, 1, 0.7) if arguments and arguments[0][:1] != "+" else []
-    return f" (the nearest command is `{close[0]}`)" if close and close[0] != arguments[0] else ""
+    word = next((word for word in arguments if not word.startswith("--")), "")
+    if word in ("flush", "flush-zone", "lookup"):
+        return f" (for a running server, run `strictres control {word} NAME`)"
+    close = difflib.get_close_matches(word, _COMMANDS, 1, 0.7) if word in arguments[:1] and word[:1] != "+" else []
+    return f" (the nearest command is `{close[0]}`)" if close and close[0] != word else ""
 
 
 def _complain(message: str, status: Status) -> int:

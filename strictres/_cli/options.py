@@ -21,6 +21,21 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print one JS
 column_option = click.option("--column", metavar="NAME|NUMBER", help="With -f, the CSV column that holds the names.")
 
 
+class _Setting(click.Option):
+    pass
+
+
+class Command(click.Command):
+    """Its help lists the settings, which most commands share, after its own options."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        options = [option for option in self.get_params(ctx) if isinstance(option, click.Option)]
+        for title, are_settings in (("Options", False), ("Settings", True)):
+            chosen = (option for option in options if isinstance(option, _Setting) == are_settings)
+            with formatter.section(title):
+                formatter.write_dl([row for option in chosen if (row := option.get_help_record(ctx))])
+
+
 def setting_options(*kinds: type[Any]) -> Decorator:
     """Add a flag for each setting. Pass the command's remaining arguments to `given_settings`."""
 
@@ -93,11 +108,12 @@ def _option(setting: Definition) -> Decorator:
 
     if isinstance(setting.default, bool):
         text = setting.help + (" [default: on]" if setting.default else "")
-        return click.option(f"{flag}/--no-{setting.key}", setting.name, default=None, help=text)
+        return click.option(f"{flag}/--no-{setting.key}", setting.name, cls=_Setting, default=None, help=text)
     default = " and ".join(setting.default) if isinstance(setting.default, tuple) else setting.default
     return click.option(
         flag,
         setting.name,
+        cls=_Setting,
         metavar=setting.metavar,
         multiple=setting.repeatable,
         callback=check,

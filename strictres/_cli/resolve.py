@@ -1,5 +1,6 @@
 """`strictres resolve`."""
 
+import functools
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ from .dig_words import DigWords, split_dig_words, warn_of_idle_options
 from .help import epilog
 from .options import (
     FILE,
+    Command,
     checked_policy,
     chosen_form,
     column_option,
@@ -33,6 +35,7 @@ from .results import Output
 
 @click.command(
     "resolve",
+    cls=Command,
     epilog=epilog(
         "example.com MX",
         "example.com example.org A AAAA +short",
@@ -86,8 +89,10 @@ def command(
     if path is not None:
         from .resolve_list import resolve_list
 
-        if other := "+trace" if dig.trace else "@SERVER" if dig.server else "a name" if words or reverse else None:
-            raise InputError(f"give {other} or -f FILE, not both")
+        if dig.trace or dig.server:
+            raise InputError(f"give {'+trace' if dig.trace else '@SERVER'} or -f FILE, not both")
+        if words or reverse:
+            raise InputError("give a name or -f FILE, not both; for a type, use -t TYPE")
         look_up = _resolver(load_settings(config, given)[0], dig, output)
         return resolve_list(look_up, path, output.show, types, as_csv=as_csv, column=column, concurrency=concurrency)
 
@@ -131,6 +136,5 @@ def _trace_each(questions: Sequence[Question], settings: Settings, dig: DigWords
 
     warn_of_idle_options(dig, short=output.short)
     policy, form = timed_policy(settings), "json" if output.as_json else "text"
-    return max(
-        trio.run(trace, build_engine(policy, tcp_only=dig.tcp), question, form, output.proof) for question in questions
-    )
+    run = functools.partial(trace, form=form, verbose=output.proof, unfolding_flag="trace -v")
+    return max(trio.run(run, build_engine(policy, tcp_only=dig.tcp), question) for question in questions)

@@ -9,6 +9,7 @@ from collections.abc import Awaitable, Callable, Iterable, Sequence
 import trio
 
 from .._errors import InputError
+from .._input.lists.reader import Entry
 from .._input.questions import parse_type
 from .._input.words import parse_words
 from .._protocol.causes import root_cause_first
@@ -22,7 +23,7 @@ from .concurrency import checked_concurrency
 from .results import status_of
 from .terminal import warn
 
-_COLUMNS = ("name", "type", "status", "error", "dnssec", "ttl", "answers", "aliases", "findings")
+_COLUMNS = ("name", "type", "status", "error", "dnssec", "ttl", "answers", "aliases", "findings", "line")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -42,12 +43,12 @@ def resolve_list(
     default_type = parse_type(types[0]) if types else A
     at_once, summary, table = checked_concurrency(concurrency), _Summary(), _Csv()
 
-    def finish(report: Report) -> Status:
+    def finish(report: Report, line: int) -> Status:
         summary.add(report)
-        return table.show(report) if as_csv else show(report)
+        return table.show(report, line) if as_csv else show(report)
 
-    async def work(words: list[str]) -> Callable[[], Status]:
-        return functools.partial(finish, await look_up(*_question(words, default_type)))
+    async def work(entry: Entry) -> Callable[[], Status]:
+        return functools.partial(finish, await look_up(*_question(entry.words, default_type)), entry.number)
 
     run = functools.partial(run_batch, column=column, on_bad_line=summary.add_bad_line)
     status = trio.run(run, path, work, at_once, "Resolving")
@@ -81,7 +82,7 @@ class _Csv:
             self._has_header = True
             self._write(_COLUMNS)
 
-    def show(self, report: Report) -> Status:
+    def show(self, report: Report, line: int) -> Status:
         answers = [record for record in report.answers if report.type in (record.type, "ANY")]
         aliases = [record for record in report.answers if record.type == "CNAME" and record not in answers]
         self.start()
@@ -96,6 +97,7 @@ class _Csv:
                 " | ".join(record.data for record in answers),
                 " | ".join(record.data for record in aliases),
                 " | ".join(_codes(report)),
+                str(line),
             )
         )
         return status_of(report)

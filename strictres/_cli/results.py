@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from .._protocol.causes import root_cause_first
-from .._protocol.groups import grouped
+from .._protocol.causes import OWN_SIDE, arrange
+from .._protocol.groups import Group, grouped
 from .._trace.report import Report
 from . import Status
 from .terminal import print_json, warn
@@ -22,14 +22,24 @@ class Output(NamedTuple):
             print("\n".join(lines), flush=True)
         if not report.has_records:
             warn(f"{report.name} {report.type}: {report.summary}")
-        for group in grouped(root_cause_first(report.findings)):
-            if group.first.severity != "info" or group.first.code == "blocked":
-                warn(f"{group.first.severity}: {group.first.code}: {group.sentence}")
+        for group in _worth_telling(report):
+            warn(f"{group.first.severity}: {group.first.code}: {group.sentence}")
         return status_of(report)
 
 
 def status_of(report: Report) -> Status:
     return Status.of_lookup(failed=bool(report.error), has_records=report.has_records)
+
+
+def _worth_telling(report: Report) -> list[Group]:
+    """Where the fault is on the user's own side, its symptoms would blame the wrong party."""
+    told = [
+        group
+        for cause, symptoms in arrange(report.findings)
+        for group in ([cause] if cause.first.code in OWN_SIDE else [cause, *symptoms])
+    ]
+    groups = grouped(found for group in told for found in group.findings)
+    return [group for group in groups if group.first.severity != "info" or group.first.code == "blocked"]
 
 
 def _lines(report: Report, *, short: bool) -> list[str]:

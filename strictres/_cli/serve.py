@@ -17,11 +17,13 @@ from .._server.site import Config
 from .._server.tls import server_context
 from . import Status
 from .help import epilog
-from .options import checked_policy, given_settings, setting_options
+from .options import Command, checked_policy, given_settings, setting_options
+from .terminal import warn
 
 
 @click.command(
     "serve",
+    cls=Command,
     epilog=epilog(
         "serve --demo --listen 127.0.0.1:5300",
         "serve --listen 0.0.0.0:53 --allow 192.168.0.0/16 --forward lan=192.168.0.1",
@@ -50,7 +52,9 @@ def command(check_config: bool, config: str | None, **flags: Any) -> Status:
         return Config(policy, server_settings, server_context(server_settings))
 
     if check_config:
-        load(checked_policy)
+        control = load(checked_policy).server.control
+        if control and not Path(control).parent.is_dir():  # systemd may yet make it
+            warn(f"control: there is no folder {Path(control).parent}, and serve cannot start without it")
         print("The configuration is valid.")
         return Status.OK
     if os.name != "posix":

@@ -16,7 +16,7 @@ from .._trace.page import to_html
 from .._trace.report import Report
 from . import Status, recordings
 from .help import epilog
-from .options import chosen_form, given_settings, json_option, setting_options, timed_policy
+from .options import Command, chosen_form, given_settings, json_option, setting_options, timed_policy
 from .question import question_from, reverse_option, words_argument
 from .results import status_of
 from .terminal import Terminal, print_json, print_page
@@ -24,6 +24,7 @@ from .terminal import Terminal, print_json, print_page
 
 @click.command(
     "trace",
+    cls=Command,
     epilog=epilog(
         "trace --demo www.bar.test",
         "trace --demo -v www.signed.example",
@@ -65,7 +66,7 @@ def command(
         return trio.run(trace, engine, question, form, verbose)
 
 
-async def trace(engine: Engine, question: Question, form: str, verbose: bool) -> Status:
+async def trace(engine: Engine, question: Question, form: str, verbose: bool, unfolding_flag: str = "-v") -> Status:
     events: list[Event] = []
     terminal = Terminal()
     branches = tree.UNICODE if terminal.has_unicode else tree.ASCII
@@ -74,7 +75,7 @@ async def trace(engine: Engine, question: Question, form: str, verbose: bool) ->
     outcome = await engine.resolve(*question, drawing.observe if form == "text" else events.append, prime=False)
     report = Report.of(outcome, engine)
     if form == "text":
-        drawing.finish(report, unfolding_flag="-v")
+        drawing.finish(report, unfolding_flag)
     elif form == "json":
         print_json(report.to_dict() | {"events": [event.to_dict() for event in events]})
     elif form == "dot":

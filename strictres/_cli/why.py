@@ -12,6 +12,7 @@ from .._audit.why import Why
 from .._config.file import load_settings
 from .._config.settings import Settings
 from .._errors import InputError
+from .._input.lists.reader import Entry
 from .._input.words import parse_words
 from .._protocol.text import name_text
 from .._resolver import Engine
@@ -22,6 +23,7 @@ from .batch import run_batch
 from .help import epilog
 from .options import (
     FILE,
+    Command,
     chosen_form,
     column_option,
     given_settings,
@@ -38,6 +40,7 @@ _NAMES_AT_ONCE = 4
 
 @click.command(
     "why",
+    cls=Command,
     epilog=epilog(
         "why www.example.com", "why --demo www.rolled.example", "why example.com MX --format html > why.html"
     ),
@@ -88,8 +91,8 @@ def command(
 
 
 def _explain_list(why: Why, path: str, column: str | None, form: str) -> Status:
-    async def explain(words: list[str]) -> Callable[[], Status]:
-        return functools.partial(show, await why.why(*parse_words(words)), form)
+    async def explain(entry: Entry) -> Callable[[], Status]:
+        return functools.partial(show, await why.why(*parse_words(entry.words)), form)
 
     return trio.run(run_batch, path, explain, _NAMES_AT_ONCE, "Examining", column)
 

@@ -95,7 +95,9 @@ class Settings:
         "Answer with the names and addresses in this hosts file.",
         repeatable=True,
     )
-    block_list: Sequence[str | Path] = _list(values.path, "FILE", "Deny the names in this list, and those below them.")
+    block_list: Sequence[str | Path] = _list(
+        values.saved_list, "FILE", "Deny the names in this list, and those below them."
+    )
     allow_name: Sequence[str] = _list(values.zone, "NAME", "Never block this name, or those below it.")
     allow_upstream: Sequence[str] = _list(values.network, "CIDR", "Query these addresses, even if they are local.")
     family: Literal["any", "ipv4", "ipv6"] = _one_of(

@@ -86,6 +86,12 @@ def path(value: object) -> Path:
     return Path(os.path.expanduser(value))
 
 
+def saved_list(value: object) -> Path:
+    if isinstance(value, str) and re.match("https?://", value):
+        raise InputError(f"{value!r}: strictres downloads nothing; save the list, and give that file")
+    return path(value)
+
+
 def zone(value: object) -> str:
     # Imported here, so that --help does not wait for dnspython.
     from .._input.questions import parse_name

@@ -34,7 +34,7 @@ def denies_type(bitmap: bytes, name: Name, rdtype: int) -> Proof:
         return Proof.NONE
     if rdtype == ANY and any(has_type(bitmap, other) for other in _DATA_TYPES):
         return Proof.NONE
-    # At a cut, only the parent speaks of DS, and only the child of other types (RFC 6840 section 4.4).
+    # At a cut, only the parent speaks of DS, and only the child of other types (RFC 6840 sections 4.1 and 4.4).
     if is_delegation(bitmap):
         return Proof.UNSIGNED_CUT if rdtype == DS else Proof.NONE
     return Proof.NONE if rdtype == DS and has_type(bitmap, SOA) and name != ROOT else Proof.SECURE

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 # RSA with SHA-1, SHA-256 and SHA-512, ECDSA and EdDSA. RFC 9904 section 3 forbids RSAMD5 and DSA.
 ALGORITHMS = frozenset({5, 7, 8, 10, 13, 14, 15, 16})
-SHA1_ALGORITHMS = frozenset({5, 7})  # RFC 9905 section 2: they must be implemented, and operators should turn them off
+SHA1_ALGORITHMS = frozenset({5, 7})  # RFC 9905 section 2: they must be implemented, and operators must turn them off
 
 Verifier = Callable[[bytes, bytes], None]  # takes a signature and the data, and raises unless they match
 

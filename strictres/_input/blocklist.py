@@ -59,6 +59,8 @@ def read_block_list(path: str | Path, listed: Listed) -> list[str]:
             for entry in reader.entries(number, line.strip()):
                 add(entry)
                 has_entries = True
+    if reader.warnings() and not has_entries:
+        listed.spoiled.add(file.label)
     return reader.warnings() + [f"{file.label} holds no name to block"] * (not has_entries)
 
 

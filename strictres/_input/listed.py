@@ -28,6 +28,7 @@ class Listed:
         self._number = b""
         self._hits: deque[tuple[bytes, str]] = deque(maxlen=_REMEMBERED_HITS)
         self.count = 0
+        self.spoiled: set[str] = set()  # the files that have bad lines and no good one
 
     @classmethod
     def from_hits(cls, hits: Mapping[str, str]) -> "Listed":

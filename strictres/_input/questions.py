@@ -60,7 +60,8 @@ def reject_lookalikes(text: str) -> None:
         host = None
         with contextlib.suppress(ValueError):
             host = urlsplit(text if "//" in text else f"//{text}").hostname
-        raise InputError(f"{quoted(text)} is not a domain name" + (f"; did you mean {quoted(host)}?" if host else ""))
+        advice = f"; did you mean {quoted(host)}?" if host and ("." in host or host == "localhost") else ""
+        raise InputError(f"{quoted(text)} is not a domain name{advice}")
     if odd := re.search(r'[,;"<>]', unescaped):
         raise InputError(f"{quoted(text)} is not a domain name: write {odd[0]} as \\{odd[0]} if it belongs there")
 

@@ -19,6 +19,7 @@ LONGEST_LINE = 1 << 19  # the largest record, written with escapes, fits twice
 LARGEST_FILE = 1 << 24  # of those that are read whole
 
 _GZIP_MAGIC = b"\x1f\x8b"
+_ZIP_MAGIC = b"PK\3\4"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -83,6 +84,8 @@ class TextFile:
         stream = self._raw
         if stream.peek(2).startswith(_GZIP_MAGIC):
             stream = cast("io.BufferedReader", gzip.GzipFile(fileobj=stream))
+        if stream.peek(4).startswith(_ZIP_MAGIC):
+            raise InputError(f"{self.label} is a zip archive or a spreadsheet; unzip it, or save it as CSV")
         encoding = _encoding(stream.peek(4)[:4])
         errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
         self._text = io.TextIOWrapper(stream, encoding, errors)  # kept, since its end closes the file

@@ -95,9 +95,14 @@ class Answers:
             self._put_node(answer.name, _outdated_by(answer, node))
 
     def forget_unchecked(self, answer: Answer) -> None:
-        if node := self._nodes.get(answer.name):
-            doomed = [key for key in (answer.type, CNAME) if key in node and node[key].security is Security.UNCHECKED]
-            self._put_node(answer.name, {key: old for key, old in node.items() if key not in doomed})
+        self._forget_unchecked(answer.name, (answer.type, CNAME))
+        if answer.records and answer.records[0].type == DNAME:
+            self._forget_unchecked(answer.records[0].name, (DNAME,))
+
+    def _forget_unchecked(self, name: Name, rdtypes: tuple[int, ...]) -> None:
+        if node := self._nodes.get(name):
+            doomed = [key for key in rdtypes if key in node and node[key].security is Security.UNCHECKED]
+            self._put_node(name, {key: old for key, old in node.items() if key not in doomed})
 
     def _put_node(self, name: Name, node: _Node) -> None:
         if node:

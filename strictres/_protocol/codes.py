@@ -38,6 +38,7 @@ RCODE = 0x000F
 
 # EDNS.
 DO = 0x8000
+PADDING = 12
 EXTENDED_ERROR = 15
 
 # Response codes.

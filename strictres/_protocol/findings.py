@@ -56,6 +56,15 @@ def _label(address: str | None, name: str | None) -> str:
     return f"{name} ({address})" if name and address else address or ""
 
 
+def with_server(found: Finding) -> str:
+    """The message, and the server where that does not name it."""
+    return (
+        f"{found.message} Seen at {found.label}."
+        if found.server and found.server not in found.message
+        else found.message
+    )
+
+
 def extended_error(found: Finding) -> tuple[int, str]:
     """The info-code and the text of the Extended DNS Error (RFC 8914) that tells a client."""
     return CATALOGUE[found.code, found.cause].extended_error, f"{found.code}: {found.message}"

@@ -1,4 +1,4 @@
-"""Every bound on the work and the time that one question may take."""
+"""Every bound on the work of one question, and on what it leaves behind. Its waits are in `_resolver/waits.py`."""
 
 # One question, with all its retries, aliases, server look-ups and validation.
 QUERIES = 128
@@ -12,7 +12,6 @@ QUESTION_SECONDS = 10.0
 SERVERS = 20
 ADDRESSES_PER_SERVER = 8
 PARENTS_ASKED = 3  # for a referral with all its glue
-ZONE_SECONDS = 3.2  # a stub gives up at 5 s, and should hear why before that
 
 # Validation, for one question. KeyTrap (CVE-2023-50387) and CVE-2023-50868 are what these stop.
 SERVERS_TRIED_WHEN_BOGUS = 8

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from .codes import CNAME, DO, EXTENDED_ERROR, IN, MX, NS, OPT, PTR, RRSIG, SOA
+from .codes import CNAME, DO, EXTENDED_ERROR, IN, MX, NS, OPT, PADDING, PTR, RRSIG, SOA
 from .limits import EDNS_SIZE
 from .names import ROOT, Name
 from .records import RRset, split_rdata
@@ -25,6 +25,12 @@ def write_extended_error(code: int, text: bytes) -> bytes:
     """An EDNS option as in RFC 8914 section 2."""
     value = code.to_bytes(2) + text
     return EXTENDED_ERROR.to_bytes(2) + len(value).to_bytes(2) + value
+
+
+def write_padding(size: int, block: int) -> bytes:
+    """The option that brings a message of that size to a multiple of the block (RFC 7830 section 3)."""
+    fill = -(size + 4) % block
+    return PADDING.to_bytes(2) + fill.to_bytes(2) + bytes(fill)
 
 
 def write_query(ident: int, flags: int, question: bytes, opt: bytes) -> bytes:

@@ -7,6 +7,7 @@ asking      one question to one zone's servers: a plan with no I/O, and its driv
 holds       what a failure means for later questions
 own_side    faults of the user's network, forwarder or clock, told before the failure that they cause
 state       what all questions share, and what one owns;  failure, outcome  how it ends
+waits       how long each of these may take
 """
 
 from .asking.attempts import Attempt, Question, Way

@@ -39,6 +39,11 @@ class Outcome(NamedTuple):
     def is_out_of_reach(self) -> bool:
         return self.failure is not None and is_out_of_reach(self.failure)
 
+    @property
+    def blocked(self) -> Finding | None:
+        """What says that a block list has denied it."""
+        return next((found for found in self.findings if found.code == "blocked"), None)
+
     def dnssec(self, validating: bool) -> Literal["secure", "insecure", "bogus", "off"]:
         if not validating:
             return "off"

@@ -1,6 +1,6 @@
 """Faults on the user's own side: the network, a forwarder or the clock.
 
-They stand beside the failure that they cause, which keeps its code, its exception and its Extended DNS Error.
+They stand beside the failure that they cause, which keeps its code, its exception and its info-code.
 """
 
 from collections.abc import Collection

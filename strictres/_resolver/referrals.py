@@ -16,14 +16,13 @@ from .._protocol.names import Name, is_within
 from .._protocol.reasons import Reason
 from .._protocol.replies import Kind
 from .._protocol.text import name_text, names_listing, ring_text
-from . import holds
+from . import holds, waits
 from .asking.attempts import Heard, Inquiry, Question
 from .asking.race import ask_over_tcp, race
 from .failure import Failure
 from .state import Lookup
 
-_RECOVERY_SECONDS = 3.5  # a stub must still be waiting when the verdict comes
-_ASKED_BY_NAME, _BY_NAME_SECONDS = 2, 1.0
+_ASKED_BY_NAME = 2  # servers
 _RELAX = "; to resolve it anyway, use --lenient-zone {zone} or --glue lenient"
 
 
@@ -94,7 +93,7 @@ async def seek_sibling_glue(lookup: Lookup, delegation: Delegation, ring: tuple[
 
 async def _ask_for_glue_by_name(lookup: Lookup, parent: Delegation, referral: Referral) -> Referral:
     """Some old parents give glue only to those who ask for the server's address."""
-    with contextlib.suppress(Failure), trio.move_on_after(_BY_NAME_SECONDS):
+    with contextlib.suppress(Failure), trio.move_on_after(waits.GLUE_BY_NAME):
         for server in referral.servers[:_ASKED_BY_NAME]:
             heard = await race(lookup, Inquiry(parent, (server.name, A), (server.name, A)))
             if rrset := heard.message.answer.get((server.name, A)):
@@ -118,7 +117,7 @@ async def _ask_again(
     """Ask the same server over TCP, then other servers of the parent, until a reply is enough."""
     opinions: list[Heard] = []
     inquiry, asked = Inquiry(parent, question, question), [address]
-    with trio.move_on_after(_RECOVERY_SECONDS):
+    with trio.move_on_after(waits.GLUE_RECOVERY):
         while True:
             if not over_tcp and (again := await ask_over_tcp(lookup, inquiry, asked[-1], reason)):
                 opinions.append(again)

@@ -11,7 +11,7 @@ from typing import Any
 from cachetools import LRUCache, TTLCache
 
 from .._events import Event
-from .._protocol.findings import Finding
+from .._protocol.findings import Finding, with_server
 from .._protocol.text import printable
 from .._trace.report import Report
 from .._trace.tree import ASCII, Tree
@@ -87,7 +87,9 @@ class Journal:
         self._seen[key] = (found, self._seen[key][1] + 1 if key in self._seen else 1, self._now())
         if key not in self._recent and self._findings.take():
             self._recent[key] = True
-            logger.log(_LEVELS[found.severity], "%s: %s", found.code, found.message, extra={"facts": found.to_dict()})
+            logger.log(
+                _LEVELS[found.severity], "%s: %s", found.code, with_server(found), extra={"facts": found.to_dict()}
+            )
 
     def recent(self) -> list[dict[str, Any]]:
         now = self._now()

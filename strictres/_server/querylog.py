@@ -6,6 +6,7 @@ import trio
 
 from .._protocol.codes import BADVERS, RCODE
 from .._protocol.text import name_text, rcode_text, type_text
+from .._resolver import Outcome
 from .log import logger
 from .requests import Request
 
@@ -15,7 +16,11 @@ class LoggedSend:
 
     def __init__(self, send: Callable[[bytes | None], None], request: Request, client: str) -> None:
         self._send, self._request, self._client, self._started = send, request, client, trio.current_time()
-        self.is_cached = False
+        self._is_cached = self._is_blocked = False
+
+    def note(self, outcome: Outcome, *, from_memory: bool) -> None:
+        self._is_blocked = outcome.blocked is not None
+        self._is_cached = from_memory and not self._is_blocked
 
     def __call__(self, reply: bytes | None) -> None:
         self._send(reply)
@@ -30,4 +35,5 @@ class LoggedSend:
             "milliseconds": round(1000 * (trio.current_time() - self._started), 1),
         }
         line = "query from {client}: {name} {type}, {rcode}, {milliseconds} ms".format_map(facts)
-        logger.info("%s%s", line, ", cached" * self.is_cached, extra={"facts": facts | {"cached": self.is_cached}})
+        marks = {"cached": self._is_cached, "blocked": self._is_blocked}
+        logger.info("%s", ", ".join([line, *(mark for mark in marks if marks[mark])]), extra={"facts": facts | marks})

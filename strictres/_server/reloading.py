@@ -18,6 +18,7 @@ class Loader:
     def __init__(self, read: Callable[[], Config]) -> None:
         self._read = read
         self._first: ServerSettings | None = None
+        self._spoiled: set[str] = set()
 
     @property
     def at_start(self) -> ServerSettings:
@@ -35,9 +36,17 @@ class Loader:
                 crypto.load()
         except (OSError, MemoryError) as error:
             raise InputError(str(error) or "there is not enough memory to load the settings") from None
+        self._refuse_spoiled_lists(config)
         self._first = self._first or config.server
         log_to_stderr(config.server.log_format)
         return config
+
+    def _refuse_spoiled_lists(self, config: Config) -> None:
+        """A failed download must not end the blocking. At the start, though, answers matter more."""
+        spoiled = config.policy.data.listed.spoiled if config.policy.data.listed else set()
+        if self._first and (new := sorted(spoiled - self._spoiled)):
+            raise InputError(f"{new[0]} is not a block list: none of its lines has a name to block")
+        self._spoiled = spoiled
 
     def warnings(self, config: Config) -> list[str]:
         changed = [name for name in _FIXED_AT_START if getattr(config.server, name) != getattr(self.at_start, name)]

@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from .._protocol.causes import OWN_SIDE
 from .._protocol.codes import AD, ANY, CD, HINFO, NOERROR, NSEC, NSEC3, OPCODE, QR, RA, RCODE, RD, TC
 from .._protocol.findings import extended_error
 from .._protocol.records import RRset
 from .._protocol.scanner import ANSWER, AUTHORITY
-from .._protocol.writer import OPT_SIZE, Writer, write_extended_error, write_opt
+from .._protocol.writer import OPT_SIZE, Writer, write_extended_error, write_opt, write_padding
 from .._resolver import Outcome
 from .requests import Request
 
 _EXTENDED_ERROR_HEAD = 6
+_PADDED_TO = 468  # bytes (RFC 8467 section 4.1)
 _TOLD_WITH_ANSWERS = ("missing-glue", "nsec3-iterations", "blocked")
 
 
@@ -27,7 +29,9 @@ class Content(NamedTuple):
 
 def content_of(outcome: Outcome, request: Request, now: float) -> Content:
     if outcome.failure:
-        return Content(outcome.rcode, error=extended_error(outcome.failure))
+        # Programs go by the code, and people by the text, which must not blame a zone for a fault on this side.
+        cause = next((found for found in outcome.findings if found.code in OWN_SIDE), outcome.failure)
+        return Content(outcome.rcode, error=(extended_error(outcome.failure)[0], extended_error(cause)[1]))
     error = next((extended_error(found) for found in outcome.findings if found.code in _TOLD_WITH_ANSWERS), None)
     answer = outcome.records(now)
     if request.type == ANY and outcome.rcode == NOERROR and not answer:
@@ -67,8 +71,10 @@ def write_reply(request: Request, content: Content) -> tuple[bytes, list[int]]:
 
     opt = options = b""
     if request.edns:
-        # An Extended DNS Error is optional, so it is cut to fit and never causes TC (RFC 8914 section 3).
+        # An Extended DNS Error is optional, so it is cut to fit, and no client is sent to TCP for it.
         if content.error and (text_room := room - len(writer) - _EXTENDED_ERROR_HEAD) >= 0:
             options = write_extended_error(content.error[0], content.error[1].encode("ascii", "replace")[:text_room])
+        if request.padded and len(writer) + len(options) + _PADDED_TO + 4 <= room:
+            options += write_padding(len(writer) + OPT_SIZE + len(options), _PADDED_TO)
         opt = write_opt(dnssec_ok=request.dnssec_ok, rcode=content.rcode, options=options)
     return writer.finish(request.id, flags, opt), writer.ttl_offsets

@@ -16,6 +16,7 @@ from .._protocol.codes import (
     NXNAME,
     OPCODE,
     OPT,
+    PADDING,
     QR,
     REFUSED,
     A,
@@ -37,9 +38,10 @@ class Request(NamedTuple):
     dnssec_ok: bool = False
     limit: int = limits.PLAIN_UDP_SIZE  # on the size of the reply
     fault: int = 0  # the rcode, for a query that will not be answered
+    padded: bool = False  # and so must the reply be (RFC 7830 section 4)
 
 
-def read_request(wire: bytes, tcp: bool) -> Request | None:
+def read_request(wire: bytes, tcp: bool, encrypted: bool = False) -> Request | None:
     """None where no reply is due: replying to a reply could start an endless exchange."""
     if len(wire) < HEADER.size:
         return None
@@ -64,7 +66,9 @@ def read_request(wire: bytes, tcp: bool) -> Request | None:
     limit = limits.TCP_SIZE if tcp else min(max(edns.size if edns else 0, limits.PLAIN_UDP_SIZE), limits.EDNS_SIZE)
     dnssec_ok = bool(edns and edns.flags & DO)
     has_opt = bool(edns) or any(damage.type == OPT for damage in message.damaged)
-    return Request(ident, flags, question, name, rdtype, has_opt, dnssec_ok, limit, _fault(message, question))
+    fault = _fault(message, question)
+    padded = encrypted and not fault and edns is not None and PADDING in dict(edns_options(edns))
+    return Request(ident, flags, question, name, rdtype, has_opt, dnssec_ok, limit, fault, padded)
 
 
 def question_of(request: Request) -> tuple[tuple[Name, int], bool]:

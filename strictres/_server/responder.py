@@ -40,6 +40,7 @@ class Responder(Meter):
     ) -> None:
         self._build_engine, self._nursery, self._counts = build_engine, nursery, counts
         self._refreshing: set[Hashable] = set()
+        self.on_flush: Callable[[], None] = lambda: None
         self.admission, self.journal = Admission(nursery), Journal(trio.current_time)
         self._use(Site(config, build_engine(config.policy, self)))
 
@@ -52,6 +53,8 @@ class Responder(Meter):
         engine = self._build_engine(config.policy, self)
         flushed = engine.take_over(self.site.engine) if keep else []
         self._use(Site(config, engine))
+        if not keep:
+            self.on_flush()
         return flushed
 
     def flush(self, name: Name, *, whole_zone: bool) -> int:
@@ -59,6 +62,7 @@ class Responder(Meter):
         removed = self.site.engine.flush(name, whole_zone=whole_zone)
         self.site.rendered = RenderedReplies(self.site.engine.room_for_replies)
         self._update_gauges()
+        self.on_flush()
         return removed
 
     def query_sent(self, tcp: bool) -> None:
@@ -76,11 +80,11 @@ class Responder(Meter):
             return reply
         return None
 
-    def handle(self, query: bytes, client: str, tcp: bool, send: Send) -> None:
+    def handle(self, query: bytes, client: str, tcp: bool, send: Send, *, encrypted: bool = False) -> None:
         """Reply now, or start a resolution that will."""
         request = None
         try:
-            request = read_request(query, tcp)
+            request = read_request(query, tcp, encrypted)
             if request and self.site.settings.log_queries and self.site.admits(client):
                 send = LoggedSend(send, request, client)
             reply = self._reply_now(request, query, client, tcp, send) if request else None
@@ -106,7 +110,7 @@ class Responder(Meter):
         outcome = site.engine.recall(*question, validate=validate, stale=True)
         if outcome and (reply := self._from_memory(request, outcome, None if tcp else query)):
             if isinstance(send, LoggedSend):
-                send.is_cached = True
+                send.note(outcome, from_memory=True)
             return reply
 
         self._counts[counters.MISSES] += 1
@@ -174,6 +178,8 @@ class Responder(Meter):
                     nursery.cancel_scope.cancel()
             else:
                 outcome = await self._traced(site, *question_of(request))
+            if isinstance(send, LoggedSend):
+                send.note(outcome, from_memory=False)
             stale = contents.stale(site, request) if outcome.is_out_of_reach else None
             reply_once(stale or contents.fresh(site, request, outcome, site.engine.clock.now()))
         except Exception:

@@ -24,6 +24,7 @@ _STREAM_ERRORS = (trio.BrokenResourceError, trio.ClosedResourceError, OSError)
 class _Connection:
     def __init__(self, stream: trio.abc.Stream, client: str, responder: Responder) -> None:
         self._stream, self.client, self._responder = stream, client, responder
+        self._is_encrypted = not isinstance(stream, trio.SocketStream)
         self._room = trio.Semaphore(_PIPELINE)
         self._outbox, self._replies = trio.open_memory_channel[bytes | None](math.inf)
         self._reading = trio.CancelScope()
@@ -54,7 +55,7 @@ class _Connection:
                 del received[:end]
                 self.resolving += 1
                 self._note_activity()
-                self._responder.handle(query, self.client, True, self._queue)
+                self._responder.handle(query, self.client, True, self._queue, encrypted=self._is_encrypted)
 
     def _queue(self, reply: bytes | None) -> None:
         self.resolving -= 1

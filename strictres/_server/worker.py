@@ -129,6 +129,7 @@ class _Worker:
 
         keeper = Keeper(folder, self._number, lambda: self._responder.site.engine, on_new_anchors)
         keeper.restore()
+        self._responder.on_flush = keeper.save_soon
         return keeper
 
     async def _serve_control(self, endpoint: Endpoint) -> None:
@@ -142,7 +143,9 @@ class _Worker:
                 with contextlib.suppress(OSError):
                     os.kill(supervisor, RELOADED)
 
-        actions = Actions(self._responder, self._setup.counters, self._reload, tell_the_supervisor)
+        actions = Actions(
+            self._responder, self._setup.counters, self._setup.bound.endpoints, self._reload, tell_the_supervisor
+        )
         await Relay(endpoint, self._number, actions, self._responder.journal).run()
 
 

@@ -14,6 +14,7 @@ from .folder import check_folder, logger
 from .tracker import Tracker, tracked_policy
 
 _SAVE_EVERY = 300  # seconds
+_LEAST_GAP = 10  # between two saves, however many flushes there are
 _CHECK_EVERY = 10  # so soon does a worker learn of another's change to the anchors
 _LAST_SAVE = 3  # systemd allows 10 s for stopping, and the replies in flight may take 5
 
@@ -31,6 +32,7 @@ class Keeper:
         """`engine` gives the one that is in use. `on_new_anchors` has this worker's policy made again."""
         self._folder, self._worker, self._engine, self._reload = folder, worker, engine, on_new_anchors
         self._cache = CacheFile(folder, worker)
+        self._save_wanted = trio.Event()
         self._tracker = Tracker(folder, engine, on_new_anchors)
 
     def restore(self) -> None:
@@ -59,9 +61,16 @@ class Keeper:
             await self._cache.save(self._engine(), _LAST_SAVE)
         self._cache.close()
 
+    def save_soon(self) -> None:
+        """After a flush, so that a crash does not bring back what was flushed."""
+        self._save_wanted.set()
+
     async def _keep_saving(self) -> None:
         while True:
-            await trio.sleep(_SAVE_EVERY)
+            with trio.move_on_after(_SAVE_EVERY):
+                await trio.sleep(_LEAST_GAP)
+                await self._save_wanted.wait()
+            self._save_wanted = trio.Event()
             with _surviving("saving the cache"):
                 await self._cache.save(self._engine())
 

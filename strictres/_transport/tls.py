@@ -19,7 +19,7 @@ from . import TLS_FAILED, Exchange, Transport, os_error, socket_address
 _HANDSHAKE_SECONDS = 8.0
 _IDLE_SECONDS = 20.0
 _STALLED_SECONDS = 3.0  # with no reply at all for that long, new queries get a new connection
-_FAILURE_SECONDS = 1.0  # section 3.1: a failure to connect is remembered
+_FAILURE_SECONDS = 1.0  # a failure to connect is remembered, but briefly, since there is no fallback
 _CLOSING_SECONDS = 0.5
 _MOST_OPEN = 16384  # queries on one connection, so that a free ID is always near
 _MOST_UNREAD = 8  # messages for one query

@@ -121,3 +121,7 @@ def test_check_has_a_row_for_each_of_the_zones_own_servers(cli):
         ("ns1.lagging.example.", "ok", 1, "secure", "good"),
         ("ns2.lagging.example.", "ok", 1, "bogus", "error"),
     ]
+
+
+def test_the_root_is_shown_as_validated_where_it_denies_the_name(cli):
+    assert "\n  .  secure\n" in cli("why", "--demo", "www.bar.tset").out

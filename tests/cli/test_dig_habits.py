@@ -2,6 +2,7 @@
 
 import errno
 import subprocess
+import zipfile
 
 import pytest
 import trio
@@ -112,6 +113,42 @@ def test_tcp_takes_every_query(cli, monkeypatch):
     seen, respond = set(), Network.respond
     monkeypatch.setattr(Network, "respond", lambda *query: seen.add(query[-1]) or respond(*query))
     assert (cli("--demo", "+vc", "www.glueless.test").status, seen) == (0, {True})
+
+
+def test_tcp_holds_in_a_trace_too(cli):
+    ran = cli("--demo", "+trace", "+tcp", "www.glueless.test", "--json")
+    transports = {event["transport"] for event in ran.json["events"] if event["kind"] == "query"}
+    assert (ran.status, ran.err, transports) == (0, "", {"tcp"})
+
+
+def test_a_trace_offers_only_a_flag_that_works(cli):
+    assert "(trace -v shows all)" in cli("--demo", "+trace", "www.bar.test").out
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("-f - MX", "-t TYPE"),
+        ("flush www.bar.test", "strictres control flush"),
+        ("-f top.zip", "unzip it"),
+        ("n/a", "is not a domain name\n"),
+        ("a.test --block-list https://lists.test/ads.txt", "downloads nothing"),
+    ],
+)
+def test_a_slip_gets_advice_that_fits(cli, line, advice):
+    zipfile.ZipFile("top.zip", "w").writestr("top.csv", "1,a.test")
+    ran = cli("--demo", *line.split())
+    assert (ran.status, advice in ran.err) == (2, True)
+
+
+def test_the_help_lists_the_settings_after_the_commands_own_options(cli):
+    own, settings = cli("why", "--help").out.split("\nSettings:\n")
+    assert ("--replay" in own, "--glue" in own, "--glue" in settings, "--dnssec" in settings) == (
+        True,
+        False,
+        True,
+        True,
+    )
 
 
 def test_a_proof_in_text(cli):

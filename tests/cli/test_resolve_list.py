@@ -17,12 +17,12 @@ def test_csv_has_a_row_for_each_question_and_a_summary_follows(cli):
     Path("names").write_text("alias.bar.test\ngone.test\nwww.bar.test MX\na..b\nwww.absent.test\n=1+1.test\n")
     ran = cli("--demo", "-f", "names", "--format", "csv")
     assert list(csv.reader(ran.out.splitlines())) == [
-        ["name", "type", "status", "error", "dnssec", "ttl", "answers", "aliases", "findings"],
-        ["alias.bar.test.", "A", "NOERROR", "", "insecure", "3600", "203.0.113.80", "www.bar.test.", ""],
-        ["gone.test.", "A", "NXDOMAIN", "", "insecure", "", "", "", ""],
-        ["www.bar.test.", "MX", "NODATA", "", "insecure", "", "", "", ""],
-        ["www.absent.test.", "A", "SERVFAIL", "missing-glue", "insecure", "", "", "", "missing-glue"],
-        ["'=1+1.test.", "A", "NXDOMAIN", "", "insecure", "", "", "", ""],
+        ["name", "type", "status", "error", "dnssec", "ttl", "answers", "aliases", "findings", "line"],
+        ["alias.bar.test.", "A", "NOERROR", "", "insecure", "3600", "203.0.113.80", "www.bar.test.", "", "1"],
+        ["gone.test.", "A", "NXDOMAIN", "", "insecure", "", "", "", "", "2"],
+        ["www.bar.test.", "MX", "NODATA", "", "insecure", "", "", "", "", "3"],
+        ["www.absent.test.", "A", "SERVFAIL", "missing-glue", "insecure", "", "", "", "missing-glue", "5"],
+        ["'=1+1.test.", "A", "NXDOMAIN", "", "insecure", "", "", "", "", "6"],
     ]
     assert ran.status == 3
     assert ran.err.splitlines()[1:] == [
@@ -32,7 +32,7 @@ def test_csv_has_a_row_for_each_question_and_a_summary_follows(cli):
 
 
 def test_csv_can_be_read_again_and_is_never_without_its_header(cli):
-    Path("names").write_text("bar.test MX\n")
+    Path("names").write_text("\nbar.test MX\n")
     Path("out.csv").write_text(first := cli("--demo", "-f", "names", "--format", "csv").out)
     assert cli("--demo", "-f", "out.csv", "--format", "csv").out == first
     Path("names").write_text("")

@@ -152,3 +152,8 @@ def test_an_anchor_that_cannot_be_used_is_not_ignored_silently(cli):
     Path("anchor").write_text(". DS 1 200 2 " + "00" * 32)
     ran = cli("--demo", "--trust-anchor", "anchor", "www.signed.example")
     assert (ran.status, "it is not validated" in ran.err) == (0, True)
+
+
+def test_checking_the_configuration_warns_of_a_missing_folder_for_the_socket(cli):
+    ran = cli("serve", "--demo", "--check-config", "--control", "absent/socket")
+    assert (ran.status, "there is no folder absent" in ran.err) == (0, True)

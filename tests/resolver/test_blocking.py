@@ -8,8 +8,14 @@ import pytest
 import trio
 
 import strictres
+from strictres._assemble import load_policy
+from strictres._audit.why import Why
+from strictres._config.settings import ServerSettings
 from strictres._input.questions import parse_name
 from strictres._protocol.codes import RA, A
+from strictres._server import reloading
+from strictres._server.control.remembered import describe
+from strictres._server.site import Config
 from tests.support.quirks import edits
 from tests.support.stub import error_of, says, serving
 from tests.support.world import *
@@ -151,3 +157,33 @@ def test_a_recording_replays_without_the_list(cli, listing, command, name):
     assert (again.status, again.json["findings"]) == (live.status, live.json["findings"])
     assert ("ads.txt" in again.out) == (name != "www.foo.test")
     assert "unrelated.example" not in json.loads(Path("tape").read_text())["listed"]
+
+
+async def test_the_query_log_and_a_look_into_the_cache_say_that_it_is_blocked(listing, caplog):
+    caplog.set_level("INFO")
+    async with serving(foo_world(ALIASES, block_list=listing()), log_queries=True) as stub:
+        for name in ("ads.foo.test", "two.foo.test", "two.foo.test"):
+            await stub.ask(name)
+        assert "ads.txt" in describe(parse_name("ads.foo.test"), stub.responder.site.engine)["blocked"]
+    queries = [record for record in caplog.records if record.getMessage().startswith("query")]
+    assert [(record.getMessage()[-11:], record.facts["cached"]) for record in queries] == [("ms, blocked", False)] * 3
+
+
+async def test_why_finds_no_fault_with_a_server_whose_name_is_listed(listing):
+    hosts = address("ns1.host.example", NS1) + address("ns2.host.example", NS2)
+    servers = "foo.test NS ns1.host.example\nfoo.test NS ns2.host.example\n"
+    world = World(servers, hosts, block_list=listing("host.example")).zone("foo.test", servers + WWW, *CHILDREN)
+    report = await Why(world.engine).why(parse_name("www.foo.test"), A)
+    assert (report.resolves, report.findings) == ("everyone", ())
+
+
+def test_a_reload_does_not_take_an_error_page_for_the_list(listing, monkeypatch):
+    monkeypatch.setattr(reloading, "log_to_stderr", lambda _: None)
+    settings = strictres.Settings(demo=True, block_list=listing("<html>404</html>"))
+    loader = reloading.Loader(lambda: Config(load_policy(settings), ServerSettings()))
+    for text, count in (("<html>404</html>", 0), ("<html>404</html>", 0), ("a.test", 1), ("# none", 0), ("a.test", 1)):
+        listing(text)
+        assert loader.load().policy.data.listed.count == count
+    listing("<html>404</html>")
+    with pytest.raises(strictres.InputError, match=r"ads\.txt is not a block list"):
+        loader.load()

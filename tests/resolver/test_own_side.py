@@ -3,6 +3,7 @@
 import pytest
 import trio
 
+from strictres._cli.results import Output
 from strictres._demo.network import write_draft
 from strictres._demo.zone import Draft
 from strictres._policy import Policy
@@ -150,3 +151,12 @@ async def test_classic_recordings_get_none_of_it():
         world._engine = world.new_engine(Policy(policy.settings, policy.data, classic=True))
         result = await world.resolve()
         assert (bool(result.report.error), own_side(result), result.seconds < 4) == (True, set(), True)
+
+
+async def test_neither_a_client_nor_the_terminal_is_told_to_blame_the_zone(capsys):
+    world = forwarded().quirk(port_closed, NS3)
+    async with serving(world) as stub:
+        code, text = error_of(await stub.ask())
+    assert (code, text.partition(":")[0]) == (22, "forwarder-failure")
+    Output(short=False, proof=False, as_json=False).show((await world.resolve()).report)
+    assert [line.split(": ")[2] for line in capsys.readouterr().err.splitlines()] == ["SERVFAIL", "forwarder-failure"]

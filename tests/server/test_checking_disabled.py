@@ -68,3 +68,13 @@ async def test_rfc6840_5_9_the_bit_reaches_a_forwarder_and_what_it_gets_reaches_
                 nursery.start_soon(ask, RD)
             assert replies == {RD | CD: GOOD, RD: "SERVFAIL"}
     assert sum(bool(ask.flags & CD) for ask in world.asked) == 1
+
+
+async def test_a_dname_that_is_found_bogus_is_not_used_for_other_names():
+    forged = when(lambda ask: ask.type == A, edits(answer=f"old.foo.test {DAY} DNAME example."))
+    world = foo_world(address("*.old.foo.test", GOOD), signed=True).quirk(forged, *CHILDREN)
+    async with serving(world) as stub:
+        await stub.ask("a.old.foo.test", flags=RD | CD)
+        assert says(await stub.ask("a.old.foo.test")) == "SERVFAIL"
+        world.quirk(correct, *CHILDREN)
+        assert says(await stub.ask("b.old.foo.test", flags=RD | CD)) == GOOD

@@ -209,3 +209,12 @@ async def test_a_question_in_flight_at_a_reload_leaves_nothing_behind():
             del world.settings["insecure_zone"]
             stub.responder.configure(Config(world.policy(), stub.config.server), keep=True)
         assert await asks_upstream(world, stub, "www.foo.test") == ["www.foo.test"]
+
+
+async def test_the_log_tells_servers_with_the_same_fault_apart(caplog):
+    world = foo_world(signed=True)
+    world.zones["foo.test"].signer.age = 30 * DAY
+    async with serving(world) as stub:
+        await stub.ask()
+    lines = [record.getMessage() for record in caplog.records]
+    assert sorted(line.rpartition(" ")[2] for line in lines) == [f"({NS1}).", f"({NS2})."]

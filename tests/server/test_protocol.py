@@ -191,3 +191,14 @@ async def test_rfc4035_3_2_1_with_validation_off_a_client_still_gets_the_signatu
     async with serving(foo_world(signed=True, dnssec=False)) as stub:
         reply = await stub.ask(want_dnssec=True)
         assert ({rrset.rdtype for rrset in reply.answer}, reply.flags & AD) == ({1, 46}, 0)
+
+
+@pytest.mark.parametrize(("encrypted", "padded"), [(True, True), (True, False), (False, True)])
+@pytest.mark.parametrize("name", ["www.foo.test", "www.gone.test"])
+async def test_rfc7830_4_an_encrypted_reply_is_padded_if_the_query_was(name, encrypted, padded):
+    async with serving(foo_world()) as stub:
+        send, receive = trio.open_memory_channel(1)
+        wire = query(name, pad=128 * padded).to_wire()
+        stub.responder.handle(wire, "127.0.0.1", True, send.send_nowait, encrypted=encrypted)
+        reply = await receive.receive()
+    assert (len(reply) == 468, len(dns.message.from_wire(reply).options)) == (encrypted and padded,) * 2

@@ -2,6 +2,7 @@
 
 import os
 import stat
+import time
 
 import pytest
 import trio
@@ -228,6 +229,19 @@ async def test_it_is_saved_every_five_minutes(machine):
         assert not path.exists()
         while not path.exists():
             await trio.sleep(1)
+        nursery.cancel_scope.cancel()
+    assert entries_of(path)
+
+
+async def test_it_is_saved_soon_after_a_flush(machine):
+    path, started = await warm(machine), trio.current_time()
+    async with trio.open_nursery() as nursery:
+        nursery.start_soon(machine.worker.keeper._keep_saving)
+        machine.worker.keeper.save_soon()
+        await trio.sleep(11)
+        while not path.exists() and trio.current_time() < started + 200:
+            time.sleep(0.02)  # the writing thread needs real time
+            await trio.sleep(0.1)
         nursery.cancel_scope.cancel()
     assert entries_of(path)
 

@@ -90,7 +90,7 @@ ENTRIES: Entries = {
     ),
     ("broken-minimisation", "nxdomain"): Entry(
         "info",
-        "RFC 8020 section 2",
+        "RFC 8020 section 3.1",
         "{server} says that {name} does not exist, although a name below it does; "
         "the operator of {zone} should have it answer NODATA there.",
     ),

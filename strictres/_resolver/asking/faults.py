@@ -11,7 +11,6 @@ cause that tells an operator most, and says how far it reaches:
 from collections.abc import Callable
 
 from ..._memory.failures import Trouble
-from ..._protocol import limits
 from ..._protocol.addresses import Address, is_tls
 from ..._protocol.answers import Route
 from ..._protocol.findings import Finding, finding
@@ -19,14 +18,12 @@ from ..._protocol.names import Name
 from ..._protocol.replies import Kind
 from ..._protocol.text import question_text, rcode_text, ring_text
 from ..._transport import OUT_OF_SOCKETS, TLS_FAILED
+from .. import waits
 from ..failure import Failure, Suspect
 from .attempts import Attempt, Inquiry, Way
 from .roster import Roster
 
 _DEMO_HINT = ", or try --demo, which needs no network"
-_LATELY = limits.ZONE_SECONDS + 2  # seconds
-_OVERDUE = 1.0  # no honest round trip is that long
-_SILENCE = 2.5
 
 
 def ring_through(zone: Name, needing: tuple[Name, ...]) -> tuple[Name, ...]:
@@ -96,13 +93,13 @@ class Faults:
     def note_unanswered(self, attempt: Attempt, now: float, *, lost_race: bool) -> None:
         """Losing a race is no fault. It only tells which server to ask first the next time."""
         address, waited = attempt.address, now - attempt.started
-        if waited >= _SILENCE and not self._servers.replied_within(address, waited):
+        if waited >= waits.SILENT and not self._servers.replied_within(address, waited):
             self._servers.note_silence(address)
         if not lost_race:
             self.note(attempt)
         elif address in self._by_address:
             pass
-        elif waited >= _OVERDUE and not any(found.code == "no-edns" for found in self._by_address.values()):
+        elif waited >= waits.OVERDUE and not any(found.code == "no-edns" for found in self._by_address.values()):
             self._blame(address, self._finding("unreachable-server", "late", address))
         elif waited >= self._servers.patience(address):
             self._servers.note_miss(address)
@@ -170,7 +167,9 @@ class Faults:
         if self._inquiry.delegation.route is Route.FORWARD:
             return True
         useless = {address for address, way in self._answered_probes.items() if not way.edns_size}
-        return any(self._servers.replied_within(address, _LATELY) for address in self._roster.names.keys() - useless)
+        return any(
+            self._servers.replied_within(address, waits.LATELY) for address in self._roster.names.keys() - useless
+        )
 
     def _fault_of(self, attempt: Attempt) -> Finding:
         address = attempt.address

@@ -17,16 +17,13 @@ from ..._protocol.answers import Route
 from ..._protocol.codes import RA, SERVFAIL, SOA, A
 from ..._protocol.findings import Finding
 from ..._protocol.replies import Kind
+from .. import waits
 from ..failure import Failure
 from .attempts import WITHOUT_EDNS, Ask, Attempt, Heard, Inquiry
 from .faults import Faults
 from .retries import Retries
 from .roster import Roster, Search
 
-_LEAST_WAIT = 0.7  # seconds, for an address that is first asked near the deadline
-_SEARCH_PATIENCE = 0.4
-_WAIT_FOR_BETTER = 0.5  # with a second-hand reply in hand
-_WAIT_FOR_THE_SILENT = 0.5  # long enough for one retry
 _SECOND_OPINIONS = 3  # after that many second-hand replies, no further server is asked
 
 
@@ -100,7 +97,7 @@ class Plan:
             if self._deadline == math.inf:
                 self._deadline = self._deadlines.setdefault(self._zone, self._roster.deadline_after(attempt))
             if attempt.reason in ("first", "truncated", "recursion"):
-                self._deadline = max(self._deadline, attempt.started + _LEAST_WAIT)
+                self._deadline = max(self._deadline, attempt.started + waits.LATECOMER)
         if self._is_retry(attempt):
             self._plan_retry(attempt)
         else:
@@ -113,7 +110,7 @@ class Plan:
 
     def searching(self, search: Search, now: float) -> None:
         self._searches.append(search)
-        self._alarms.append(_Alarm(now + _SEARCH_PATIENCE, search, self.advance))
+        self._alarms.append(_Alarm(now + waits.SEARCH, search, self.advance))
 
     def searched(self, search: Search) -> None:
         self._searches.remove(search)
@@ -170,7 +167,7 @@ class Plan:
             return self._deadline
         self._roster.note_reliance(min(silences))
         last_asked = max(self._first_asked[attempt.address] for attempt in self._open)
-        return min(self._deadline, last_asked + _WAIT_FOR_THE_SILENT)
+        return min(self._deadline, last_asked + waits.KNOWN_TO_BE_SILENT)
 
     def _note_late(self, attempt: Attempt) -> None:
         self.moves.append(Late(attempt))
@@ -208,7 +205,7 @@ class Plan:
             return Ask(address, question, way._replace(tcp=True), "truncated" if attempt.truncated else "malformed")
         if attempt.edns_rejected or (attempt.reason == "malformed" and way.edns_size):  # RFC 6891 section 6.2.2
             return Ask(address, question, WITHOUT_EDNS._replace(recurse=way.recurse), "no-edns")
-        if (kind or way.tcp) and question != self._inquiry.full_question:  # RFC 9156 section 3
+        if (kind or way.tcp) and question != self._inquiry.full_question:  # some servers fail only on minimised names
             return Ask(address, self._inquiry.full_question, self._roster.first_ask(address).way, "full-name")
         return None
 
@@ -220,7 +217,7 @@ class Plan:
             return
         self._second_hand.append(heard)
         if heard.has_content:
-            self._deadline = min(self._deadline, now + _WAIT_FOR_BETTER)
+            self._deadline = min(self._deadline, now + waits.BETTER_REPLY)
         self._pass_over(attempt)
 
     def _pass_over(self, attempt: Attempt) -> None:

@@ -13,7 +13,7 @@ from ..._protocol.matching import is_truncated, mismatch
 from ..._protocol.names import Name
 from ..._protocol.replies import Kind, Reply, classify
 from ..._protocol.scanner import WireError, scan
-from ..._protocol.writer import write_opt, write_query, write_question
+from ..._protocol.writer import write_opt, write_padding, write_query, write_question
 from ..._transport import Exchange
 from ..failure import over_limit
 from ..state import Checking, Lookup
@@ -21,7 +21,7 @@ from .attempts import Ask, Attempt, Way
 
 _MOST_STRAYS_TRACED = 8
 _COOKIE = b"\0\x0a\0\x08strictre"  # RFC 7873 section 4
-_PADDING, _PADDED_TO = b"\0\x0c", 128  # RFC 7830 section 3; RFC 8467 section 4.1
+_PADDED_TO = 128  # bytes (RFC 8467 section 4.1)
 _LARGE_REPLY = 4096  # bytes. Reading one can take milliseconds, so they take turns, and other clients get theirs.
 
 
@@ -32,8 +32,7 @@ def _opt(way: Way) -> bytes:
 
 def _padded_opt(way: Way, question: bytes) -> bytes:
     """So that the length of an encrypted query does not give its name away."""
-    fill = -len(write_query(0, 0, question, _opt(way)) + _PADDING + bytes(2)) % _PADDED_TO
-    options = _COOKIE * way.cookie + _PADDING + fill.to_bytes(2) + bytes(fill)
+    options = _COOKIE * way.cookie + write_padding(len(write_query(0, 0, question, _opt(way))), _PADDED_TO)
     return write_opt(way.edns_size, dnssec_ok=way.dnssec_ok, options=options) if way.edns_size else b""
 
 

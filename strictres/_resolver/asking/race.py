@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import trio
 
-from ..._protocol import limits
 from ..._protocol.addresses import Address
 from ..._protocol.answers import Route
 from ..._protocol.findings import Finding
 from ..._protocol.reasons import Reason
+from .. import waits
 from ..failure import Failure
 from ..state import Lookup
 from .attempts import Ask, Heard, Inquiry
@@ -18,8 +18,6 @@ from .query import Query
 from .roster import Roster, Search
 from .searches import look_up_server
 from .witness import acts_as_resolver, look_for_interception
-
-_LEAST_TCP_WAIT = 1.1  # seconds; a lost SYN is sent again after one
 
 
 async def race(lookup: Lookup, inquiry: Inquiry, on_first_query: Callable[[], None] | None = None) -> Heard:
@@ -53,7 +51,7 @@ async def ask_over_tcp(lookup: Lookup, inquiry: Inquiry, address: Address, reaso
     roster = Roster(lookup, inquiry)
     ask = Ask(address, inquiry.question, roster.first_ask(address).way._replace(tcp=True), reason)
     query = Query(lookup, inquiry.delegation, roster.names.get(address, b""), ask)
-    wait = min(max(4 * roster.servers.patience(address), _LEAST_TCP_WAIT), limits.ZONE_SECONDS)
+    wait = min(max(4 * roster.servers.patience(address), waits.LEAST_FOR_TCP), waits.ZONE)
     try:
         await query.wait_until(query.started + wait)
         query.close(timed_out=True)

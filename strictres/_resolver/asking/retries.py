@@ -7,11 +7,10 @@ little: some servers drop minimised names, some firewalls drop UDP, and some dro
 import math
 
 from ..._protocol.addresses import Address
+from .. import waits
 from .attempts import WITHOUT_EDNS, Ask, Attempt, Question
 
-_WAITS = (0.35, 0.55, 0.6)  # seconds before each retry; all fit in the time for a zone
-_AGAIN, _OVER_TCP, _WITHOUT_EDNS = range(len(_WAITS))
-_SOONEST = 0.1  # for the first, where the server's round trip is known
+_AGAIN, _OVER_TCP, _WITHOUT_EDNS = range(len(waits.RETRIES))
 _SERVERS_RETRIED = 3
 
 
@@ -30,8 +29,8 @@ class Retries:
             return math.inf
         made = self._made.setdefault(address, 0)
         if made == _AGAIN and is_measured:
-            return max(_SOONEST, 2 * patience)
-        return max(_WAITS[made], 1.5 * patience) if made < len(_WAITS) else math.inf
+            return max(waits.SOONEST_RETRY, 2 * patience)
+        return max(waits.RETRIES[made], 1.5 * patience) if made < len(waits.RETRIES) else math.inf
 
     def after(self, attempt: Attempt) -> Ask | None:
         address, question, way = attempt.address, attempt.question, attempt.way._replace(tcp=False)

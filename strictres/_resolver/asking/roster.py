@@ -12,15 +12,14 @@ from ..._protocol.codes import AAAA, DS, HTTPS, A
 from ..._protocol.findings import finding
 from ..._protocol.glue import GlueKind, NameServer
 from ..._protocol.names import Name, ancestors, parent
+from .. import waits
 from ..failure import Failure
 from ..state import Lookup
 from .attempts import USUAL_WAY, WITHOUT_EDNS, Ask, Attempt, Inquiry
 
 ADDRESS_TYPES = {4: A, 6: AAAA}
 
-_ALL_ASKED_WITHIN = 2.0  # seconds, however many addresses there are
 _TCP_ROUND_TRIPS = 3
-_TIME_TO_FAIL = 0.1  # seconds; a forwarder's silence must be told before the question's own time is up
 _SHARE_FOR_DS = 1 / 3  # some forwarders drop that type, and validation may then find another way
 _FEW, _EXPLORE_EVERY = 4, 97  # addresses; queries
 
@@ -69,11 +68,11 @@ class Roster:
 
     def deadline_after(self, first: Attempt) -> float:
         """A forwarder has a whole resolution to do, so it gets all the time that the question has left."""
-        usual = first.started + limits.ZONE_SECONDS
+        usual = first.started + waits.ZONE
         if not self.names_forwarders:
             return usual
         share = _SHARE_FOR_DS if first.question[1] == DS else 1
-        return max(usual, first.started + share * self.time_left() - _TIME_TO_FAIL)
+        return max(usual, first.started + share * self.time_left() - waits.TO_NAME_A_FORWARDER)
 
     def time_left(self) -> float:
         return self._lookup.resolution.started + self.timeout - self._lookup.now()
@@ -84,7 +83,7 @@ class Roster:
 
     def patience(self, attempt: Attempt) -> float:
         """How long to wait before asking another server as well."""
-        patience = min(self.servers.patience(attempt.address), _ALL_ASKED_WITHIN / len(self.names))
+        patience = min(self.servers.patience(attempt.address), waits.ALL_ASKED_WITHIN / len(self.names))
         return patience * _TCP_ROUND_TRIPS if attempt.way.tcp else patience
 
     def next_address(self) -> Address | None:

@@ -8,12 +8,11 @@ from ..._protocol.answers import Delegation
 from ..._protocol.codes import AA, RA, SERVFAIL, SOA
 from ..._protocol.findings import finding
 from ..._protocol.names import ROOT, Name
+from .. import waits
 from ..failure import Failure
 from ..state import Lookup
 from .attempts import USUAL_WAY, Ask, Attempt
 from .query import Query
-
-_WAIT = 0.5  # seconds; the server has only just replied
 
 
 def acts_as_resolver(attempt: Attempt) -> bool:
@@ -53,7 +52,7 @@ async def _ask_for_soa(lookup: Lookup, delegation: Delegation, address: Address,
     except Failure:
         return None
     try:
-        await query.wait_until(query.started + _WAIT)
+        await query.wait_until(query.started + waits.WITNESS)
     finally:
         query.close()
     return query

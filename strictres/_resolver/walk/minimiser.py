@@ -19,6 +19,7 @@ from ..._protocol.names import ROOT, Name, is_below, parent, steps_down
 from ..._protocol.records import split_rdata
 from ..._protocol.replies import Kind
 from ..._protocol.text import name_text
+from .. import waits
 from ..asking.attempts import Heard, Inquiry
 from ..failure import Failure
 from ..state import Lookup
@@ -28,9 +29,6 @@ from .step import take_step
 # Section 2.3: a name with many labels must not cost many queries.
 _MOST_STEPS = 10
 _SINGLE_STEPS = 4
-
-_HURRY_AFTER = 1.5  # seconds
-_LOOK_PAST_SECONDS = 0.5  # a silent zone has taken most of a stub's patience by then
 
 
 class Minimiser:
@@ -93,7 +91,7 @@ class Minimiser:
         """The server that referred to a broken zone may hold a zone below it, and so know the full name."""
         question, self._asked = (self._name, self._type), self._name
         if self._referrer and failure.finding.code in ("lame-server", "unreachable-server"):
-            with contextlib.suppress(Failure), trio.move_on_after(_LOOK_PAST_SECONDS):
+            with contextlib.suppress(Failure), trio.move_on_after(waits.PAST_A_BROKEN_ZONE):
                 result = await take_step(self._lookup, Inquiry(self._referrer, question, question))
                 if is_below(result.zone, broken.zone) if isinstance(result, Delegation) else result.reply.records:
                     return self._referrer, result
@@ -104,7 +102,7 @@ class Minimiser:
         return self._enabled and self._everywhere
 
     def _is_in_a_hurry(self) -> bool:
-        return self._lookup.now() - self._lookup.resolution.started > _HURRY_AFTER
+        return self._lookup.now() - self._lookup.resolution.started > waits.HURRY_AFTER
 
     def _note_name_on_the_way(self, answer: Answer) -> Answer | None:
         self._steps += 1

@@ -1,6 +1,6 @@
 """Learn the root's servers from the hints (RFC 9609). It runs beside a resolution, and can neither delay nor fail one.
 
-The set expires with its TTL, and the next one comes from the hints again (section 3), so a forged one wears off.
+The set expires with its TTL, and the next one comes from the hints again (section 3.1), so a forged one wears off.
 """
 
 import trio

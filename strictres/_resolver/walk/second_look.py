@@ -16,12 +16,10 @@ from ..._protocol.addresses import Address
 from ..._protocol.answers import Answer, Delegation
 from ..._protocol.codes import AAAA, DNSKEY, DS, NS, A
 from ..._protocol.names import ROOT, Name, ancestors, parent
-from .. import holds
+from .. import holds, waits
 from ..failure import Failure, Suspect
 from ..state import Lookup
 
-_OVER_BY = 4.6  # seconds after the question, while a stub still waits
-_LEAST_TIME = 1.0
 _LEAST_AGE = limits.FIRST_FAILURE_HOLD  # what is younger is as good as new
 
 
@@ -44,7 +42,9 @@ async def after(lookup: Lookup, failure: Failure, again: Callable[[], Awaitable[
     answer = None
     try:
         if doubts:
-            with trio.move_on_after(max(_LEAST_TIME, resolution.started + _OVER_BY - lookup.now())):
+            with trio.move_on_after(
+                max(waits.LEAST_SECOND_LOOK, resolution.started + waits.SECOND_LOOK_ENDS - lookup.now())
+            ):
                 answer = await again()
     except Failure as second:
         if second.trouble is Trouble.REFERRAL or second.finding.code == "dnssec-bogus":

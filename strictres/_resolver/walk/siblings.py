@@ -5,13 +5,13 @@ import trio
 from ..._protocol.codes import AAAA, CNAME, HTTPS, A
 from ..._protocol.names import Name, is_within
 from ..._protocol.replies import Kind
+from .. import waits
 from ..asking.attempts import Heard, Inquiry
 from ..flights import Flight
 from ..state import Lookup
 
 _BROWSER_TYPES = (A, AAAA, HTTPS)
 _ALIASES_IN_A_ROW = 6  # two names' worth
-_LONGEST_WAIT = 0.3  # seconds; a server may drop just that type
 _ZONES_COUNTED = 512
 
 
@@ -30,7 +30,7 @@ def worth_waiting_for(lookup: Lookup, inquiry: Inquiry, passes_cd: bool) -> Flig
 async def alias_from(leader: Flight, lookup: Lookup, inquiry: Inquiry) -> Heard | None:
     if lookup.tracer:
         lookup.tracer.cache_hit(*leader.question, "in-flight")
-    with trio.move_on_after(_LONGEST_WAIT):
+    with trio.move_on_after(waits.ANOTHER_TYPE):
         await leader.wait(lookup.flight)
     heard = leader.outcome.result if leader.outcome else None
     if not (isinstance(heard, Heard) and heard.question[0] == inquiry.question[0]):

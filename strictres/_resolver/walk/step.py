@@ -16,7 +16,7 @@ from ..._protocol.answers import PUBLIC_ROUTES, Delegation, Route
 from ..._protocol.codes import NS
 from ..._protocol.findings import Finding
 from ..._protocol.names import is_within
-from .. import holds, referrals
+from .. import holds, referrals, waits
 from ..asking.attempts import Heard, Inquiry
 from ..asking.faults import ring_through
 from ..asking.race import race
@@ -24,8 +24,6 @@ from ..failure import Failure
 from ..flights import Flight
 from ..state import Checking, Lookup
 from . import siblings
-
-_WAIT_FOR_ANOTHER_NAME = 1.0  # its failure may not hold for this one, which then needs time for a race of its own
 
 
 class _Landing(NamedTuple):
@@ -93,7 +91,7 @@ async def take_step(
 async def _join(leader: Flight, lookup: Lookup, inquiry: Inquiry) -> Heard | Delegation | None:
     if lookup.tracer:
         lookup.tracer.joined(inquiry.question, inquiry.delegation.zone, same_question=leader.owner is lookup.resolution)
-    with trio.move_on_after(math.inf if leader.question == inquiry.full_question else _WAIT_FOR_ANOTHER_NAME):
+    with trio.move_on_after(math.inf if leader.question == inquiry.full_question else waits.ANOTHER_NAME):
         await leader.wait(lookup.flight)
     landing: _Landing | None = leader.outcome
     if landing is None or not (leader.question == inquiry.full_question or _holds_for(inquiry, landing.result)):

@@ -26,10 +26,12 @@ class Actions:
         self,
         responder: Responder,
         table: counters.Counters,
+        endpoints: list[str],
         reload: Callable[[], Awaitable[Result]],
         after_reload: Callable[[], None],
     ) -> None:
         self._responder, self._table, self._reload, self._after_reload = responder, table, reload, after_reload
+        self._endpoints = endpoints  # as they were bound, which no reload changes
         self._version = version("strictres")
 
     async def carry_out(self, order: Order) -> Result:
@@ -81,7 +83,7 @@ class Actions:
         return {
             "version": self._version,
             "uptime": round(time.monotonic() - table.started),
-            "listen": list(site.settings.listen),
+            "listen": self._endpoints,
             "glue": settings.glue,
             "dnssec": settings.dnssec,
             "queries": int(hits + table.replies(counters.OTHER_REPLIES)),

@@ -16,7 +16,9 @@ def describe(name: Name, engine: Engine) -> dict[str, Any]:
     now, (answers, holds) = engine.clock.now(), engine.remembered(name)
     local = [answer for rdtype in (A, AAAA) if (answer := engine.policy.local.answer(name, rdtype))]
     delegation = next(filter(None, map(engine.delegation, ancestors(name))))
+    known = engine.recall(name, A, validate=False)
     return {
+        "blocked": known.blocked.message if known and known.blocked else None,
         "answers": [_answer(answer, now) for answer in local or answers],
         "delegation": _delegation(delegation, engine),
         "held": [hold.finding.to_dict() | {"seconds_left": round(hold.ends - now)} for hold in holds],
