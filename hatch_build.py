@@ -13,7 +13,7 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 _SETUP = """
 from mypyc.build import mypycify
 from setuptools import setup
-extensions = mypycify({modules!r}, opt_level="1", debug_level="0", group_name="strictres._compiled")
+extensions = mypycify({modules!r}, opt_level="3", debug_level="0", group_name="strictres._compiled")
 setup(name="strictres", packages=[], ext_modules=extensions)
 """
 

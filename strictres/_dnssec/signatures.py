@@ -1,8 +1,9 @@
 """Check the RRSIGs on one record set (RFC 4035 section 5.3)."""
 
+import functools
 import struct
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import trio
 
@@ -16,12 +17,12 @@ from .crypto import ALGORITHMS, verifies
 from .keys import KeyRing
 from .verdicts import Bogus, TooMuchWork, Work
 
-SIGNATURE_HEAD = struct.Struct("!HBBIIIH")
-_CHECKS_BETWEEN_YIELDS = 4
+SIGNATURE_HEAD: Final = struct.Struct("!HBBIIIH")
+_CHECKS_BETWEEN_YIELDS: Final = 4
 
 # Of several bad signatures, the one that came closest to being right says most.
-_CAUSES = ("bad-signature", "expired", "not-yet-valid", "key-missing")
-_SIGN_WITH_THEM = "its operator must publish that key on every server, or sign with another"
+_CAUSES: Final = ("bad-signature", "expired", "not-yet-valid", "key-missing")
+_SIGN_WITH_THEM: Final = "its operator must publish that key on every server, or sign with another"
 
 
 class Signature(NamedTuple):
@@ -43,6 +44,9 @@ class Signature(NamedTuple):
         return cls._make((*SIGNATURE_HEAD.unpack_from(rdata), rdata[start : end + 1].lower(), rdata[end + 1 :]))
 
 
+_read_signature: Final = functools.lru_cache(maxsize=64)(Signature.from_rdata)  # validation looks at each several times
+
+
 class Verified(NamedTuple):
     tag: int
     ttl: int  # how long the signature vouches for the records
@@ -50,7 +54,7 @@ class Verified(NamedTuple):
 
 
 def signatures_of(rrset: RRset) -> list[Signature]:
-    return [Signature.from_rdata(rdata) for rdata in rrset.signatures]
+    return [_read_signature(rdata) for rdata in rrset.signatures]
 
 
 def label_count(owner: Name) -> int:

@@ -1,6 +1,7 @@
 """Records, aliases and denials. All that is known of one name lies together, so that newer news can outdate older."""
 
 from collections.abc import Callable
+from typing import Final
 
 from .._protocol import limits
 from .._protocol.answers import Answer, Security
@@ -11,13 +12,13 @@ from .sizes import answer_size
 from .store import Store
 
 # Pseudo-types, under which the resolver keeps notes of its own.
-CHAIN_LINK = -1  # the validated DS, or its denial, which may have come with a referral
-NO_CUT = -2  # minimisation found no zone cut at this name
+CHAIN_LINK: Final = -1  # the validated DS, or its denial, which may have come with a referral
+NO_CUT: Final = -2  # minimisation found no zone cut at this name
 
 # Types that a CNAME says nothing about: they stand beside it, or at a zone cut where some put one anyway.
-_BESIDE_ALIAS = frozenset({CNAME, ANY, RRSIG, NSEC, DS, DNSKEY, NS, SOA, CHAIN_LINK, NO_CUT})
-_MOST_TYPES = 24  # of one name; storing one more costs time in proportion
-_NODE_BYTES = 440
+_BESIDE_ALIAS: Final = frozenset({CNAME, ANY, RRSIG, NSEC, DS, DNSKEY, NS, SOA, CHAIN_LINK, NO_CUT})
+_MOST_TYPES: Final = 24  # of one name; storing one more costs time in proportion
+_NODE_BYTES: Final = 440
 
 _Node = dict[int, Answer]  # by type, oldest first
 

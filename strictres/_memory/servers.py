@@ -2,24 +2,25 @@
 
 import math
 from collections.abc import Callable
+from typing import Final
 
 from .._protocol.addresses import Address, family
 from .._protocol.names import Name
 from .store import Store
 
-_MEMORY_SECONDS = 900  # then a server is new again, so one that has mended or come closer gets its chance
-_SILENT_SECONDS = 60  # then it gets the whole wait again, since it may have come back slow
-_ENTRY_BYTES = 640
+_MEMORY_SECONDS: Final = 900  # then a server is new again, so one that has mended or come closer gets its chance
+_SILENT_SECONDS: Final = 60  # then it gets the whole wait again, since it may have come back slow
+_ENTRY_BYTES: Final = 640
 
-_FIRST_PATIENCE = 0.1
+_FIRST_PATIENCE: Final = 0.1
 _LEAST_PATIENCE, _MOST_PATIENCE = 0.02, 0.8
 
 # Ranks are in seconds of round trip. An unknown server beats a slow one, so that the fast ones are found.
-_UNKNOWN_RANK = 0.06
-_FAMILY_PENALTY = 0.03
-_MISS_PENALTY = 0.25
-_FAILING_PENALTY = 5.0
-_MOST_FAILED_ZONES = 4
+_UNKNOWN_RANK: Final = 0.06
+_FAMILY_PENALTY: Final = 0.03
+_MISS_PENALTY: Final = 0.25
+_FAILING_PENALTY: Final = 5.0
+_MOST_FAILED_ZONES: Final = 4
 
 
 class _Server:

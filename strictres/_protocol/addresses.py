@@ -3,13 +3,14 @@
 import socket
 from collections.abc import Iterable
 from ipaddress import ip_address, ip_network
+from typing import Final
 
 # An IP address as text. A port other than 53 follows a '#', as dig prints it.
 # A forwarder over TLS has its port and then the name that it must prove, as in 192.0.2.1#853(dns.example).
 Address = str
 
-DNS_PORT = 53
-_MAPPED_PREFIX = bytes(10) + b"\xff\xff"
+DNS_PORT: Final = 53
+_MAPPED_PREFIX: Final = bytes(10) + b"\xff\xff"
 
 
 def from_rdata(rdata: bytes) -> Address:
@@ -67,10 +68,16 @@ class Networks:
         return False
 
 
-LOOPBACK = ("127.0.0.0/8", "::1/128")
-_THIS_LINK = ("0.0.0.0/8", "::/128", "169.254.0.0/16", "fe80::/10")
+LOOPBACK: Final = ("127.0.0.0/8", "::1/128")
+_THIS_LINK: Final = ("0.0.0.0/8", "::/128", "169.254.0.0/16", "fe80::/10")
 
 # A zone must not be able to aim the resolver at its own host or link, or at a whole group of hosts.
-NEVER_QUERIED = Networks((*LOOPBACK, *_THIS_LINK, "224.0.0.0/4", "ff00::/8", "255.255.255.255/32"))
-SITE_LOCAL = ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "100.64.0.0/10", "fc00::/7")  # RFC 1918, 6598 and 4193
-PRIVATE = Networks((*LOOPBACK, *_THIS_LINK, *SITE_LOCAL))
+NEVER_QUERIED: Final = Networks((*LOOPBACK, *_THIS_LINK, "224.0.0.0/4", "ff00::/8", "255.255.255.255/32"))
+SITE_LOCAL: Final = (
+    "10.0.0.0/8",
+    "172.16.0.0/12",
+    "192.168.0.0/16",
+    "100.64.0.0/10",
+    "fc00::/7",
+)  # RFC 1918, 6598 and 4193
+PRIVATE: Final = Networks((*LOOPBACK, *_THIS_LINK, *SITE_LOCAL))

@@ -2,7 +2,7 @@
 
 import math
 from enum import IntEnum, StrEnum
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from . import limits
 from .addresses import Address, from_rdata
@@ -13,7 +13,7 @@ from .names import Name
 from .records import RRset
 from .replies import Kind, Reply
 
-_REFRESH_SHARE = 0.1  # a record that is asked for in the last tenth of its life counts as popular
+_REFRESH_SHARE: Final = 0.1  # a record that is asked for in the last tenth of its life counts as popular
 
 
 class Security(StrEnum):
@@ -94,7 +94,7 @@ class Route(StrEnum):
     FORWARD = "forward"
 
 
-PUBLIC_ROUTES = (Route.REFERRAL, Route.HINTS)  # the others lead to the user's own servers
+PUBLIC_ROUTES: Final = (Route.REFERRAL, Route.HINTS)  # the others lead to the user's own servers
 
 
 class Delegation(NamedTuple):

@@ -1,55 +1,57 @@
 """The numbers of the DNS, as plain integers: dnspython's enumerations are slow to import and to compare."""
 
-IN = 1
+from typing import Final
+
+IN: Final = 1
 
 # Record types.
-A = 1
-NS = 2
-CNAME = 5
-SOA = 6
-PTR = 12
-HINFO = 13
-MX = 15
-AAAA = 28
-DNAME = 39
-OPT = 41
-DS = 43
-RRSIG = 46
-NSEC = 47
-DNSKEY = 48
-NSEC3 = 50
-SVCB = 64
-HTTPS = 65
-NXNAME = 128  # RFC 9824
-IXFR = 251
-AXFR = 252
-ANY = 255
+A: Final = 1
+NS: Final = 2
+CNAME: Final = 5
+SOA: Final = 6
+PTR: Final = 12
+HINFO: Final = 13
+MX: Final = 15
+AAAA: Final = 28
+DNAME: Final = 39
+OPT: Final = 41
+DS: Final = 43
+RRSIG: Final = 46
+NSEC: Final = 47
+DNSKEY: Final = 48
+NSEC3: Final = 50
+SVCB: Final = 64
+HTTPS: Final = 65
+NXNAME: Final = 128  # RFC 9824
+IXFR: Final = 251
+AXFR: Final = 252
+ANY: Final = 255
 
 # Header flags.
-QR = 0x8000
-OPCODE = 0x7800
-AA = 0x0400
-TC = 0x0200
-RD = 0x0100
-RA = 0x0080
-AD = 0x0020
-CD = 0x0010
-RCODE = 0x000F
+QR: Final = 0x8000
+OPCODE: Final = 0x7800
+AA: Final = 0x0400
+TC: Final = 0x0200
+RD: Final = 0x0100
+RA: Final = 0x0080
+AD: Final = 0x0020
+CD: Final = 0x0010
+RCODE: Final = 0x000F
 
 # EDNS.
-DO = 0x8000
-PADDING = 12
-EXTENDED_ERROR = 15
+DO: Final = 0x8000
+PADDING: Final = 12
+EXTENDED_ERROR: Final = 15
 
 # Response codes.
-NOERROR = 0
-FORMERR = 1
-SERVFAIL = 2
-NXDOMAIN = 3
-NOTIMP = 4
-REFUSED = 5
-YXDOMAIN = 6
-BADVERS = 16
+NOERROR: Final = 0
+FORMERR: Final = 1
+SERVFAIL: Final = 2
+NXDOMAIN: Final = 3
+NOTIMP: Final = 4
+REFUSED: Final = 5
+YXDOMAIN: Final = 6
+BADVERS: Final = 16
 
 
 def is_resolvable(rdtype: int) -> bool:

@@ -1,12 +1,13 @@
 """Domain names in lower-case, uncompressed wire form, which compare and hash as plain bytes."""
 
 from collections.abc import Container, Iterator
+from typing import Final
 
 Name = bytes
 
-ROOT: Name = b"\0"
-WILDCARD = b"\1*"
-LONGEST_NAME = 255
+ROOT: Final[Name] = b"\0"
+WILDCARD: Final = b"\1*"
+LONGEST_NAME: Final = 255
 
 
 def parent(name: Name) -> Name:

@@ -1,6 +1,6 @@
 """Record sets with opaque rdata, and where names lie inside that rdata."""
 
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from .codes import AAAA, CNAME, DNAME, MX, NS, NSEC, PTR, RRSIG, SOA, A
 from .names import Name
@@ -17,12 +17,14 @@ class RRset(NamedTuple):
 
 
 # The fields of rdata. A positive number stands for that many bytes.
-NAME, STRING, REST = -1, -2, -3
+NAME: Final = -1
+STRING: Final = -2
+REST: Final = -3
 
-ONE_NAME = (NAME,)
+ONE_NAME: Final = (NAME,)
 
 # Every type whose names may arrive compressed (RFC 3597 section 4), and the two address types.
-LAYOUTS: dict[int, tuple[int, ...]] = {
+LAYOUTS: Final[dict[int, tuple[int, ...]]] = {
     A: (4,),
     AAAA: (16,),
     **dict.fromkeys((NS, 3, 4, CNAME, 7, 8, 9, PTR, DNAME), ONE_NAME),  # also MD, MF, MB, MG, MR

@@ -1,7 +1,7 @@
 """Decide what a reply says, and keep only the records that say it."""
 
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from . import limits
 from .codes import AA, AAAA, ANY, CNAME, DNAME, DS, NOERROR, NS, NSEC, NSEC3, NXDOMAIN, RA, RD, RRSIG, SOA, YXDOMAIN, A
@@ -24,7 +24,7 @@ class Kind(StrEnum):
     MALFORMED = "malformed"
 
 
-USELESS = frozenset({Kind.ERROR, Kind.LAME, Kind.MALFORMED})
+USELESS: Final = frozenset({Kind.ERROR, Kind.LAME, Kind.MALFORMED})
 
 
 class Reply(NamedTuple):

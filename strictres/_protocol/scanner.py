@@ -4,23 +4,25 @@ One bad record does not spoil the message: it is left out, and listed in `Messag
 """
 
 import struct
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from .codes import AA, AAAA, IN, NS, NSEC, NSEC3, OPT, RCODE, RRSIG, A
 from .names import LONGEST_NAME, ROOT, Name
 from .records import LAYOUTS, NAME, ONE_NAME, REST, STRING, RRset
 
-HEADER = struct.Struct("!6H")
-QUESTION_TAIL = struct.Struct("!2H")
-RECORD_HEAD = struct.Struct("!2HIH")
+HEADER: Final = struct.Struct("!6H")
+QUESTION_TAIL: Final = struct.Struct("!2H")
+RECORD_HEAD: Final = struct.Struct("!2HIH")
 
-ANSWER, AUTHORITY, ADDITIONAL = range(3)
-_RECORD_HEAD_SIZE = RECORD_HEAD.size
-_unpack_record_head = RECORD_HEAD.unpack_from
-_PROOFS = (NSEC, NSEC3)
-_ADDRESS_SIZES = {A: 4, AAAA: 16}
-_MOST_POINTERS = 127  # one for each label of the longest name
-_MOST_DAMAGED = 16  # each can cost a scan of the whole message
+ANSWER: Final = 0
+AUTHORITY: Final = 1
+ADDITIONAL: Final = 2
+_RECORD_HEAD_SIZE: Final = RECORD_HEAD.size
+_unpack_record_head: Final = RECORD_HEAD.unpack_from
+_PROOFS: Final = (NSEC, NSEC3)
+_ADDRESS_SIZES: Final = {A: 4, AAAA: 16}
+_MOST_POINTERS: Final = 127  # one for each label of the longest name
+_MOST_DAMAGED: Final = 16  # each can cost a scan of the whole message
 
 Section = dict[tuple[Name, int], RRset]
 

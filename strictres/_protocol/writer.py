@@ -1,6 +1,7 @@
 """Write queries and replies."""
 
 from collections.abc import Iterable
+from typing import Final
 
 from .codes import CNAME, DO, EXTENDED_ERROR, IN, MX, NS, OPT, PADDING, PTR, RRSIG, SOA
 from .limits import EDNS_SIZE
@@ -8,9 +9,9 @@ from .names import ROOT, Name
 from .records import RRset, split_rdata
 from .scanner import HEADER, QUESTION_TAIL, RECORD_HEAD
 
-_COMPRESSIBLE = {NS, CNAME, SOA, PTR, MX}  # only types that every reader knows (RFC 3597 section 4)
-_FARTHEST_POINTER = 0x3FFF
-OPT_SIZE = len(ROOT) + RECORD_HEAD.size
+_COMPRESSIBLE: Final = {NS, CNAME, SOA, PTR, MX}  # only types that every reader knows (RFC 3597 section 4)
+_FARTHEST_POINTER: Final = 0x3FFF
+OPT_SIZE: Final = len(ROOT) + RECORD_HEAD.size
 
 
 def write_question(name: Name, rdtype: int) -> bytes:

@@ -1,7 +1,9 @@
 """The budget for queries that are sent only to save time."""
 
-_A_SECOND = 500  # every query draws on it, so a resolver that sends this many has none to spare
-_BURST = 100
+from typing import Final
+
+_A_SECOND: Final = 500  # every query draws on it, so a resolver that sends this many has none to spare
+_BURST: Final = 100
 
 
 class Allowance:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Awaitable, Callable, Collection
 from enum import IntEnum
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Final, NamedTuple
 
 import trio
 
@@ -26,7 +26,7 @@ from .own_side import OwnSide
 if TYPE_CHECKING:
     from .tracer import Tracer
 
-_SPARE_QUERIES = limits.QUERIES // 2  # a question that has needed more keeps the rest for what it must ask
+_SPARE_QUERIES: Final = limits.QUERIES // 2  # a question that has needed more keeps the rest for what it must ask
 
 
 class Meter:

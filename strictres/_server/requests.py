@@ -1,6 +1,6 @@
 """Read a client's query, and find what is wrong with the odd ones (RFC 8906)."""
 
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from .._protocol import limits
 from .._protocol.codes import (
@@ -25,7 +25,7 @@ from .._protocol.codes import (
 from .._protocol.names import Name
 from .._protocol.scanner import HEADER, QUESTION_TAIL, BrokenOpt, Message, WireError, edns_options, scan
 
-LARGEST_QUERY = 4096  # an honest one is a tenth of that, and scanning costs by the byte
+LARGEST_QUERY: Final = 4096  # an honest one is a tenth of that, and scanning costs by the byte
 
 
 class Request(NamedTuple):

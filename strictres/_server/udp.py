@@ -6,14 +6,15 @@ waking a client on another core costs more than all the rest of a cached reply.
 
 import functools
 import socket
+from typing import Final
 
 import trio
 
 from .bursts import BURST, Peer, bursts_for
 from .responder import Responder
 
-_TURN = 256  # repeats in a row; then resolutions and TCP clients get their turn
-_WEIGHT = 4  # of a query that is no repeat
+_TURN: Final = 256  # repeats in a row; then resolutions and TCP clients get their turn
+_WEIGHT: Final = 4  # of a query that is no repeat
 
 
 class UdpServer:

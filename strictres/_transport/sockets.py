@@ -1,6 +1,7 @@
 """Real sockets. Plain non-blocking ones, since trio's wrappers cost more than the system calls do."""
 
 import socket
+from typing import Final
 
 from trio.lowlevel import wait_readable
 
@@ -9,8 +10,8 @@ from .._protocol.limits import TCP_SIZE
 from . import Exchange, socket_address
 from .streams import Connections, Stream
 
-_NON_BLOCKING: int = getattr(socket, "SOCK_NONBLOCK", 0)  # saves a system call, where there is such a flag
-_DATAGRAM = socket.SOCK_DGRAM | _NON_BLOCKING
+_NON_BLOCKING: Final[int] = getattr(socket, "SOCK_NONBLOCK", 0)  # saves a system call, where there is such a flag
+_DATAGRAM: Final = socket.SOCK_DGRAM | _NON_BLOCKING
 
 
 class SocketTransport:

@@ -1,7 +1,7 @@
 """What is to be asked, and what came of asking it."""
 
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from ..._errors import reason
 from ..._protocol import limits
@@ -38,8 +38,8 @@ class Way(NamedTuple):
     cookie: bool = False  # with this option; both only for audits
 
 
-USUAL_WAY = Way(dnssec_ok=True)  # even with validation off, since a client may validate (RFC 4035 section 3.2.1)
-WITHOUT_EDNS = Way(edns_size=0)
+USUAL_WAY: Final = Way(dnssec_ok=True)  # even with validation off, since a client may validate (RFC 4035 section 3.2.1)
+WITHOUT_EDNS: Final = Way(edns_size=0)
 
 
 class Ask(NamedTuple):

@@ -2,6 +2,7 @@
 
 import functools
 import os
+from typing import Final
 
 import trio
 
@@ -19,10 +20,12 @@ from ..failure import over_limit
 from ..state import Checking, Lookup
 from .attempts import Ask, Attempt, Way
 
-_MOST_STRAYS_TRACED = 8
-_COOKIE = b"\0\x0a\0\x08strictre"  # RFC 7873 section 4
-_PADDED_TO = 128  # bytes (RFC 8467 section 4.1)
-_LARGE_REPLY = 4096  # bytes. Reading one can take milliseconds, so they take turns, and other clients get theirs.
+_MOST_STRAYS_TRACED: Final = 8
+_COOKIE: Final = b"\0\x0a\0\x08strictre"  # RFC 7873 section 4
+_PADDED_TO: Final = 128  # bytes (RFC 8467 section 4.1)
+_LARGE_REPLY: Final = (
+    4096  # bytes. Reading one can take milliseconds, so they take turns, and other clients get theirs.
+)
 
 
 @functools.cache

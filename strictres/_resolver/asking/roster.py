@@ -3,7 +3,7 @@
 import zlib
 from collections import Counter
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from ..._protocol import addresses, limits
 from ..._protocol.addresses import Address
@@ -17,10 +17,10 @@ from ..failure import Failure
 from ..state import Lookup
 from .attempts import USUAL_WAY, WITHOUT_EDNS, Ask, Attempt, Inquiry
 
-ADDRESS_TYPES = {4: A, 6: AAAA}
+ADDRESS_TYPES: Final = {4: A, 6: AAAA}
 
-_TCP_ROUND_TRIPS = 3
-_SHARE_FOR_DS = 1 / 3  # some forwarders drop that type, and validation may then find another way
+_TCP_ROUND_TRIPS: Final = 3
+_SHARE_FOR_DS: Final = 1 / 3  # some forwarders drop that type, and validation may then find another way
 _FEW, _EXPLORE_EVERY = 4, 97  # addresses; queries
 
 

@@ -1,5 +1,7 @@
 """An alias holds for every type. So where one is likely, the first of a browser's three questions finds it for all."""
 
+from typing import Final
+
 import trio
 
 from ..._protocol.codes import AAAA, CNAME, HTTPS, A
@@ -10,9 +12,9 @@ from ..asking.attempts import Heard, Inquiry
 from ..flights import Flight
 from ..state import Lookup
 
-_BROWSER_TYPES = (A, AAAA, HTTPS)
-_ALIASES_IN_A_ROW = 6  # two names' worth
-_ZONES_COUNTED = 512
+_BROWSER_TYPES: Final = (A, AAAA, HTTPS)
+_ALIASES_IN_A_ROW: Final = 6  # two names' worth
+_ZONES_COUNTED: Final = 512
 
 
 def worth_waiting_for(lookup: Lookup, inquiry: Inquiry, passes_cd: bool) -> Flight | None:
