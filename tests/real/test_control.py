@@ -6,16 +6,18 @@ import signal
 import socket
 import stat
 import tempfile
-import time
 from pathlib import Path
 
 import pytest
 
+from strictres._server.worker import RELOADED
 from tests.support import quirks
 from tests.support.bridge import serve_world
-from tests.support.lab import STRICTRES, wait_for
+from tests.support.lab import PATIENCE, STRICTRES, wait_for
 from tests.support.stub import says
 from tests.support.world import *
+
+TRIES = 60  # the kernel picks a worker at random, and this many miss one of three once in ten billion runs
 
 
 @pytest.fixture
@@ -30,7 +32,7 @@ def control(cli, path):
 
 
 def all_say(lab, name):
-    return {says(lab.ask(name)) for _ in range(30)}
+    return {says(lab.ask(name)) for _ in range(TRIES)}
 
 
 @pytest.mark.parametrize("workers", [1, 3])
@@ -41,12 +43,17 @@ def test_each_command_reaches_every_worker(lab, path, control, workers):
     assert (all_say(lab, "www.foo.test"), all_say(lab, "www.lame.example")) == ({GOOD}, {"SERVFAIL"})
 
     status = control("status", "--json").json
-    assert (status["queries"], len({worker["pid"] for worker in status["workers"]})) == (60, workers)
+    assert (status["queries"], len({worker["pid"] for worker in status["workers"]})) == (2 * TRIES, workers)
     for worker in control("lookup", "www.foo.test", "--json").json["workers"]:
         assert [(answer["type"], answer["data"]) for answer in worker["answers"]] == [("A", [GOOD])]
         assert worker["delegation"]["zone"] == "foo.test."
         assert any(server["milliseconds"] for server in worker["delegation"]["servers"])
-    assert "held for" in control("lookup", "www.lame.example").out
+
+    def is_held():  # a hold lasts only seconds, so each look follows a failure
+        lab.ask("www.lame.example")
+        return "held for" in control("lookup", "www.lame.example").out
+
+    assert wait_for(is_held, "a hold")
     (found,) = control("findings", "--json").json["zones"]["lame.example."]
     assert (found["code"], found["count"] >= workers) == ("lame-server", True)
     assert "cached" in control("trace", "www.foo.test").out
@@ -79,7 +86,7 @@ def test_reload_keeps_the_cache_and_reports_bad_settings(lab, path, cli, workers
     assert (all_say(lab, "nas.lan"), all_say(lab, "www.foo.test")) == ({"10.0.0.2"}, {GOOD})
 
     if workers > 1:  # a replacement has the new settings too
-        time.sleep(0.5)
+        server.wait_until_it_takes(RELOADED)
         for worker in cli("control", "--config", config, "status", "--json").json["workers"]:
             os.kill(worker["pid"], signal.SIGKILL)
         assert all_say(lab, "nas.lan") == {"10.0.0.2"}
@@ -139,7 +146,7 @@ def test_the_socket_is_never_taken_from_another_and_is_cleared_away(lab, path, c
     assert "has ended" in control("status").err
     second = lab.serve("--demo", "--control", path)
     second.terminate()
-    assert (second.wait(10), path.exists()) == (0, False)
+    assert (second.wait(PATIENCE), path.exists()) == (0, False)
 
 
 @pytest.mark.parametrize("words", [[], ["flsh", "a.test"], ["flush"], ["status", "x"], ["trace"], ["flush", "a..b"]])

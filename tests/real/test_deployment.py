@@ -8,11 +8,12 @@ from pathlib import Path
 
 from tests.support.bridge import serve_world
 from tests.support.commands import CHECKOUT
-from tests.support.lab import wait_for
+from tests.support.lab import PATIENCE, wait_for
 from tests.support.stub import says
 from tests.support.world import *
 
 DEPLOY = CHECKOUT / "deploy"
+PORTS = (5301, 5302, 5303)  # those in dnsdist.conf
 
 
 def test_the_unit_passes_systemd_analyze_and_is_hardened(lab):
@@ -29,7 +30,7 @@ def test_the_unit_passes_systemd_analyze_and_is_hardened(lab):
 def test_the_sample_configuration_serves_and_readiness_is_notified(lab):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(os.fspath(lab.folder / "notify"))
-        systemd.settimeout(30)
+        systemd.settimeout(PATIENCE)
         lab.serve("--demo", "--config", DEPLOY / "strictres.toml", env={"NOTIFY_SOCKET": systemd.getsockname()})
         assert (systemd.recv(100), says(lab.ask("www.signed.example"))) == (b"READY=1", GOOD)
 
@@ -37,7 +38,9 @@ def test_the_sample_configuration_serves_and_readiness_is_notified(lab):
 def test_behind_dnsdist_caches_do_not_overlap_and_answers_outlast_an_instance(lab):
     world = foo_world(address("*.foo.test", GOOD))
     flags = serve_world(lab, world)
-    instances = [lab.serve(*flags, "--listen", f"127.0.0.1:{port}") for port in (5301, 5302, 5303)]
+    instances = [lab.serve(*flags, "--listen", f"127.0.0.1:{port}") for port in PORTS]
+    for port in PORTS:  # dnsdist gives its first health check only a second
+        lab.ask("localhost", port=port)
     dnsdist = lab.start("dnsdist", "--supervised", "--disable-syslog", "-C", DEPLOY / "dnsdist.conf")
     dnsdist.wait_for_log("as 'up'", 3)
     wait_for(lab.is_listening, "dnsdist")
@@ -51,9 +54,11 @@ def test_behind_dnsdist_caches_do_not_overlap_and_answers_outlast_an_instance(la
     load = lab.start(
         "dnsperf", "-s", "127.0.0.1", "-d", lab.write("names", " A\n".join(names) + " A\n"), "-l", 6, "-Q", 200, "-t", 1
     )
+    is_down = f"{PORTS[0]} as 'down'"
+    earlier = dnsdist.log.count(is_down)  # one late health check is enough for that
     instances[0].stop()
-    dnsdist.wait_for_log("as 'down'")
+    dnsdist.wait_for_log(is_down, earlier + 1)
     assert {says(lab.ask(name)) for name in names} == {GOOD}
-    load.wait(20)
+    load.wait(PATIENCE)
     completed = re.search(r"Queries completed: +\d+ \(([\d.]+)%", load.log)
     assert (float(completed[1]) > 70, bool(re.search(r"NOERROR \d+ \(100.00%\)", load.log))) == (True, True)

@@ -13,7 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support import quirks
 from tests.support.bridge import serve_world
-from tests.support.lab import STRICTRES, wait_for
+from tests.support.lab import PATIENCE, STRICTRES, wait_for
 from tests.support.stub import query, says
 from tests.support.world import *
 
@@ -71,6 +71,7 @@ def test_rfc2181_4_1_on_a_wildcard_replies_leave_from_the_address_that_was_asked
 
 def test_rfc7766_pipelined_replies_come_as_they_are_ready_and_after_a_half_close(lab):
     lab.serve(*serve_world(lab, slow_world()))
+    lab.ask("www.foo.test")  # so that the order does not depend on how long its walk takes
     sock = lab.connect()
     frames = frame("a.slow.example") + frame("www.foo.test") * 100
     sock.sendall(frames[:1])
@@ -82,7 +83,7 @@ def test_rfc7766_pipelined_replies_come_as_they_are_ready_and_after_a_half_close
 
 
 def test_rfc7766_idle_and_trickling_clients_time_out_but_waiting_ones_do_not(lab):
-    lab.serve(*serve_world(lab, slow_world()), "--tcp-idle-timeout", "0.4")
+    lab.serve(*serve_world(lab, slow_world()), "--tcp-idle-timeout", "0.8")  # less than the slow reply takes
     idle, trickling, waiting = lab.connect(), lab.connect(), lab.connect()
     waiting.sendall(frame("a.slow.example"))
     with pytest.raises(ConnectionError):
@@ -110,6 +111,7 @@ def test_no_packet_stops_the_server(lab):
             udp.send(junk)
             with lab.connect() as tcp:
                 tcp.sendall(len(junk).to_bytes(2) + junk)
+        assert says(lab.ask("localhost")) == "127.0.0.1"  # or else the junk could fill the socket, and be dropped
     assert (says(lab.ask("www.bar.test")), "internal error" in server.log) == (GOOD, False)
 
 
@@ -119,7 +121,7 @@ def test_sighup_reloads_and_flushes_and_keeps_the_old_settings_if_the_new_are_ba
     server = lab.serve(*serve_world(lab, world), "--config", config, "--workers", workers)
 
     def all_say(name, expected):
-        return all(says(lab.ask(name)) == expected for _ in range(20))
+        return all(says(lab.ask(name)) == expected for _ in range(40))
 
     assert all_say("www.foo.test", GOOD)
     world.change("foo.test", address("www.foo.test", WRONG))
@@ -139,12 +141,14 @@ def test_sigterm_drains_and_exits_0(lab, workers):
     world = slow_world()
     server = lab.serve(*serve_world(lab, world), "--workers", workers)
     udp, tcp, idle = lab.connect(kind=socket.SOCK_DGRAM), lab.connect(), lab.connect()
+    idle.sendall(frame("localhost"))
+    assert read_reply(idle) == "127.0.0.1"  # a connection that its worker had yet to accept would be reset
     udp.send(query("a.slow.example").to_wire())
     tcp.sendall(frame("b.slow.example"))
     wait_for(lambda: len({ask.name for ask in world.asked_at(NS3)}) == 2, "both resolutions")
     server.terminate()
     assert (says(dns.message.from_wire(udp.recv(512))), read_reply(tcp), idle.recv(1)) == (WRONG, WRONG, b"")
-    assert server.wait(10) == 0
+    assert server.wait(PATIENCE) == 0
 
 
 def test_a_port_in_use_and_a_denied_port_say_what_to_do(lab):
@@ -160,8 +164,9 @@ def test_a_port_in_use_and_a_denied_port_say_what_to_do(lab):
 
 @pytest.mark.parametrize("workers", [1, 3])
 def test_metrics_are_summed_over_the_workers(lab, workers):
-    flags = serve_world(lab, foo_world().quirk(quirks.omits_glue(), *PARENTS))
-    lab.serve(*flags, "--metrics", "127.0.0.1:9153", "--workers", workers)
+    world = foo_world().quirk(quirks.omits_glue(), PARENTS[0])
+    world.change(".", delegation("test", **{"a.nic": PARENTS[0]}))  # a late reply would bring a second parent in
+    lab.serve(*serve_world(lab, world), "--metrics", "127.0.0.1:9153", "--workers", workers)
     for name in ["www.foo.test"] * 60 + ["x.invalid"] * 3:
         lab.ask(name)
     metrics = scrape(lab)
@@ -183,6 +188,7 @@ def test_a_worker_that_dies_is_replaced_and_none_outlives_the_supervisor(lab):
     for victim in wait_for(lambda: len(workers()) == 2 and workers(), "two workers"):
         os.kill(victim, signal.SIGKILL)
     assert {says(lab.ask("localhost")) for _ in range(20)} == {"127.0.0.1"}
+    server.wait_for_log("starting another", 2)
     assert (scrape(lab)["queries_total NOERROR"], server.log.count("starting another")) == (40, 2)
     server.kill()
     server.wait()

@@ -4,25 +4,26 @@ import contextlib
 import signal
 import socket
 import ssl
-import time
 
 import dns.message
 import pytest
 
 from tests.support.certificates import issue
 from tests.support.commands import CHECKOUT
-from tests.support.lab import wait_for
+from tests.support.lab import PATIENCE, wait_for
 from tests.support.stub import query, says
 from tests.support.world import GOOD
 
 FORWARDER, SIGNED = "192.0.2.53", "www.signed.example"
+NEVER_IDLE = ("--tcp-idle-timeout", 10 * PATIENCE)
 
 
-def start_unbound(lab, issued):
+def start_unbound(lab, issued, idle_seconds=PATIENCE):
     """It answers on port 53 as well, so a fall-back would succeed."""
     lab.add_addresses(FORWARDER)
     settings = [f"interface: {FORWARDER}@853", f"interface: {FORWARDER}@53", "access-control: 0.0.0.0/0 allow"]
-    settings += [f'tls-service-pem: "{issued.cert}"', f'tls-service-key: "{issued.key}"', "tcp-idle-timeout: 1000"]
+    settings += [f'tls-service-pem: "{issued.cert}"', f'tls-service-key: "{issued.key}"']
+    settings += [f"tcp-idle-timeout: {1000 * idle_seconds}"]
     settings += [f'{key}: ""' for key in ("username", "chroot", "pidfile")]
     settings += ["use-syslog: no", "log-queries: yes", 'module-config: "iterator"']
     settings += ['local-zone: "lan." redirect', f'local-data: "lan. A {GOOD}"']
@@ -42,12 +43,18 @@ def counter(lab, protocol, name):
 
 def kdig(lab, issued, *options):
     arguments = ["@127.0.0.1", f"+tls-ca={issued.cert}", "+tls-hostname=dns.test", "+short", *options, SIGNED]
-    return lab.run("kdig", *arguments, check=False).stdout.strip()
+    return lab.run("kdig", f"+timeout={PATIENCE}", *arguments, check=False).stdout.strip()
 
 
 def connect_tls(lab, issued):
     context = ssl.create_default_context(cafile=issued.cert)
     return lab.enter_context(context.wrap_socket(lab.connect(port=853), server_hostname="dns.test"))
+
+
+def is_trusted(lab, issued):
+    with contextlib.suppress(ssl.SSLCertVerificationError), connect_tls(lab, issued):
+        return True
+    return False
 
 
 def ask_on(stream, count=1):
@@ -72,7 +79,7 @@ def test_unbound_as_the_forwarder(lab):
 
 
 def test_the_server_keeps_one_connection_over_reloads_and_replaces_a_closed_one(lab):
-    start_unbound(lab, issued := issue(lab.folder))
+    start_unbound(lab, issued := issue(lab.folder), idle_seconds=4)
     server = lab.serve(*forwarding(issued))
     assert says(lab.ask("first.lan")) == GOOD
     descriptors = server.descriptors()
@@ -96,34 +103,34 @@ def test_a_forwarder_with_the_wrong_name_hears_nothing(lab):
 @pytest.mark.parametrize("workers", [1, 2])
 def test_kdig_over_tls_and_a_new_certificate_on_reload(lab, workers):
     issued = issue(lab.folder)
-    server = lab.serve("--demo", "--workers", workers, *issued.listening_on("127.0.0.1"))
+    server = lab.serve("--demo", "--workers", workers, *NEVER_IDLE, *issued.listening_on("127.0.0.1"))
     assert kdig(lab, issued) == GOOD
     earlier = connect_tls(lab, issued)
     issue(lab.folder)
     assert kdig(lab, issued) == ""
     server.send_signal(signal.SIGHUP)
-    wait_for(lambda: all(kdig(lab, issued) == GOOD for _ in range(6)), "the new certificate")
-    assert ask_on(earlier, 100) == {GOOD}
+    # Every worker must have read the key before it is damaged, and the kernel picks one at random.
+    wait_for(lambda: all(is_trusted(lab, issued) for _ in range(30)), "the new certificate")
+    assert (kdig(lab, issued), ask_on(earlier, 100)) == (GOOD, {GOOD})
 
     issued.key.write_text("damaged")
     server.send_signal(signal.SIGHUP)
     server.wait_for_log("holds no private key")
     assert kdig(lab, issued) == GOOD
     server.terminate()
-    assert (server.wait(10), "Traceback" in server.log) == (0, False)
+    assert (server.wait(PATIENCE), "Traceback" in server.log) == (0, False)
 
 
 def test_stalled_handshakes_are_bounded_and_displace_nobody(lab):
     issued = issue(lab.folder)
-    server = lab.serve("--demo", "--max-tcp-connections", 8, *issued.listening_on("127.0.0.1"))
+    server = lab.serve("--demo", "--max-tcp-connections", 8, *NEVER_IDLE, *issued.listening_on("127.0.0.1"))
     encrypted, plain = connect_tls(lab, issued), lab.connect()
     assert ask_on(encrypted) == ask_on(plain) == {GOOD}
     descriptors, stalled = server.descriptors(), [lab.connect(port=853) for _ in range(60)]
     stalled[-1].sendall(b"\x16\x03")
-    started = time.monotonic()
     assert ask_on(connect_tls(lab, issued)) == ask_on(encrypted) == ask_on(plain) == {GOOD}
     assert server.descriptors() <= descriptors + 8 + 1
-    assert (all(map(is_closed, stalled)), time.monotonic() - started < 7) == (True, True)
+    assert all(map(is_closed, stalled))  # by the handshake's own limit, since the idle one is out of reach
 
 
 def test_rfc7858_3_1_plain_dns_on_the_tls_port_gets_no_answer(lab):
@@ -147,6 +154,7 @@ def test_kdig_over_https_through_dnsdist(lab):
     (lab.folder / "fullchain.pem").symlink_to(issued.cert)
     (lab.folder / "key.pem").symlink_to(issued.key)
     lab.serve("--demo", "--listen", "127.0.0.1:5301")
+    lab.ask(SIGNED, port=5301)  # dnsdist waits only a second or two
     config, env = CHECKOUT / "deploy/dnsdist.conf", {"DOH_CERTIFICATES": str(lab.folder)}
     lab.start("dnsdist", "--supervised", "--disable-syslog", "-C", config, env=env).wait_for_log("as 'up'")
     wait_for(lambda: lab.is_listening(port=443), "dnsdist")

@@ -6,8 +6,10 @@ SOA = "$TTL 3600\n@ SOA a.root. hostmaster.root. 1 3600 600 86400 300\n"
 
 
 def _ready(lab, process, addresses, zones):
+    """Zones are loaded, and addresses opened, in no fixed order. Of a benchmark's many zones, the last must do."""
     last = list(zones)[-20:]
-    wait_for(lambda: all(lab.serves(zone, addresses[-1]) for zone in last), lambda: process.log[-2000:], 60)
+    probes = [(zone, addresses[-1]) for zone in last] + [(last[-1], address) for address in addresses[:-1]]
+    wait_for(lambda: all(lab.serves(*probe) for probe in probes), lambda: process.log[-2000:], 60)
     return process
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 import signal
 import socket
@@ -20,6 +21,7 @@ from tests.support.commands import Ran
 
 PATH = os.environ["PATH"] + ":/usr/sbin:/sbin"
 STRICTRES = [sys.executable, "-m", "strictres"]
+PATIENCE = 30  # seconds, for whatever must happen; only a failing test waits that long
 
 # Holds the namespace open, and makes sockets in it on request.
 _HOLDER = """
@@ -37,12 +39,12 @@ class Unavailable(Exception):
     pass
 
 
-def wait_for(condition, what, seconds=30):
+def wait_for(condition, what, seconds=PATIENCE, pause=0.03):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         if time.monotonic() > deadline:
             raise TimeoutError(what() if callable(what) else what)
-        time.sleep(0.03)
+        time.sleep(pause)
     return result
 
 
@@ -53,6 +55,15 @@ class Process(subprocess.Popen):
 
     def wait_for_log(self, text, count=1):
         wait_for(lambda: self.log.count(text) >= count, lambda: f"no {text!r} in {self.log!r}")
+
+    def wait_until_it_takes(self, number):
+        """For a signal that it keeps blocked, and reads when it is ready to."""
+
+        def is_pending():
+            mask = re.search(r"ShdPnd:\s*(\w+)", Path(f"/proc/{self.pid}/status").read_text())[1]
+            return int(mask, 16) >> (number - 1) & 1
+
+        wait_for(lambda: not is_pending(), f"signal {number} is still pending")
 
     def resident_mib(self):
         return int(Path(f"/proc/{self.pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 2**20
@@ -130,7 +141,7 @@ class Lab(contextlib.ExitStack):
         """A socket of the namespace, of the host's family."""
         self._channel.send(bytes([socket.AF_INET6 if ":" in host else socket.AF_INET, kind]))
         sock = socket.socket(fileno=socket.recv_fds(self._channel, 1, 1)[1][0])
-        sock.settimeout(10)
+        sock.settimeout(PATIENCE)
         guard.sealed_sockets.add(sock)
         return sock
 
@@ -139,7 +150,7 @@ class Lab(contextlib.ExitStack):
         sock.connect((host, port))
         return sock
 
-    def ask(self, name, rdtype="A", host="127.0.0.1", port=53, source=None, timeout=6, **options):
+    def ask(self, name, rdtype="A", host="127.0.0.1", port=53, source=None, timeout=PATIENCE, **options):
         """The reply over UDP, or over TCP where that one is truncated."""
         query = dns.message.make_query(name, rdtype, **{"use_edns": 0, "payload": 1232} | options)
         with self.open_socket(host) as sock:
@@ -169,6 +180,7 @@ class Lab(contextlib.ExitStack):
         return Ran(done.returncode, done.stdout, done.stderr)
 
     def serve(self, *arguments, prefix=(), **options):
+        """Returns once the sockets are bound. The workers may start later, and what is sent waits for them."""
         process = self.start(*prefix, *STRICTRES, "serve", *arguments, **options)
-        process.wait_for_log("listening on")
+        process.wait_for_log("(UDP and TCP)")  # "listening on" is also in a warning that comes before the binding
         return process
