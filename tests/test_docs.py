@@ -44,7 +44,7 @@ def without_times(text):
 def test_commands_print_the_lines_that_are_shown(cli, block):
     for command, shown in re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", block, re.M):
         ran = cli(*shlex.split(command)[1:])
-        assert set(without_times(shown)) - {""} <= set(without_times(ran.out + ran.err))
+        assert set(without_times(shown)) - {"", "[...]"} <= set(without_times(ran.out + ran.err))
 
 
 @pytest.mark.parametrize("block", blocks("python"))
@@ -96,5 +96,11 @@ def test_the_metrics_table():
 @pytest.mark.source
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https:)([^)#]+)", PAGES[page].read_text())
-    assert [target for target in targets if not (PAGES[page].parent / target).exists()] == []
+    def exists(file, anchor):
+        path = PAGES[page].parent / file if file else PAGES[page]
+        headings = re.findall(r"^#+ (.*)", path.read_text(), re.M) if anchor and path.exists() else []
+        slugs = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+        return anchor in slugs if anchor else path.exists()
+
+    links = re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)", PAGES[page].read_text())
+    assert [link for link in links if not exists(*link)] == []

@@ -1,4 +1,4 @@
-"""What survives a restart. docs/state.md has the formats.
+"""What survives a restart. docs/formats.md has the formats.
 
 keeper                         the door: what a worker calls
 cache_file, tracker            save and restore the cache; follow the root's keys

@@ -1,4 +1,4 @@
-"""A recording's file: the question, the settings and the tape. docs/recordings.md has the format."""
+"""A recording's file: the question, the settings and the tape. docs/formats.md has the format."""
 
 import base64
 import dataclasses

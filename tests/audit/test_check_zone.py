@@ -9,7 +9,6 @@ import pytest
 from strictres._audit.zone_file import spool
 from tests.support import planted
 from tests.support.commands import GUARDED
-from tests.support.lab import wait_for
 
 
 def audit(cli, text, *flags):
@@ -211,6 +210,8 @@ def test_what_bind_loads_is_read_and_the_parents_own_hosts_are_no_fault(cli):
 def test_sigterm_leaves_no_temporary_files(tmp_path):
     environment = os.environ | {"TMPDIR": str(tmp_path)}
     with subprocess.Popen([*GUARDED, "check-zone", "-"], stdin=subprocess.PIPE, env=environment) as process:
-        wait_for(lambda: list(tmp_path.glob("strictres-*")), "the temporary folder")
+        process.stdin.write(b"; more than a pipe holds, so the reading has begun\n" * 20000)
+        process.stdin.flush()
+        assert list(tmp_path.glob("strictres-*"))
         process.terminate()
         assert (process.wait(20), list(tmp_path.iterdir())) == (143, [])

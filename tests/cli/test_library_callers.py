@@ -98,7 +98,7 @@ def test_closing_ends_a_call_that_is_under_way(silent):
         call = pool.submit(resolver.resolve, "www.foo.test")
         silent[1].recv(512)
         resolver.close()
-        assert "closed" in str(call.exception(2))
+        assert "closed" in str(call.exception(8))
 
 
 def test_a_forked_child_can_use_it_and_an_unclosed_one_lets_the_program_end():

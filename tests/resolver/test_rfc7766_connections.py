@@ -5,9 +5,10 @@ import trio
 
 from strictres._transport import streams
 from strictres._transport.sockets import SocketTransport
+from tests.support.lab import PATIENCE
 
 
-def connections_for(count, queries_each, pause=0.0):
+def connections_for(count, queries_each, pause=0.0, until_closed=False):
     """How many connections that many queries take, at a server that hangs up after so many, and how many it saw end."""
     accepted, ended = [], []
 
@@ -33,6 +34,9 @@ def connections_for(count, queries_each, pause=0.0):
                 exchange.close()
                 assert reply == query
                 await trio.sleep(pause)
+                with trio.move_on_after(PATIENCE):
+                    while until_closed and len(ended) <= number:
+                        await trio.sleep(0.01)
             nursery.cancel_scope.cancel()
 
     trio.run(main)
@@ -50,4 +54,4 @@ def test_6_2_4_one_that_the_server_has_closed_is_replaced_unnoticed(pause):
 
 def test_6_2_3_an_idle_one_is_closed(monkeypatch):
     monkeypatch.setattr(streams, "_IDLE_SECONDS", 0.01)
-    assert connections_for(2, queries_each=9, pause=0.3) == (2, 2)
+    assert connections_for(2, queries_each=9, until_closed=True) == (2, 2)

@@ -18,6 +18,7 @@ from strictres._assemble import build_engine, load_policy, transport_for
 from strictres._transport import tls
 from strictres._transport.sockets import SocketTransport
 from tests.support.certificates import issue
+from tests.support.lab import PATIENCE, wait_for
 
 
 def reply_to(wire, rcode=0):
@@ -60,6 +61,9 @@ class Forwarder:
     def _serve(self, context, sock):
         with contextlib.suppress(OSError), context.wrap_socket(sock, server_side=True) as stream:
             self.behave(self._read(stream), stream.sendall)
+            stream.shutdown(socket.SHUT_WR)  # closing with queries unread is a reset, which could overtake a reply
+            while stream.recv(4096):
+                pass
 
     def _read(self, stream):
         while head := stream.recv(2):
@@ -114,7 +118,6 @@ def test_3_3_junk_and_replies_to_other_questions_are_ignored(forwarder):
 def test_3_4_queries_go_again_when_the_server_closes(forwarder):
     def one_each(queries, send):
         send(reply_to(next(queries)))
-        threading.Event().wait(0.05)  # a reset could overtake the reply
 
     trio.run(check_together, Resolver((server := forwarder(one_each)).settings()), 5)
     assert server.connections == 5
@@ -136,8 +139,11 @@ def test_a_server_that_only_ever_closes_is_tried_twice(forwarder):
 
 def test_a_stalled_connection_is_replaced(forwarder, monkeypatch):
     async def main(resolver):
-        with trio.move_on_after(0.6):
-            await check(resolver, 1)
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(check, resolver, 1)
+            await trio.to_thread.run_sync(wait_for, lambda: server.queries, "the first query")
+            await trio.sleep(0.4)
+            nursery.cancel_scope.cancel()
         await check(resolver, 2)
 
     monkeypatch.setattr(tls, "_STALLED_SECONDS", 0.2)
@@ -150,16 +156,16 @@ def test_one_resolver_serves_several_runs_and_leaves_nothing_open(forwarder):
     resolver = Resolver(forwarder(lambda *stream: (answers(*stream), ended.release())).settings())
     for number in range(3):
         trio.run(check, resolver, number)
-        assert ended.acquire(timeout=5)
+        assert ended.acquire(timeout=PATIENCE)
 
 
 def test_new_engines_share_the_connection_which_closes_when_idle(forwarder, monkeypatch):
     async def main():
         for number in range(10):
             await check(Resolver(server.settings()), number)
-        assert await trio.to_thread.run_sync(ended.wait, 5)
+        assert await trio.to_thread.run_sync(ended.wait, PATIENCE)
 
-    monkeypatch.setattr(tls, "_IDLE_SECONDS", 1)
+    monkeypatch.setattr(tls, "_IDLE_SECONDS", 3)
     ended = threading.Event()
     server = forwarder(lambda *stream: (answers(*stream), ended.set()))
     trio.run(main)

@@ -11,7 +11,7 @@ def install(fail):
     def hook(event, arguments):
         if event in ("socket.connect", "socket.sendto", "socket.sendmsg"):
             sock, address = arguments
-            if not isinstance(address, tuple) or any(sock is sealed for sealed in sealed_sockets):
+            if not isinstance(address, tuple) or sock in sealed_sockets:
                 return
             if not ipaddress.ip_address(address[0]).is_loopback:
                 fail(f"tests may not send to {address[0]}")
