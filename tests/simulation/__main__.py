@@ -13,6 +13,7 @@ def describe(zone):
         "signed": zone.editions[0].keys,
         "anchored": zone.anchored,
         "glueless": zone.hosted_by,
+        "on its parent's servers": zone.is_guest,
         "refuses DS": zone.refuses_ds,
     }
     ttls = f"NS {zone.ns_ttl}, DS {zone.ds_ttl}, DNSKEY {zone.key_ttl}, denials {zone.negative_ttl}"

@@ -150,7 +150,7 @@ async def below_a_zone_that_refuses_ds(run):
 
 async def near_servers_are_bogus(run):
     """Two far servers of six are right, and that is enough."""
-    if not (sites := [site for site in run.tree.sites if len(site.servers) == 6 and site.keys]):
+    if not (sites := [site for site in run.tree.sites if len(site.servers) == 6 and site.keys and not site.is_guest]):
         return
     site = run.rng.choice(sites)
     for number, server in enumerate(site.servers):
@@ -166,7 +166,7 @@ async def root_is_down(run):
     """The top-level delegation ends while the site's own is young."""
     tree = run.tree
     sites = [site for site in tree.sites if site.parent in tree.tlds and site.ns_ttl >= HOUR and not site.hosted_by]
-    if not (sites := [site for site in sites if site.delegated]):
+    if not (sites := [site for site in sites if site.delegated and not site.parent.is_guest]):
         return
     site = run.rng.choice(sites)
     await trio.sleep(DAY + RECOVERY)

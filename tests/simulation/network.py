@@ -85,7 +85,9 @@ class Network:
 
     def send(self, address, query, tcp):
         ask, server = read_ask(address, query, tcp), self.tree.servers.get(address)
-        exchange = Exchange(ask, server.zone if server else self._rogues.get(address), self.history)
+        exchange = Exchange(
+            ask, server.zone_for(ask.name, ask.type) if server else self._rogues.get(address), self.history
+        )
         if self.history:
             self.history.tell("upstream", ask.name, exchange)
             self.on_query(ask)

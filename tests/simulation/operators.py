@@ -5,7 +5,7 @@ import trio
 from tests.support import quirks
 
 from .keys import DAY, HOUR, key_of
-from .tree import CHANGING_LABELS, CREWS, LONGEST_LAG, below
+from .tree import CHANGING_LABELS, LONGEST_LAG, below
 
 
 async def _outwait(ttl):
@@ -67,16 +67,22 @@ async def _roll(run, zone):
 
 def _change_servers(run, site, how):
     """Returns the old ones."""
-    if site.crew + 1 == CREWS:
+    if site.is_guest or site.crew + 1 == len(site.crews):
         return []
-    site.crew += 1
-    _publish(run, site, f"moves {how}")
-    return site.crews[site.crew - 1]
+    old = [server for zone in _with_guests(site) for server in zone.servers]
+    for zone in _with_guests(site):
+        zone.crew += 1
+        _publish(run, zone, f"moves {how}")
+    return old
+
+
+def _with_guests(site):
+    return [site, *(child for child in site.children if child.is_guest)]
 
 
 async def move_with_care(run, site):
     old = _change_servers(run, site, "with care")
-    await _outwait(site.ns_ttl)
+    await _outwait(max(zone.ns_ttl for zone in _with_guests(site)))
     for server in old:
         server.quirk = quirks.silent
 
@@ -89,8 +95,8 @@ def move_at_once(run, site):
 
 
 def revoke_or_restore(run, site):
-    """The servers of a revoked domain go on answering."""
-    if any(zone.anchored for zone in (site, *site.children)):
+    """The servers of a revoked domain go on answering, so a guest would not die."""
+    if site.is_guest or any(zone.anchored for zone in (site, *site.children)):
         return
     site.delegated = not site.delegated
     site.unsettled_until = trio.current_time() + min(site.ns_ttl, DAY) + HOUR + LONGEST_LAG

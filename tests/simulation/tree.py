@@ -3,7 +3,7 @@
 import bisect
 import math
 import socket
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import trio
 
@@ -43,6 +43,12 @@ class Server:
     trouble: object = None  # until it is repaired
     signatures: str = "current"  # or "expired", or "missing"
     stuck_at: float | None = None  # when it last took a transfer, if it lags
+    guests: list = field(default_factory=list)  # zones below its own that it holds too
+
+    def zone_for(self, name, rdtype):
+        """The closest that it holds, but the parent for a DS (RFC 4035 section 3.1.4.1)."""
+        held = (zone for zone in reversed(self.guests) if is_within(name, zone.origin))
+        return next((zone for zone in held if (name, rdtype) != (zone.origin, DS)), self.zone)
 
 
 class Zone:
@@ -55,6 +61,7 @@ class Zone:
         self.negative_ttl = rng.choice((30, 300, 900, HOUR, 3 * HOUR))
         self.crews, self.crew = [], 0
         self.hosted_by = None  # the zone that names its servers, if it has no glue
+        self.is_guest = False  # some or all of its servers are its parent's, so it moves when that does
         self.data = {}  # the record sets of each name
         self.keys, self.ds_key = (), None
         self.delegated, self.anchored, self.refuses_ds, self.changing_keys = True, False, False, False
@@ -135,7 +142,7 @@ class Tree:
         return self.zones[closest(name, self.zones)]
 
     def draw_records(self, site, label):
-        """Aliases lead only to earlier names, so they never loop."""
+        """Aliases lead only to earlier names and to `edge`, which is none, so they never loop."""
         rng, name = self.rng, below(label, site.origin)
         ttl, number = rng.choice(DATA_TTLS), rng.randrange(1, 100)
         shape = rng.choice(("addresses", "addresses", "alias", "alias", "nothing"))
@@ -143,6 +150,7 @@ class Tree:
             return []
         if label in CHANGING_LABELS and shape == "alias":
             targets = [below("www", other.origin) for other in self.sites[: self.sites.index(site)]][-2:]
+            targets += [below("edge", child.origin) for child in site.children]
             targets += [below(own, site.origin) for own in ("edge", "x.wild", "edge" if label == "www" else "www")]
             return [RRset(name, CNAME, ttl, (rng.choice(targets),))]
         records = [
@@ -176,7 +184,18 @@ class Tree:
             zone.keys = (zone.ds_key,)
         size = rng.choice((1, 2, 2, 3, 6) if crews > 1 else (2, 3))
         zone.crews = [[self._add_server(zone, f"ns{index}-{crew}{n}") for n in range(size)] for crew in range(crews)]
+        if parent and rng.random() < (0.6 if parent in self.sites else 0.1):
+            self._share_servers(zone)
         return zone
+
+    def _share_servers(self, zone):
+        """With only some in common, the parent's servers differ in whether they refer or answer."""
+        shared, own = self.rng.choice(((None, 0), (None, 0), (1, 0), (1, 1), (None, 1)))
+        zone.is_guest = True
+        zone.crews = [above[:shared] + crew[:own] for above, crew in zip(zone.parent.crews, zone.crews, strict=False)]
+        for crew in zone.parent.crews:
+            for server in crew[:shared]:
+                server.guests.append(zone)
 
     def _add_server(self, zone, label):
         rng, number, keeper = self.rng, len(self.servers), zone.hosted_by or zone
