@@ -5,12 +5,15 @@ import sys
 
 from tests.support import guard
 
+from .editions import Edition, OptOutEdition
 from .runner import simulate
 
 
 def describe(zone):
     traits = {
         "signed": zone.editions[0].keys,
+        "NSEC3": zone.style is not Edition,
+        "opt-out": zone.style is OptOutEdition,
         "anchored": zone.anchored,
         "glueless": zone.hosted_by,
         "on its parent's servers": zone.is_guest,

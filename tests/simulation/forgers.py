@@ -4,7 +4,7 @@ import dataclasses
 
 from strictres._demo.zone import Draft
 from strictres._dnssec.signatures import SIGNATURE_HEAD, label_count
-from strictres._protocol.codes import AA, DS, NS, NSEC, NXDOMAIN, A
+from strictres._protocol.codes import AA, DS, NS, NSEC, NSEC3, NXDOMAIN, A
 from strictres._protocol.names import ROOT, is_within
 from strictres._protocol.records import RRset
 
@@ -36,7 +36,7 @@ class Forger:
 
     def no_signatures(self, ask, zone, genuine):
         answer, authority = (
-            [rrset._replace(signatures=()) for rrset in section if rrset.type not in (DS, NSEC)]
+            [rrset._replace(signatures=()) for rrset in section if rrset.type not in (DS, NSEC, NSEC3)]
             for section in (genuine.answer, genuine.authority)
         )
         return dataclasses.replace(genuine, answer=answer, authority=authority) if zone.keys else None

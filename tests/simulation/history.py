@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import trio
 
-from strictres._protocol.codes import AA, ANY, CNAME, DNAME, NS, NSEC, NXDOMAIN, SOA
+from strictres._protocol.codes import AA, ANY, CNAME, DNAME, NS, NSEC, NSEC3, NXDOMAIN, SOA
 from strictres._protocol.names import ROOT, WILDCARD, is_below, is_within, parent
 from strictres._protocol.text import name_text, rdata_text, type_text
 
@@ -56,6 +56,7 @@ class Sending(NamedTuple):
     forged: bool
     provable: bool  # it came with current signatures
     ghost: bool  # from a server that nothing within its TTL pointed to
+    opted_out: bool = False  # its proof is an opt-out range, which makes it insecure (RFC 5155 section 9.2)
 
     @property
     def expires(self):
@@ -66,7 +67,7 @@ class History:
     def __init__(self, tree):
         self.tree, self.story = tree, []
         self.sendings = defaultdict(list)  # by claim
-        self.proofs = defaultdict(list)  # by zone: the sending, the NSEC record and the edition
+        self.proofs = defaultdict(list)  # by zone: the sending, the NSEC or NSEC3 record and the edition
         self.aliases = defaultdict(dict)  # by name: when each target that was sent for it expires
         self.referred_until = defaultdict(lambda: -math.inf)  # by zone
         self.misled_until = defaultdict(lambda: -math.inf)  # by zone: a forgery may hide its servers
@@ -81,9 +82,11 @@ class History:
         sending = Sending(now, 0, reply.zone, reply.forged, reply.provable, self._is_ghost(ask.address, reply.zone))
         if draft.flags & AA:
             for claim, ttl in links_of(ask.name, ask.type, draft.rcode, draft.answer, draft.authority):
-                self._note_claim(claim, sending._replace(ttl=min(ttl, DAY if claim.rdatas else HOUR)), ask.address)
+                ttl = min(ttl, DAY if claim.rdatas else HOUR)
+                opted_out = reply.provable and reply.edition.opts_out(claim.name)
+                self._note_claim(claim, sending._replace(ttl=ttl, opted_out=opted_out), ask.address)
         for rrset in draft.authority:
-            if rrset.type == NSEC and reply.provable:
+            if rrset.type in (NSEC, NSEC3) and reply.provable:
                 self.proofs[reply.zone].append((sending._replace(ttl=min(rrset.ttl, HOUR)), rrset, reply.edition))
             elif rrset.type == NS:
                 zone, until = self.tree.zones[rrset.name], now + min(rrset.ttl, DAY)

@@ -13,8 +13,8 @@ from strictres._protocol.names import WILDCARD, ancestors, parent
 from strictres._protocol.text import question_text
 
 from .history import IN_FLIGHT, RECOVERY, Claim, links_of
-from .keys import DAY
-from .tree import WILDCARD_PARENTS
+from .keys import DAY, HOUR
+from .tree import LONGEST_LAG, WILDCARD_PARENTS
 
 SLACK = 2  # seconds: TTLs are whole numbers, and a reply takes a moment to be filed
 STALE_TTL = 30
@@ -114,7 +114,11 @@ class Judge:
 
     def _security(self, claim, sending):
         zone = self.tree.home(claim.name) if sending.forged else sending.zone
-        return zone.security_since(sending.time)
+        if sending.opted_out:
+            return {False}
+        # Unsigned data passes for that of an unsigned child wherever opt-out allows one (RFC 5155 section 12.2).
+        editions = () if sending.provable else zone.editions_since(sending.time - HOUR - LONGEST_LAG)
+        return zone.security_since(sending.time) | {False for edition in editions if edition.opts_out(claim.name)}
 
     def _sendings(self, claim, rdtype):
         """Those of the claim itself, and those that it follows from (RFC 8020, RFC 8198)."""
@@ -135,7 +139,7 @@ class Judge:
     def _synthesised(self, claim, rdtype, proof, nsec, edition):
         if claim.rdatas and not parent(claim.name).startswith(WILDCARD_PARENTS):
             return []
-        if not edition.is_covered_by(claim.name, nsec):
+        if edition.opts_out(claim.name) or not edition.is_covered_by(claim.name, nsec):
             return []
         if not claim.rdatas:
             return [proof] * (edition.denial_of(claim.name, rdtype) == claim.type)

@@ -12,7 +12,7 @@ from strictres._protocol.names import ROOT, closest, is_within
 from strictres._protocol.records import RRset
 from strictres._protocol.text import name_text
 
-from .editions import Edition
+from .editions import Edition, HashedEdition, OptOutEdition
 from .keys import DAY, HOUR, key_of
 
 TXT = 16
@@ -59,6 +59,7 @@ class Zone:
         self.ns_ttl = rng.choice((600, HOUR, 6 * HOUR, DAY, DAY, 2 * DAY))
         self.ds_ttl, self.key_ttl = rng.choice((900, HOUR, DAY)), rng.choice((300, HOUR, DAY))
         self.negative_ttl = rng.choice((30, 300, 900, HOUR, 3 * HOUR))
+        self.style = rng.choice((Edition, Edition, HashedEdition, OptOutEdition)) if parent else Edition
         self.crews, self.crew = [], 0
         self.hosted_by = None  # the zone that names its servers, if it has no glue
         self.is_guest = False  # some or all of its servers are its parent's, so it moves when that does
@@ -84,11 +85,14 @@ class Zone:
         """Serve the zone as it now stands, and have the parent do so too."""
         for zone in self.lineage[:2]:
             zone.times.append(trio.current_time())
-            zone.editions.append(Edition(zone.origin, zone.records(), zone.keys, zone.negative_ttl))
-            zone.had_ds.append(bool(zone.ds_key))
+            zone.editions.append(zone.style(zone.origin, zone.records(), zone.keys, zone.negative_ttl))
+            zone.had_ds.append(bool(zone.ds_key) and (zone.delegated or zone.parent.style is not OptOutEdition))
 
     def edition_at(self, moment):
         return self.editions[max(0, bisect.bisect_right(self.times, moment) - 1)]
+
+    def editions_since(self, moment):
+        return self.editions[max(0, bisect.bisect_right(self.times, moment) - 1) :]
 
     def delegation(self):
         inside = [server for server in self.servers if is_within(server.host, self.origin)]
