@@ -14,6 +14,7 @@ def describe(zone):
         "signed": zone.editions[0].keys,
         "NSEC3": zone.style is not Edition,
         "opt-out": zone.style is OptOutEdition,
+        f"a {zone.route} zone": zone.route,
         "anchored": zone.anchored,
         "glueless": zone.hosted_by,
         "on its parent's servers": zone.is_guest,

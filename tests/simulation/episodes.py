@@ -2,7 +2,8 @@
 
 import trio
 
-from strictres._protocol.codes import AAAA, DNSKEY, HTTPS, A
+from strictres._protocol.codes import AAAA, DNSKEY, DS, HTTPS, A
+from strictres._protocol.names import parent
 
 from . import mishaps, operators
 from .clients import Question, habit
@@ -13,6 +14,7 @@ from .tree import CHANGING_LABELS, TXT, below
 
 LABELS = ("www", "www", "www", "app", "app", "a.ent", "ent", "", "edge", "x.wild", "nope", "www.moved")
 CLOCK_RECOVERY = 10
+VPN_RECOVERY = 5 + IN_FLIGHT  # holds on a private zone do not double
 
 
 def some_names(run, sites, count):
@@ -235,6 +237,36 @@ async def impatient_client(run):
         mishaps.repair(run)
 
 
+async def vpn_comes_and_goes(run):
+    """The public tree, which denies the private zone, must work without it, and must not stand in for it."""
+    rng, private = run.rng, run.tree.private
+    names, known = some_names(run, [private], 2), Question(below(rng.choice(("edge", "")), private.origin))
+    for _ in range(2):
+        await visit(run, names)
+        await run.clients.ask(known)
+        operators.change_records(run, private, rng.choice(CHANGING_LABELS))
+        mishaps.outage(run, private)
+        await trio.sleep(rng.choice((1, 400, 4000)))
+        neighbours = [Question(below(label, parent(private.origin))) for label in ("coro", "corq", "")]
+        await run.quiet_spell(neighbours, compare=0)
+        await run.clients.ask(Question(private.origin, DS, dnssec_ok=True))
+        await keep_asking(run, Question(new := run.new_name(private)), (6, 11, 21, 41)[: rng.randint(1, 4)])
+        await visit(run, names)
+        if not (response := await run.clients.ask(known)).is_answer:
+            run.fail("no-stale-answer", known.name, response)
+        mishaps.repair(run)
+        await trio.sleep(VPN_RECOVERY)
+        await run.quiet_spell([Question(new), *questions_about(run, names)])
+
+
+async def only_the_vpn_is_up(run):
+    mishaps.outage(run, run.tree.root)
+    await trio.sleep(run.rng.choice((1, DAY)))
+    await visit(run, [public := run.new_name(run.tree.root)])
+    await run.quiet_spell([Question(run.new_name(run.tree.private))], compare=0)
+    await recover(run, [public])
+
+
 async def flood(run):
     """Three times what the cache holds."""
     site = run.rng.choice(run.tree.sites)
@@ -259,5 +291,7 @@ WEIGHTS = {
     parent_hides_the_anchor: 6,
     forged_for_cd: 3,
     impatient_client: 3,
+    vpn_comes_and_goes: 6,
+    only_the_vpn_is_up: 2,
     flood: 0.7,
 }

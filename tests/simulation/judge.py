@@ -8,7 +8,7 @@ from collections import defaultdict, deque
 
 import trio
 
-from strictres._protocol.codes import ANY, CNAME, DNAME, SERVFAIL
+from strictres._protocol.codes import ANY, CNAME, DNAME, DS, SERVFAIL
 from strictres._protocol.names import WILDCARD, ancestors, parent
 from strictres._protocol.text import question_text
 
@@ -40,6 +40,9 @@ class Judge:
         now, recent = trio.current_time(), self._recent[ask.address, ask.name, ask.type]
         if now > self._last_question + 2 * IN_FLIGHT:
             self._allowance = min(self._allowance, QUERIES_UNASKED)
+        server = self.tree.servers.get(ask.address)
+        if bool(self.tree.home(ask.name, ask.type).route) != bool(server and server.zone.route):
+            self.fail("leak", ask.name, f"{question_text(ask.name, ask.type)} went to {ask.address}")
         self._allowance -= 1
         if self._allowance < 0:
             self.fail("too-many-queries", ask.name, "more queries than the questions account for")
@@ -80,8 +83,10 @@ class Judge:
         def may_be_believed(sending):
             return sending.provable or False in self._security(claim, sending)
 
+        home = self.tree.home(claim.name, response.question.type)
         rules = {
             "never-sent": lambda sending: True,
+            "private-and-public-mixed": lambda sending: sending.zone.route == home.route,
             "past-its-ttl": is_in_time,
             "forgery-accepted": lambda sending: cd or not sending.forged or may_be_believed(sending),
             "bogus-accepted": lambda sending: cd or may_be_believed(sending),
@@ -96,6 +101,8 @@ class Judge:
             if not (sendings := list(filter(holds, sendings))):
                 self.fail(rule, claim.name, response)
                 return []
+        if response.question.type == DS:
+            return sendings  # its denial is no news of the private zone
         if stale:
             self._check_not_replaced(response, claim, sendings)
         elif not any(sending.forged or (cd and True in self._security(claim, sending)) for sending in sendings):
@@ -129,7 +136,7 @@ class Judge:
                 sending for above in ancestors(parent(claim.name)) for sending in sendings.get(Claim(above, ANY), ())
             ]
         since = trio.current_time() - 2 * DAY
-        for zone in self.tree.home(claim.name).lineage:
+        for zone in self.tree.home(claim.name, rdtype).lineage:
             for sending, nsec, edition in reversed(self.history.proofs[zone]):
                 if sending.time < since:
                     break
@@ -167,7 +174,7 @@ class Judge:
         """The claims of the right answer, as the zones now stand."""
         name, claims = question.name, []
         while True:
-            zone = self.tree.root
+            zone = self.tree.home(name).lineage[-1]
             while (draft := zone.editions[-1].reply(name, question.type, None)).is_referral:
                 zone = self.tree.zones[draft.authority[0].name]
             claims += [claim for claim, _ in links_of(name, question.type, draft.rcode, draft.answer, draft.authority)]

@@ -1,10 +1,12 @@
 """What goes wrong for a while. `repair` ends all of it."""
 
+import errno
 import math
 
 import trio
 
 from strictres._protocol.codes import SERVFAIL
+from strictres._transport import os_error
 from tests.support import quirks
 
 from .forgers import Forger
@@ -15,6 +17,7 @@ TROUBLES = {
     "refuse": quirks.refuses,
     "fail": quirks.answers(SERVFAIL),
     "have closed their ports": quirks.port_closed,
+    "have no route": lambda ask, reply: [os_error(errno.ENETUNREACH)],
 }
 
 

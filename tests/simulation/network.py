@@ -7,7 +7,7 @@ import trio
 
 from strictres._demo.network import read_ask, write_draft
 from strictres._demo.zone import Draft
-from strictres._protocol.codes import DS, REFUSED, TC
+from strictres._protocol.codes import DS, RA, RD, REFUSED, TC
 from strictres._protocol.names import is_within
 from strictres._protocol.text import name_text, type_text
 from strictres._transport import os_error
@@ -108,6 +108,8 @@ class Network:
         now = trio.current_time()
         edition = zone.edition_at(now if server.stuck_at is None else max(server.stuck_at, now - LONGEST_LAG))
         genuine = edition.reply(ask.name, ask.type, _DATES[server.signatures] if ask.dnssec_ok else None)
+        if zone.route == "forward":
+            genuine.flags |= RA | ask.flags & RD
         if forged := self._forge(ask, zone, genuine):
             return Reply(forged, zone, forged=True)
         quirk = server.trouble or server.quirk or quirks.correct

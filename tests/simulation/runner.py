@@ -55,7 +55,9 @@ class Resolver:
         self.run, self.network = run, network
 
     def policy(self):
-        tree, settings = self.run.tree, Settings(cache_size=CACHE_BYTES >> 20)
+        tree, private = self.run.tree, self.run.tree.private
+        routes = {private.route: [f"{private}={server.address}" for server in private.servers]}
+        settings = Settings(cache_size=CACHE_BYTES >> 20, **routes)
         hints = [
             f"{name_text(rrset.name)} {type_text(rrset.type)} {rdata_text(rrset.type, rdata)}"
             for rrset in tree.root.delegation()

@@ -1,4 +1,7 @@
-"""A random tree: the root, three top-level domains, a host of other zones' servers, sites, and zones below sites."""
+"""A random tree: the root, three top-level domains, a host of other zones' servers, sites, and zones below sites.
+
+A private zone stands beside it, under a name that the public tree denies.
+"""
 
 import bisect
 import math
@@ -8,7 +11,7 @@ from dataclasses import dataclass, field
 import trio
 
 from strictres._protocol.codes import AAAA, CNAME, DNAME, DNSKEY, DS, HTTPS, NS, A
-from strictres._protocol.names import ROOT, closest, is_within
+from strictres._protocol.names import ROOT, closest, is_within, parent
 from strictres._protocol.records import RRset
 from strictres._protocol.text import name_text
 
@@ -62,6 +65,7 @@ class Zone:
         self.style = rng.choice((Edition, Edition, HashedEdition, OptOutEdition)) if parent else Edition
         self.crews, self.crew = [], 0
         self.hosted_by = None  # the zone that names its servers, if it has no glue
+        self.route = None  # "forward" or "stub", if it is private
         self.is_guest = False  # some or all of its servers are its parent's, so it moves when that does
         self.data = {}  # the record sets of each name
         self.keys, self.ds_key = (), None
@@ -111,8 +115,8 @@ class Zone:
 
     def security_since(self, moment):
         """What a validator may have concluded since then: {True} for secure, {False} for insecure, or both."""
-        if self.anchored:
-            return {True}
+        if self.anchored or self.route:
+            return {self.anchored}
         moment -= max(self.ds_ttl, HOUR) + LONGEST_LAG
         own = set(self.had_ds[max(0, bisect.bisect_right(self.times, moment) - 1) :])
         return {has_ds and above for has_ds in own for above in self.parent.security_since(moment)}
@@ -138,12 +142,17 @@ class Tree:
         if self.anchored:
             self.anchored.anchored = True
             self.anchored.ds_key = rng.choice((self.anchored.ds_key, None))
+        above = rng.choice((self.root, rng.choice(self.tlds), rng.choice(self.sites)))
+        self.private = self._add(below(rng.choice(("corp", "corp.lan")), above.origin), None, signed=False)
+        self.private.route = rng.choice(("forward", "stub"))
+        self.private.crews[0][rng.randint(1, 2) :] = []
+        self._fill(self.private)
         for zone in self.zones.values():
             zone.publish()
 
-    def home(self, name):
-        """The zone that holds the name, or did until it was revoked."""
-        return self.zones[closest(name, self.zones)]
+    def home(self, name, rdtype=None):
+        """The zone that holds the name, or did until it was revoked. The private zone's DS is public (RFC 8375)."""
+        return self.zones[closest(parent(name) if (name, rdtype) == (self.private.origin, DS) else name, self.zones)]
 
     def draw_records(self, site, label):
         """Aliases lead only to earlier names and to `edge`, which is none, so they never loop."""
@@ -153,7 +162,8 @@ class Tree:
         if label in CHANGING_LABELS and shape == "nothing":
             return []
         if label in CHANGING_LABELS and shape == "alias":
-            targets = [below("www", other.origin) for other in self.sites[: self.sites.index(site)]][-2:]
+            earlier = self.sites if site.route else self.sites[: self.sites.index(site)]
+            targets = [below("www", other.origin) for other in earlier[-2:]]
             targets += [below("edge", child.origin) for child in site.children]
             targets += [below(own, site.origin) for own in ("edge", "x.wild", "edge" if label == "www" else "www")]
             return [RRset(name, CNAME, ttl, (rng.choice(targets),))]
@@ -169,13 +179,16 @@ class Tree:
         hosted_by = self.hoster if rng.random() < 0.35 else None
         site = self._add(below(label, parent.origin), parent, rng.random() < 0.55, hosted_by, CREWS)
         self.sites.append(site)
+        self._fill(site)
+        return site
+
+    def _fill(self, site):
         for label in (*CHANGING_LABELS, "", "edge", "*.wild"):
             site.data[below(label, site.origin)] = self.draw_records(site, label)
         bulk, moved = below("*.bulk", site.origin), below("moved", site.origin)
         site.data[bulk] = [RRset(bulk, TXT, HOUR, _BULK)]
         if site is not self.sites[0]:
-            site.data[moved] = [RRset(moved, DNAME, rng.choice(DATA_TTLS), (self.sites[0].origin,))]
-        return site
+            site.data[moved] = [RRset(moved, DNAME, self.rng.choice(DATA_TTLS), (self.sites[0].origin,))]
 
     def _add(self, origin, parent, signed, hosted_by=None, crews=1):
         rng, index = self.rng, len(self.zones)
