@@ -5,14 +5,19 @@ import sys
 
 from tests.support import guard
 
+from .editions import Edition, OptOutEdition
 from .runner import simulate
 
 
 def describe(zone):
     traits = {
         "signed": zone.editions[0].keys,
+        "NSEC3": zone.style is not Edition,
+        "opt-out": zone.style is OptOutEdition,
+        f"a {zone.route} zone": zone.route,
         "anchored": zone.anchored,
         "glueless": zone.hosted_by,
+        "on its parent's servers": zone.is_guest,
         "refuses DS": zone.refuses_ds,
     }
     ttls = f"NS {zone.ns_ttl}, DS {zone.ds_ttl}, DNSKEY {zone.key_ttl}, denials {zone.negative_ttl}"

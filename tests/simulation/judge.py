@@ -8,13 +8,13 @@ from collections import defaultdict, deque
 
 import trio
 
-from strictres._protocol.codes import ANY, CNAME, DNAME, SERVFAIL
+from strictres._protocol.codes import ANY, CNAME, DNAME, DS, SERVFAIL
 from strictres._protocol.names import WILDCARD, ancestors, parent
 from strictres._protocol.text import question_text
 
 from .history import IN_FLIGHT, RECOVERY, Claim, links_of
-from .keys import DAY
-from .tree import WILDCARD_PARENTS
+from .keys import DAY, HOUR
+from .tree import LONGEST_LAG, WILDCARD_PARENTS
 
 SLACK = 2  # seconds: TTLs are whole numbers, and a reply takes a moment to be filed
 STALE_TTL = 30
@@ -40,6 +40,9 @@ class Judge:
         now, recent = trio.current_time(), self._recent[ask.address, ask.name, ask.type]
         if now > self._last_question + 2 * IN_FLIGHT:
             self._allowance = min(self._allowance, QUERIES_UNASKED)
+        server = self.tree.servers.get(ask.address)
+        if bool(self.tree.home(ask.name, ask.type).route) != bool(server and server.zone.route):
+            self.fail("leak", ask.name, f"{question_text(ask.name, ask.type)} went to {ask.address}")
         self._allowance -= 1
         if self._allowance < 0:
             self.fail("too-many-queries", ask.name, "more queries than the questions account for")
@@ -80,8 +83,10 @@ class Judge:
         def may_be_believed(sending):
             return sending.provable or False in self._security(claim, sending)
 
+        home = self.tree.home(claim.name, response.question.type)
         rules = {
             "never-sent": lambda sending: True,
+            "private-and-public-mixed": lambda sending: sending.zone.route == home.route,
             "past-its-ttl": is_in_time,
             "forgery-accepted": lambda sending: cd or not sending.forged or may_be_believed(sending),
             "bogus-accepted": lambda sending: cd or may_be_believed(sending),
@@ -96,6 +101,8 @@ class Judge:
             if not (sendings := list(filter(holds, sendings))):
                 self.fail(rule, claim.name, response)
                 return []
+        if response.question.type == DS:
+            return sendings  # its denial is no news of the private zone
         if stale:
             self._check_not_replaced(response, claim, sendings)
         elif not any(sending.forged or (cd and True in self._security(claim, sending)) for sending in sendings):
@@ -114,7 +121,11 @@ class Judge:
 
     def _security(self, claim, sending):
         zone = self.tree.home(claim.name) if sending.forged else sending.zone
-        return zone.security_since(sending.time)
+        if sending.opted_out:
+            return {False}
+        # Unsigned data passes for that of an unsigned child wherever opt-out allows one (RFC 5155 section 12.2).
+        editions = () if sending.provable else zone.editions_since(sending.time - HOUR - LONGEST_LAG)
+        return zone.security_since(sending.time) | {False for edition in editions if edition.opts_out(claim.name)}
 
     def _sendings(self, claim, rdtype):
         """Those of the claim itself, and those that it follows from (RFC 8020, RFC 8198)."""
@@ -125,7 +136,7 @@ class Judge:
                 sending for above in ancestors(parent(claim.name)) for sending in sendings.get(Claim(above, ANY), ())
             ]
         since = trio.current_time() - 2 * DAY
-        for zone in self.tree.home(claim.name).lineage:
+        for zone in self.tree.home(claim.name, rdtype).lineage:
             for sending, nsec, edition in reversed(self.history.proofs[zone]):
                 if sending.time < since:
                     break
@@ -135,7 +146,7 @@ class Judge:
     def _synthesised(self, claim, rdtype, proof, nsec, edition):
         if claim.rdatas and not parent(claim.name).startswith(WILDCARD_PARENTS):
             return []
-        if not edition.is_covered_by(claim.name, nsec):
+        if edition.opts_out(claim.name) or not edition.is_covered_by(claim.name, nsec):
             return []
         if not claim.rdatas:
             return [proof] * (edition.denial_of(claim.name, rdtype) == claim.type)
@@ -163,7 +174,7 @@ class Judge:
         """The claims of the right answer, as the zones now stand."""
         name, claims = question.name, []
         while True:
-            zone = self.tree.root
+            zone = self.tree.home(name).lineage[-1]
             while (draft := zone.editions[-1].reply(name, question.type, None)).is_referral:
                 zone = self.tree.zones[draft.authority[0].name]
             claims += [claim for claim, _ in links_of(name, question.type, draft.rcode, draft.answer, draft.authority)]

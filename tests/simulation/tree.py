@@ -1,18 +1,21 @@
-"""A random tree: the root, three top-level domains, a host of other zones' servers, sites, and zones below sites."""
+"""A random tree: the root, three top-level domains, a host of other zones' servers, sites, and zones below sites.
+
+A private zone stands beside it, under a name that the public tree denies.
+"""
 
 import bisect
 import math
 import socket
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import trio
 
 from strictres._protocol.codes import AAAA, CNAME, DNAME, DNSKEY, DS, HTTPS, NS, A
-from strictres._protocol.names import ROOT, closest, is_within
+from strictres._protocol.names import ROOT, closest, is_within, parent
 from strictres._protocol.records import RRset
 from strictres._protocol.text import name_text
 
-from .editions import Edition
+from .editions import Edition, HashedEdition, OptOutEdition
 from .keys import DAY, HOUR, key_of
 
 TXT = 16
@@ -43,6 +46,12 @@ class Server:
     trouble: object = None  # until it is repaired
     signatures: str = "current"  # or "expired", or "missing"
     stuck_at: float | None = None  # when it last took a transfer, if it lags
+    guests: list = field(default_factory=list)  # zones below its own that it holds too
+
+    def zone_for(self, name, rdtype):
+        """The closest that it holds, but the parent for a DS (RFC 4035 section 3.1.4.1)."""
+        held = (zone for zone in reversed(self.guests) if is_within(name, zone.origin))
+        return next((zone for zone in held if (name, rdtype) != (zone.origin, DS)), self.zone)
 
 
 class Zone:
@@ -53,8 +62,11 @@ class Zone:
         self.ns_ttl = rng.choice((600, HOUR, 6 * HOUR, DAY, DAY, 2 * DAY))
         self.ds_ttl, self.key_ttl = rng.choice((900, HOUR, DAY)), rng.choice((300, HOUR, DAY))
         self.negative_ttl = rng.choice((30, 300, 900, HOUR, 3 * HOUR))
+        self.style = rng.choice((Edition, Edition, HashedEdition, OptOutEdition)) if parent else Edition
         self.crews, self.crew = [], 0
         self.hosted_by = None  # the zone that names its servers, if it has no glue
+        self.route = None  # "forward" or "stub", if it is private
+        self.is_guest = False  # some or all of its servers are its parent's, so it moves when that does
         self.data = {}  # the record sets of each name
         self.keys, self.ds_key = (), None
         self.delegated, self.anchored, self.refuses_ds, self.changing_keys = True, False, False, False
@@ -77,11 +89,14 @@ class Zone:
         """Serve the zone as it now stands, and have the parent do so too."""
         for zone in self.lineage[:2]:
             zone.times.append(trio.current_time())
-            zone.editions.append(Edition(zone.origin, zone.records(), zone.keys, zone.negative_ttl))
-            zone.had_ds.append(bool(zone.ds_key))
+            zone.editions.append(zone.style(zone.origin, zone.records(), zone.keys, zone.negative_ttl))
+            zone.had_ds.append(bool(zone.ds_key) and (zone.delegated or zone.parent.style is not OptOutEdition))
 
     def edition_at(self, moment):
         return self.editions[max(0, bisect.bisect_right(self.times, moment) - 1)]
+
+    def editions_since(self, moment):
+        return self.editions[max(0, bisect.bisect_right(self.times, moment) - 1) :]
 
     def delegation(self):
         inside = [server for server in self.servers if is_within(server.host, self.origin)]
@@ -100,8 +115,8 @@ class Zone:
 
     def security_since(self, moment):
         """What a validator may have concluded since then: {True} for secure, {False} for insecure, or both."""
-        if self.anchored:
-            return {True}
+        if self.anchored or self.route:
+            return {self.anchored}
         moment -= max(self.ds_ttl, HOUR) + LONGEST_LAG
         own = set(self.had_ds[max(0, bisect.bisect_right(self.times, moment) - 1) :])
         return {has_ds and above for has_ds in own for above in self.parent.security_since(moment)}
@@ -127,22 +142,29 @@ class Tree:
         if self.anchored:
             self.anchored.anchored = True
             self.anchored.ds_key = rng.choice((self.anchored.ds_key, None))
+        above = rng.choice((self.root, rng.choice(self.tlds), rng.choice(self.sites)))
+        self.private = self._add(below(rng.choice(("corp", "corp.lan")), above.origin), None, signed=False)
+        self.private.route = rng.choice(("forward", "stub"))
+        self.private.crews[0][rng.randint(1, 2) :] = []
+        self._fill(self.private)
         for zone in self.zones.values():
             zone.publish()
 
-    def home(self, name):
-        """The zone that holds the name, or did until it was revoked."""
-        return self.zones[closest(name, self.zones)]
+    def home(self, name, rdtype=None):
+        """The zone that holds the name, or did until it was revoked. The private zone's DS is public (RFC 8375)."""
+        return self.zones[closest(parent(name) if (name, rdtype) == (self.private.origin, DS) else name, self.zones)]
 
     def draw_records(self, site, label):
-        """Aliases lead only to earlier names, so they never loop."""
+        """Aliases lead only to earlier names and to `edge`, which is none, so they never loop."""
         rng, name = self.rng, below(label, site.origin)
         ttl, number = rng.choice(DATA_TTLS), rng.randrange(1, 100)
         shape = rng.choice(("addresses", "addresses", "alias", "alias", "nothing"))
         if label in CHANGING_LABELS and shape == "nothing":
             return []
         if label in CHANGING_LABELS and shape == "alias":
-            targets = [below("www", other.origin) for other in self.sites[: self.sites.index(site)]][-2:]
+            earlier = self.sites if site.route else self.sites[: self.sites.index(site)]
+            targets = [below("www", other.origin) for other in earlier[-2:]]
+            targets += [below("edge", child.origin) for child in site.children]
             targets += [below(own, site.origin) for own in ("edge", "x.wild", "edge" if label == "www" else "www")]
             return [RRset(name, CNAME, ttl, (rng.choice(targets),))]
         records = [
@@ -157,13 +179,16 @@ class Tree:
         hosted_by = self.hoster if rng.random() < 0.35 else None
         site = self._add(below(label, parent.origin), parent, rng.random() < 0.55, hosted_by, CREWS)
         self.sites.append(site)
+        self._fill(site)
+        return site
+
+    def _fill(self, site):
         for label in (*CHANGING_LABELS, "", "edge", "*.wild"):
             site.data[below(label, site.origin)] = self.draw_records(site, label)
         bulk, moved = below("*.bulk", site.origin), below("moved", site.origin)
         site.data[bulk] = [RRset(bulk, TXT, HOUR, _BULK)]
         if site is not self.sites[0]:
-            site.data[moved] = [RRset(moved, DNAME, rng.choice(DATA_TTLS), (self.sites[0].origin,))]
-        return site
+            site.data[moved] = [RRset(moved, DNAME, self.rng.choice(DATA_TTLS), (self.sites[0].origin,))]
 
     def _add(self, origin, parent, signed, hosted_by=None, crews=1):
         rng, index = self.rng, len(self.zones)
@@ -176,7 +201,18 @@ class Tree:
             zone.keys = (zone.ds_key,)
         size = rng.choice((1, 2, 2, 3, 6) if crews > 1 else (2, 3))
         zone.crews = [[self._add_server(zone, f"ns{index}-{crew}{n}") for n in range(size)] for crew in range(crews)]
+        if parent and rng.random() < (0.6 if parent in self.sites else 0.1):
+            self._share_servers(zone)
         return zone
+
+    def _share_servers(self, zone):
+        """With only some in common, the parent's servers differ in whether they refer or answer."""
+        shared, own = self.rng.choice(((None, 0), (None, 0), (1, 0), (1, 1), (None, 1)))
+        zone.is_guest = True
+        zone.crews = [above[:shared] + crew[:own] for above, crew in zip(zone.parent.crews, zone.crews, strict=False)]
+        for crew in zone.parent.crews:
+            for server in crew[:shared]:
+                server.guests.append(zone)
 
     def _add_server(self, zone, label):
         rng, number, keeper = self.rng, len(self.servers), zone.hosted_by or zone
