@@ -1,10 +1,12 @@
 import functools
 import inspect
 import os
+import random
 
 import hypothesis
 import pytest
 import trio.testing
+from trio._core import _run as scheduler
 
 from tests.support import guard
 
@@ -19,6 +21,13 @@ hypothesis.settings.register_profile(
     suppress_health_check=[hypothesis.HealthCheck.too_slow],
 )
 hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def fixed_order_of_tasks(monkeypatch):
+    """trio shuffles the tasks that are ready together. STRICTRES_SEED tries another order."""
+    monkeypatch.setattr(scheduler, "_ALLOW_DETERMINISTIC_SCHEDULING", True)
+    monkeypatch.setattr(scheduler, "_r", random.Random(os.environ.get("STRICTRES_SEED", "0")))
 
 
 @pytest.hookimpl(tryfirst=True)

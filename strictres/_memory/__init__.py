@@ -1,5 +1,7 @@
 """What is remembered between questions. docs/architecture.md has the table of keys, lives, and what clears each."""
 
+from collections.abc import Container
+
 from .._clock import Clock
 from .._protocol.names import Name, is_within
 from .answers import Answers
@@ -13,9 +15,9 @@ _ANSWERS, _DELEGATIONS, _RANGES, _FAILURES, _SERVERS, _REPLIES = 0.42, 0.23, 0.0
 
 
 class Memory:
-    def __init__(self, size: int, clock: Clock) -> None:
+    def __init__(self, size: int, clock: Clock, private_zones: Container[Name] = ()) -> None:
         self._size, self._clock = size, clock
-        self.answers = Answers(size * _ANSWERS, clock.now)
+        self.answers = Answers(size * _ANSWERS, clock.now, private_zones)
         self.delegations = Delegations(size * _DELEGATIONS, clock.now)
         self.ranges = Ranges(size * _RANGES, clock.now)
         self.servers = Servers(size * _SERVERS, clock.now)
@@ -43,6 +45,7 @@ class Memory:
         self.servers.resize(self._size * _SERVERS)
         self.failures = Failures(self._size * _FAILURES, self._clock, self.servers)
         if records_too:
+            old.answers.private_zones = self.answers.private_zones
             self.answers, old.answers = old.answers, self.answers
             self.delegations, old.delegations = old.delegations, self.delegations
             self.answers.resize(self._size * _ANSWERS)

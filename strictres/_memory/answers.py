@@ -1,12 +1,12 @@
 """Records, aliases and denials. All that is known of one name lies together, so that newer news can outdate older."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Final
 
 from .._protocol import limits
 from .._protocol.answers import Answer, Security
 from .._protocol.codes import ANY, CNAME, DNAME, DNSKEY, DS, NS, NSEC, RRSIG, SOA
-from .._protocol.names import Name, ancestors
+from .._protocol.names import ROOT, Name, ancestors, closest, steps_down
 from .._protocol.replies import Kind
 from .sizes import answer_size
 from .store import Store
@@ -24,10 +24,11 @@ _Node = dict[int, Answer]  # by type, oldest first
 
 
 class Answers:
-    def __init__(self, size: float, now: Callable[[], float]) -> None:
+    def __init__(self, size: float, now: Callable[[], float], private_zones: Container[Name]) -> None:
         self._now = now
         self._nodes: Store[Name, _Node] = Store(size, _node_size)
         self.has_held_dnames = False  # they are rare, and looking for one costs time
+        self.private_zones = private_zones  # what is denied above one says nothing of the names in it
 
     @property
     def bytes_used(self) -> float:
@@ -81,7 +82,7 @@ class Answers:
             return  # unvalidated data never displaces validated data
         else:
             node = {key: old for key, old in node.items() if key not in (asked, rdtype)}
-            if rdtype >= 0:
+            if rdtype >= 0 and not answer.outdated:
                 node = _outdated_by(answer, node)
         self.has_held_dnames |= rdtype == DNAME
         if answer.ttl:
@@ -119,7 +120,8 @@ class Answers:
         """RFC 8767 section 7: what is known to have been replaced is not served stale."""
         if answer.outdated or answer.kind is Kind.NXDOMAIN:
             return answer.outdated
-        nodes_above = filter(None, map(self._nodes.get, ancestors(answer.name)))
+        top = closest(answer.name, self.private_zones) or ROOT
+        nodes_above = filter(None, map(self._nodes.get, [top, *steps_down(top, answer.name)]))
         return any(
             other.kind is Kind.NXDOMAIN and other.learned > answer.learned and not other.outdated
             for node in nodes_above

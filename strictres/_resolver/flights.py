@@ -10,7 +10,8 @@ import trio
 
 from .._protocol.names import Name
 
-FlightKey = tuple[Name, tuple[Name, int], bool]  # the zone, the question, and whether a client's CD bit goes along
+# The zone, the question, whether a client's CD bit goes along, and any addresses to avoid.
+FlightKey = tuple[Name, tuple[Name, int], bool, tuple[str, ...]]
 
 
 class Flight:

@@ -73,7 +73,7 @@ class Shared:
         self, policy: Policy, transport: Transport, clock: Clock, meter: Meter, seed: int, follow: "Follow"
     ) -> None:
         self.policy, self.transport, self.clock, self.meter = policy, transport, clock, meter
-        self.memory = Memory(policy.settings.cache_size << 20, clock)
+        self.memory = Memory(policy.settings.cache_size << 20, clock, policy.routes)
         self.seed = seed  # breaks ties between servers, the same way in a replay
         self.follow = follow  # the top of the walk, for look-ups of servers
         self.tcp_only = False  # dig's +tcp

@@ -1,8 +1,10 @@
 """The cache over a restart."""
 
+import itertools
 import os
 import stat
 import time
+from types import SimpleNamespace
 
 import pytest
 import trio
@@ -205,8 +207,8 @@ async def test_the_most_recently_used_are_kept_within_each_bound(machine, monkey
     elif bound == "file":
         monkeypatch.setattr(cache_file, "LARGEST_FILE", 100_000)
     else:
-        monkeypatch.setattr(keeper, "_LAST_SAVE", 0)
-        monkeypatch.setattr(cache_file, "_SLICE", 0.005)
+        readings = itertools.count(step=keeper._LAST_SAVE / 1000)  # time passes with each look at the clock
+        monkeypatch.setattr(cache_file, "time", SimpleNamespace(monotonic=lambda: next(readings)))
     engine = (await machine.restart()).engine
     assert 0 < engine.bytes_used < 1 << 20
     assert engine.recall(parse_name("www.d000000.test"), 1) and not engine.recall(parse_name("www.d000001.test"), 1)

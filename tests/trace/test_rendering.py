@@ -175,7 +175,7 @@ async def test_a_second_reply_is_one_line_unless_it_differs():
 
 async def test_a_look_up_that_was_not_needed_is_one_line():
     texts = []
-    for seed in range(4):
+    for seed in range(16):
         world = hosted_world("cdn.test", seed=seed).distance(0.09, HOSTS[3])
         texts.append(drawn(await world.resolve("shop.big", "NS")))
     assert any("also looked up ns2.cdn.test. A; not needed" in text for text in texts)

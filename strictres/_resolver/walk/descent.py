@@ -166,7 +166,8 @@ def _offer_rest(lookup: Lookup, delegation: Delegation, heard: Heard) -> None:
             break
         is_checked = lookup.checking is Checking.ON and lookup.policy.expects_signatures(delegation)
         is_proved = is_checked and _bears_signature_of(delegation.zone, reply)
-        is_sure = is_proved or delegation.route is Route.FORWARD or is_within(name, parent(target))
+        is_near = not is_checked and is_within(name, parent(target))  # unsigned data in a signed zone is a child's
+        is_sure = is_proved or delegation.route is Route.FORWARD or is_near
         answer = _answer_from(lookup, delegation, heard, target, reply)
         lookup.resolution.offered[target, rdtype] = Offer(answer, is_sure)
 

@@ -21,7 +21,7 @@ def worth_waiting_for(lookup: Lookup, inquiry: Inquiry, passes_cd: bool) -> Flig
     """A flight for the same name and another type, if the name was an alias before or its zone has little else."""
     shared, zone, (name, rdtype) = lookup.resolution.shared, inquiry.delegation.referral.zone, inquiry.question
     for other in _BROWSER_TYPES if rdtype in _BROWSER_TYPES else ():
-        leader = shared.flights.get((zone, (name, other), passes_cd)) if other != rdtype else None
+        leader = shared.flights.get((zone, (name, other), passes_cd, ())) if other != rdtype else None
         if leader and not leader.leads_to(lookup.flight):
             last = lookup.memory.answers.get(name, CNAME, stale=True)
             was_alias = last is not None and last.kind is Kind.ANSWER and not is_within(last.target, zone)

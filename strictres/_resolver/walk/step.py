@@ -20,7 +20,7 @@ from .. import holds, referrals, waits
 from ..asking.attempts import Heard, Inquiry
 from ..asking.faults import ring_through
 from ..asking.race import race
-from ..failure import Failure
+from ..failure import Failure, is_out_of_reach
 from ..flights import Flight
 from ..state import Checking, Lookup
 from . import siblings
@@ -36,7 +36,7 @@ async def take_step(
     lookup: Lookup, inquiry: Inquiry, on_first_query: Callable[[], None] | None = None
 ) -> Heard | Delegation:
     """The zone's answer, or the delegation that it refers to."""
-    resolution, delegation, avoid = lookup.resolution, inquiry.delegation, inquiry.avoid
+    resolution, delegation, avoid = lookup.resolution, inquiry.delegation, tuple(inquiry.avoid)
     question, full_question = inquiry.question, inquiry.full_question
     zone = delegation.referral.zone
     if not avoid:
@@ -55,17 +55,18 @@ async def take_step(
     if sibling and (alias := await siblings.alias_from(sibling, lookup, inquiry)):
         return alias
     leader = None
+    alone = bool(avoid and resolution.doubted_zones)  # a second look may have other servers than any flight has
     for asked in (question, full_question):
-        if leader is not None and flights.get((zone, asked, passes_cd)) is leader:
+        if leader is not None and flights.get((zone, asked, passes_cd, avoid)) is leader:
             asked = (asked[0], -asked[1])  # that key is still taken, so those who gave up on it meet at another
-        leader = flights.get(key := (zone, asked, passes_cd))
-        if leader is None or avoid or leader.leads_to(lookup.flight):
+        leader = flights.get(key := (zone, asked, passes_cd, avoid))
+        if leader is None or alone or leader.leads_to(lookup.flight):
             break
         if result := await _join(leader, lookup, inquiry):
             return result
 
     flight = Flight(resolution, full_question)
-    if not avoid:
+    if not alone:
         flights.setdefault(key, flight)
     if lookup.flight:
         lookup.flight.waits_on.append(flight)
@@ -77,7 +78,9 @@ async def take_step(
         return result
     except Failure as failure:
         holds.hold_zone(lookup, failure)
-        landed = None if failure.trouble is Trouble.PASSING else failure.copy()
+        # A failure with servers left out is held for nobody, but it is the same for all who leave those out.
+        is_shared = failure.trouble is not Trouble.PASSING or (avoid and is_out_of_reach(failure.finding))
+        landed = failure.copy() if is_shared else None
         raise
     finally:
         if flights.get(key) is flight:
