@@ -4,6 +4,7 @@ Each line is read by its own form, so lists may be joined. What is not surely ab
 """
 
 import ipaddress
+import itertools
 import re
 import threading
 import time
@@ -19,15 +20,16 @@ from .textfile import TextFile
 
 MOST_LINES = 20_000_000  # in one list; a small gzip file can hold any number
 _LONGEST_NAME = 253
+_BATCH = 1000  # lines
 # Each read drops the GIL for an instant, which restarts a waiting thread's timer without giving it a turn. So pause.
-_PAUSE_EVERY, _PAUSE = 1000, 0.0001  # lines, seconds
+_PAUSE = 0.0001  # seconds, after each batch
 
 _NAME = r"(?:[a-z0-9_-]{1,63}+\.)++[a-z][a-z0-9_-]{0,62}+"
 _is_plain_name = re.compile(_NAME).fullmatch
 # Nearly every line of a real list has one of these forms, and needs no more than this.
-_common_line = re.compile(
-    rf"(?:(\|\|)|(?:0\.0\.0\.0|127\.0\.0\.1|::1?)[ \t]++|\*\.)?+({_NAME})(?(1)\^)(?:[ \t]++#.*+)?+\s*+"
-).fullmatch
+_COMMON = rf"(?:(\|\|)|(?:0\.0\.0\.0|127\.0\.0\.1|::1?)[ \t]++|\*\.)?+({_NAME})(?(1)\^)(?:[ \t]++#.*+)?+[ \t]*+"
+_is_common = re.compile(_COMMON).fullmatch
+_names_by_line = re.compile(rf"(?:{_COMMON}|.*+)\n".encode()).findall  # with no name for any other line
 _domain_rule = re.compile(r"(@@)?\|\|([^\s/*^|$:?=&]+)\^\|?(?:\$(?:important|all)(?:,(?:important|all))?)?").fullmatch
 _is_cosmetic = re.compile(r"[^\s#]*(?:#[@?$%]{0,3}#|\$@?\$)").match
 _is_label = re.compile(rb"[a-z0-9_-]+").fullmatch
@@ -45,20 +47,14 @@ def read_block_list(path: str | Path, listed: Listed) -> list[str]:
     """Add the file's names, and return the warnings about it."""
     listed.start_list(Path(path).name)  # clients are told this, and the folder is none of their business
     with TextFile(path) as file:
-        reader, add, has_entries = _Reader(file.label), listed.add, False
-        for number, line in file.lines():
-            if number > MOST_LINES:
-                raise file.error(number, f"a block list is limited to {MOST_LINES:,} lines")
-            if not number % _PAUSE_EVERY and threading.current_thread() is not threading.main_thread():
+        reader, lines, has_entries = _Reader(file.label), file.lines(), False
+        while batch := list(itertools.islice(lines, _BATCH)):
+            if batch[-1][0] > MOST_LINES:
+                raise file.error(MOST_LINES + 1, f"a block list is limited to {MOST_LINES:,} lines")
+            listed.add(entries := reader.entries_of(batch))
+            has_entries = has_entries or bool(entries)
+            if threading.current_thread() is not threading.main_thread():
                 time.sleep(_PAUSE)
-            common = _common_line(line.lower() if line.isascii() else line)
-            if common and len(name := common[2]) <= _LONGEST_NAME and name not in _BOILERPLATE:
-                add(name.encode())
-                has_entries = True
-                continue
-            for entry in reader.entries(number, line.strip()):
-                add(entry)
-                has_entries = True
     if reader.warnings() and not has_entries:
         listed.spoiled.add(file.label)
     return reader.warnings() + [f"{file.label} holds no name to block"] * (not has_entries)
@@ -66,13 +62,11 @@ def read_block_list(path: str | Path, listed: Listed) -> list[str]:
 
 def is_list_entry(line: str) -> bool:
     """Whether the line is at home in a block list, and not in a hosts file."""
-    common = _common_line(line.strip().lower())
+    common = _is_common(line.strip().lower())
     return line.lstrip().startswith(("||", "@@||")) or bool(common and len(line.partition("#")[0].split()) == 1)
 
 
 class _Reader:
-    """The lines that are not of the common forms."""
-
     def __init__(self, label: str) -> None:
         self._label, self._skipped = label, Skipped(label)
         self._is_adblock = False  # then any line is a pattern for URLs, and none is malformed
@@ -83,7 +77,17 @@ class _Reader:
         rules = f"{skipped}, the first on line {self._first_other_rule}"
         return self._skipped.warnings() + [rules] * (self._other_rules > 0)
 
-    def entries(self, number: int, line: str) -> list[bytes]:
+    def entries_of(self, lines: list[tuple[int, str]]) -> list[bytes]:
+        text = "".join([line for _, line in lines]).encode("ascii", "replace").lower() + b"\n"
+        entries = []
+        for (number, line), (_, name) in zip(lines, _names_by_line(text), strict=False):
+            if name and len(name) <= _LONGEST_NAME and not name.startswith(b"localhost"):  # which may be boilerplate
+                entries.append(name)
+            else:
+                entries += self._uncommon(number, line.strip())
+        return entries
+
+    def _uncommon(self, number: int, line: str) -> list[bytes]:
         if not line or line[0] in "#;":
             return []
         if line[0] == "!" or line.lower().startswith("[adblock"):

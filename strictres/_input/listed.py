@@ -6,7 +6,7 @@ sorting or rebuilding, so filling it in a thread stalls no other.
 """
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from hashlib import blake2b
 
 from .._errors import InputError
@@ -35,7 +35,7 @@ class Listed:
         listed = cls()
         for entry, label in hits.items():
             listed.start_list(str(label))
-            listed.add(entry.encode("latin-1"))
+            listed.add([entry.encode("latin-1")])
         return listed
 
     def start_list(self, label: str) -> None:
@@ -46,14 +46,16 @@ class Listed:
             self._lists.append(label)
         self._number = self._lists.index(label).to_bytes()
 
-    def add(self, entry: bytes) -> None:
-        digest = blake2b(entry, digest_size=10).digest()
-        at, rest = digest[0] << 8 | digest[1], digest[2:]
-        if (bucket := self._buckets[at]).find(rest) < 0:
-            self._buckets[at] = bucket + rest + self._number
-            self.count += 1
-            if self.count > MOST_ENTRIES:
-                raise InputError(f"the block lists hold more than {MOST_ENTRIES:,} names in all")
+    def add(self, entries: Iterable[bytes]) -> None:
+        buckets, number = self._buckets, self._number
+        for entry in entries:
+            digest = blake2b(entry, digest_size=10).digest()
+            at, rest = digest[0] << 8 | digest[1], digest[2:]
+            if rest not in (bucket := buckets[at]):
+                buckets[at] = bucket + rest + number
+                self.count += 1
+        if self.count > MOST_ENTRIES:
+            raise InputError(f"the block lists hold more than {MOST_ENTRIES:,} names in all")
 
     def list_of(self, entry: bytes) -> str | None:
         """The first list that has the entry."""
