@@ -29,6 +29,7 @@ async def race(lookup: Lookup, inquiry: Inquiry, on_first_query: Callable[[], No
             on_first_query()
         first = Query(lookup, inquiry.delegation, roster.names[address], roster.first_ask(address))
         if roster.companion(address):
+            first.poll()  # which sends it, ahead of the plan's making
             return await _Driver(lookup, inquiry, roster, on_first_query).run(first, two_at_once=True)
         try:
             # On a busy server the other tasks' turn outlasts a round trip, which saves setting a timer.
