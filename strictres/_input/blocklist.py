@@ -24,10 +24,10 @@ _BATCH = 1000  # lines
 # Each read drops the GIL for an instant, which restarts a waiting thread's timer without giving it a turn. So pause.
 _PAUSE = 0.0001  # seconds, after each batch
 
-_NAME = r"(?:[a-z0-9_-]{1,63}+\.)++[a-z][a-z0-9_-]{0,62}+"
+_NAME = r"(?>(?:[a-z0-9_-]{1,63}+\.)+)[a-z][a-z0-9_-]{0,62}+"
 _is_plain_name = re.compile(_NAME).fullmatch
 # Nearly every line of a real list has one of these forms, and needs no more than this.
-_COMMON = rf"(?:(\|\|)|(?:0\.0\.0\.0|127\.0\.0\.1|::1?)[ \t]++|\*\.)?+({_NAME})(?(1)\^)(?:[ \t]++#.*+)?+[ \t]*+"
+_COMMON = rf"(?>(\|\|)|(?:0\.0\.0\.0|127\.0\.0\.1|::1?)[ \t]++|\*\.|)({_NAME})(?(1)\^)(?>[ \t]++#.*+|)[ \t]*+"
 _is_common = re.compile(_COMMON).fullmatch
 _names_by_line = re.compile(rf"(?:{_COMMON}|.*+)\n".encode()).findall  # with no name for any other line
 _domain_rule = re.compile(r"(@@)?\|\|([^\s/*^|$:?=&]+)\^\|?(?:\$(?:important|all)(?:,(?:important|all))?)?").fullmatch

@@ -36,7 +36,8 @@ Record = tuple[str, int, list[str]]
 _is_unusual = re.compile(r'[;()"\\$]').search
 _is_plain_name = re.compile(r"[-_*/a-z0-9]{1,63}(?:\.[-_*/a-z0-9]{1,63})*\.?").fullmatch
 _QUOTED_OR_COMMENT = re.compile(r'\\.|"(?:\\.|[^"\\])*"?|;.*')
-_ENDS_INSIDE_QUOTES = re.compile(r'(?:\\.|[^"\\;]|"(?:\\.|[^"\\])*+")*+"(?:\\.|[^"\\])*+\\\n')
+# Atomic groups, since Debian 12's Python 3.11.2 mismatches possessive ones.
+_ENDS_INSIDE_QUOTES = re.compile(r'(?>(?:\\.|[^"\\;]|"(?>(?:\\.|[^"\\])*)")*)"(?>(?:\\.|[^"\\])*)\\\n')
 _MOST_CONTINUATIONS = 255  # the length of the longest string
 # Types that BIND knows by name and dnspython does not.
 _OLD_TYPES = {"EID": 31, "NIMLOC": 32, "ATMA": 34, "SINK": 40, "RKEY": 57, "TALINK": 58, "DOA": 259, "KEYDATA": 65533}

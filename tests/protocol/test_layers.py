@@ -62,3 +62,8 @@ def test_the_plan_has_no_io_and_no_clock():
         path = PACKAGE / f"_resolver/asking/{name}.py"
         assert not re.search(r"\b(trio|await|import time)\b", path.read_text())
         assert not modules_imported_by(path) & {"query", "race", "searches", "_clock"}
+
+
+def test_no_pattern_has_a_possessive_group():
+    """Debian 12's Python 3.11.2 mismatches them. An atomic group means the same."""
+    assert [path.name for path in PACKAGE.rglob("*.py") if re.search(r"\)[*+?]\+", path.read_text())] == []
