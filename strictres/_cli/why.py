@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 import trio
@@ -12,7 +12,6 @@ from .._audit.why import Why
 from .._config.file import load_settings
 from .._config.settings import Settings
 from .._errors import InputError
-from .._input.lists.reader import Entry
 from .._input.words import parse_words
 from .._protocol.text import name_text
 from .._resolver import Engine
@@ -34,6 +33,9 @@ from .options import (
 )
 from .question import question_from, reverse_option, words_argument
 from .terminal import spinner
+
+if TYPE_CHECKING:
+    from .._input.lists.reader import Entry
 
 _NAMES_AT_ONCE = 4
 
@@ -91,7 +93,7 @@ def command(
 
 
 def _explain_list(why: Why, path: str, column: str | None, form: str) -> Status:
-    async def explain(entry: Entry) -> Callable[[], Status]:
+    async def explain(entry: "Entry") -> Callable[[], Status]:
         return functools.partial(show, await why.why(*parse_words(entry.words)), form)
 
     return trio.run(run_batch, path, explain, _NAMES_AT_ONCE, "Examining", column)

@@ -73,11 +73,6 @@ _THIS_LINK: Final = ("0.0.0.0/8", "::/128", "169.254.0.0/16", "fe80::/10")
 
 # A zone must not be able to aim the resolver at its own host or link, or at a whole group of hosts.
 NEVER_QUERIED: Final = Networks((*LOOPBACK, *_THIS_LINK, "224.0.0.0/4", "ff00::/8", "255.255.255.255/32"))
-SITE_LOCAL: Final = (
-    "10.0.0.0/8",
-    "172.16.0.0/12",
-    "192.168.0.0/16",
-    "100.64.0.0/10",
-    "fc00::/7",
-)  # RFC 1918, 6598 and 4193
+# RFC 1918, RFC 6598 and RFC 4193.
+SITE_LOCAL: Final = ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "100.64.0.0/10", "fc00::/7")
 PRIVATE: Final = Networks((*LOOPBACK, *_THIS_LINK, *SITE_LOCAL))

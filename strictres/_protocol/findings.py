@@ -58,11 +58,9 @@ def _label(address: str | None, name: str | None) -> str:
 
 def with_server(found: Finding) -> str:
     """The message, and the server where that does not name it."""
-    return (
-        f"{found.message} Seen at {found.label}."
-        if found.server and found.server not in found.message
-        else found.message
-    )
+    if found.server and found.server not in found.message:
+        return f"{found.message} Seen at {found.label}."
+    return found.message
 
 
 def extended_error(found: Finding) -> tuple[int, str]:

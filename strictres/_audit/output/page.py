@@ -8,7 +8,7 @@ from string import Template
 from ..._protocol.causes import arrange
 from ..._protocol.findings import Finding
 from ..._protocol.groups import Group
-from ..._protocol.text import printable
+from ..._protocol.text import date_text, printable
 from ..reports import CheckReport, WhyReport, ZoneView
 from .picture import to_svg
 from .tables import Row, Table, parent_table, server_table, state_tone, wanted_ds_title
@@ -23,7 +23,7 @@ def to_html(report: CheckReport | WhyReport) -> str:
     return Template(files(__package__).joinpath("page.html").read_text("utf-8")).substitute(
         subject=_text(subject),
         command="why" if is_why else "check",
-        time=f"{report.time:%Y-%m-%d %H:%M} UTC",
+        time=date_text(report.time.timestamp()),
         tone=state_tone(report),
         state=_text(verdict.state),
         advice="".join(f"<dt>{label}</dt><dd>{_text(sentence)}</dd>" for label, sentence in advice if sentence),

@@ -23,9 +23,8 @@ from .attempts import Ask, Attempt, Way
 _MOST_STRAYS_TRACED: Final = 8
 _COOKIE: Final = b"\0\x0a\0\x08strictre"  # RFC 7873 section 4
 _PADDED_TO: Final = 128  # bytes (RFC 8467 section 4.1)
-_LARGE_REPLY: Final = (
-    4096  # bytes. Reading one can take milliseconds, so they take turns, and other clients get theirs.
-)
+# Reading one of more bytes can take milliseconds, so they take turns, and other clients get theirs.
+_LARGE_REPLY: Final = 4096
 
 
 @functools.cache
