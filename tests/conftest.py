@@ -1,6 +1,9 @@
 import functools
+import importlib
 import inspect
+import logging
 import os
+import pkgutil
 import random
 import signal
 
@@ -9,9 +12,20 @@ import pytest
 import trio.testing
 from trio._core import _run as scheduler
 
+import strictres
+from strictres import _assemble
+from strictres._dnssec.anchors import RootKeys
 from tests.support import guard
 
+SEED = os.environ.get("STRICTRES_SEED", "0")
+
 guard.install(pytest.fail)
+
+# The commands import most modules only when they need them. A module that was first imported while a test had patched
+# another would take the stand-in with `from ... import`, and keep it for every later test.
+for module in pkgutil.walk_packages(strictres.__path__, "strictres."):
+    if module.name != "strictres.__main__":
+        importlib.import_module(module.name)
 
 # A shell's background job ignores Ctrl-C, and the commands that the tests start would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -27,11 +41,28 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    """Shuffle the files, and the tests within each. `--random-order-bucket=none` keeps the order as written."""
+    if config.option.random_order_seed.startswith("default:"):
+        config.option.random_order_seed = SEED
+
+
 @pytest.fixture(autouse=True)
 def fixed_order_of_tasks(monkeypatch):
     """trio shuffles the tasks that are ready together. STRICTRES_SEED tries another order."""
     monkeypatch.setattr(scheduler, "_ALLOW_DETERMINISTIC_SCHEDULING", True)
-    monkeypatch.setattr(scheduler, "_r", random.Random(os.environ.get("STRICTRES_SEED", "0")))
+    monkeypatch.setattr(scheduler, "_r", random.Random(SEED))
+
+
+@pytest.fixture(autouse=True)
+def state_of_a_new_process(monkeypatch):
+    """Revoked root keys and the server's way of logging last as long as the process, but must not outlast a test."""
+    monkeypatch.setattr(_assemble, "_ROOT_KEYS", RootKeys())
+    logger = logging.getLogger("strictres.server")
+    monkeypatch.setattr(logger, "handlers", [])
+    monkeypatch.setattr(logger, "propagate", True)
+    yield
+    logger.setLevel(logging.NOTSET)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -11,10 +11,7 @@ def machine_for(tmp_path, monkeypatch):
 
 
 @pytest.fixture(autouse=True)
-def log(caplog, monkeypatch):
-    logger = logging.getLogger("strictres.server")
-    monkeypatch.setattr(logger, "handlers", [])
-    monkeypatch.setattr(logger, "propagate", True)
-    caplog.set_level(logging.INFO, logger.name)
+def log(caplog):
+    caplog.set_level(logging.INFO, "strictres.server")
     yield caplog
     assert not [record for record in caplog.get_records("call") if record.exc_info]

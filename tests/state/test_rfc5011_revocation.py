@@ -10,7 +10,6 @@ import strictres
 from strictres import _assemble
 from strictres._config.data import load_data
 from strictres._config.settings import Settings
-from strictres._dnssec.anchors import RootKeys
 from strictres._dnssec.keys import ds_tag, key_tag, make_ds
 from strictres._protocol.codes import DNSKEY, DS
 from strictres._protocol.text import rdata_text
@@ -27,7 +26,6 @@ WWW_NAME = b"\3www\3foo\4test\0"
 def root(monkeypatch):
     """A new process, whose built-in root is this one."""
     root = SignedRoot(world := foo_world(f"*.foo.test A {GOOD}", signed=True))
-    monkeypatch.setattr(_assemble, "_ROOT_KEYS", RootKeys())
     monkeypatch.setattr(_assemble, "load_data", lambda settings: load_data(settings, HINTS, anchor_lines(A, B)))
     monkeypatch.setattr(_assemble, "transport_for", lambda settings: MemoryTransport(world.respond))
     world.policy = lambda: _assemble.load_policy(Settings(**world.settings))
