@@ -14,6 +14,7 @@ The public interface is what this module exports. The layers below it import onl
     _dnssec                      signatures, denial proofs, the chain of trust
     _memory, _transport, _config
     _input                       text files, zone files, names as people type them
+    _clock, _timers              the time for TTLs and signatures; the time for time-outs, which stops in a pause
     _findings                    the catalogue of defects, and their root causes
     _registries                  which zones delegate domains to the public
     _protocol                    no I/O and no clock: wire format, reading replies, glue rules

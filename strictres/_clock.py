@@ -5,11 +5,13 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+import trio
+
 
 class Clock(NamedTuple):
     now: Callable[[], float]  # steady, for TTLs
     wall: Callable[[], float]  # Unix time, for signatures
-    stopped_for: Callable[[], float] = lambda: 0.0  # how much of `now` has gone by while a rate limit held all timers
+    timer: Callable[[], float] = trio.current_time  # for waits; it stands still while the process cannot listen
 
 
 def system_clock() -> Clock:

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 import dns.rdata
 import trio
 
+from .. import _timers
 from .._assemble import build_engine
 from .._dnssec import crypto
 from .._events import Event, Observer
@@ -201,7 +202,7 @@ class _Loop:
                 await trio.sleep_forever()
 
         try:
-            trio.run(serve)
+            _timers.run(serve)
         except OSError as error:  # no descriptor for the run
             tell(_End(error=error))
 

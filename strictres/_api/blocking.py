@@ -5,6 +5,8 @@ from typing import Any, TypeVar
 
 import trio
 
+from .. import _timers
+
 Value = TypeVar("Value")
 
 
@@ -17,7 +19,7 @@ def refuse_inside_trio(function: str, instead: str = "") -> None:
 def run_blocking(function: Callable[..., Awaitable[Value]], *arguments: Any) -> Value:
     """Ctrl-C, or `sys.exit` in a signal handler, comes out bare, although nurseries wrap it in groups."""
     try:
-        return trio.run(function, *arguments)
+        return _timers.run(function, *arguments)
     except BaseExceptionGroup as group:
         ending: BaseException | None = group.subgroup((KeyboardInterrupt, SystemExit))
         if ending is None:

@@ -45,9 +45,16 @@ class Checker:
     """
 
     def __init__(
-        self, engine: Engine, server: Address | None = None, *, parents_only: bool = False, pacer: Pacer | None = None
+        self,
+        engine: Engine,
+        server: Address | None = None,
+        *,
+        parents_only: bool = False,
+        pacer: Pacer | None = None,
+        is_survey: bool = False,
     ) -> None:
-        self._engine, self.collector = engine, Collector(engine, server, parents_only=parents_only, pacer=pacer)
+        self._engine = engine
+        self.collector = Collector(engine, server, parents_only=parents_only, pacer=pacer, is_survey=is_survey)
         self.prober = self.collector.prober
 
     async def check(self, zone: Name, proposal: Proposal | None = None) -> CheckReport:

@@ -23,7 +23,7 @@ GROUPS = {
     "DNSSEC": "--dnssec --trust-anchor --insecure-zone --sha1-signatures --aggressive-nsec",
     "Local names and blocking": "--local-record --hosts-file --block-list --block-exact --allow-list --allow-name",
     "Where queries go": "--forward --tls-ca --stub --root-hints --allow-upstream",
-    "How queries are sent": "-4 -6 --family --timeout --qname-minimisation --two-at-once",
+    "How queries are sent": "-4 -6 --family --timeout --qname-minimisation --minimise-all --two-at-once",
     "Cache": "--cache-size --min-ttl --max-ttl",
 }
 _COMMON = "Common options"

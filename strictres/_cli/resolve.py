@@ -5,8 +5,8 @@ from collections.abc import Awaitable, Callable, Sequence
 from typing import Any
 
 import click
-import trio
 
+from .. import _timers
 from .._assemble import build_engine
 from .._config.file import load_settings
 from .._config.settings import Settings
@@ -162,4 +162,4 @@ def _trace_each(questions: Sequence[Question], settings: Settings, dig: DigOptio
     warn_of_ignored_options(dig, short=output.short)
     policy, form = timed_policy(settings), "json" if output.as_json else "text"
     run = functools.partial(trace, form=form, verbose=output.proof, unfolding_flag="trace -v")
-    return max(trio.run(run, build_engine(policy, tcp_only=dig.tcp), question) for question in questions)
+    return max(_timers.run(run, build_engine(policy, tcp_only=dig.tcp), question) for question in questions)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import trio
 
+from .. import _timers
 from .._errors import InputError
 from .._input.textfile import TextFile
 from .._transport.sockets import raise_descriptor_limit
@@ -35,7 +36,7 @@ def run_in_order(
     may_block: bool = False,
     read_ahead: int = _READ_AHEAD,
     flush: Callable[[], None] = lambda: sys.stdout.flush(),
-    clock: trio.abc.Clock | None = None,
+    clock: _timers.ListeningClock | None = None,
 ) -> Status:
     """Returns the highest status that `show` gave. With `may_block`, as for a pipe, items are read in a thread."""
     source, reading, room = iter(items), trio.Lock(), trio.Semaphore(max(read_ahead, at_once))
@@ -77,7 +78,7 @@ def run_in_order(
                     nursery.start_soon(work_through)
             background.cancel_scope.cancel()
 
-    trio.run(run, clock=clock)
+    _timers.run(run, clock=clock)
     return status
 
 

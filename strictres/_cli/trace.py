@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import click
-import trio
 
+from .. import _timers
 from .._config.file import load_settings
 from .._config.settings import Settings
 from .._events import Event
@@ -73,7 +73,7 @@ def command(
         return recordings.run_replay(recording, lambda engine: trace(engine, question, form, verbose))
     question, policy = question_from(words, reverse), timed_policy(load_settings(config, given)[0])
     with recordings.recorded_engine(policy, question, record, "trace") as engine:
-        return trio.run(trace, engine, question, form, verbose)
+        return _timers.run(trace, engine, question, form, verbose)
 
 
 async def trace(engine: Engine, question: Question, form: str, verbose: bool, unfolding_flag: str = "-v") -> Status:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
-import trio
 
+from .. import _timers
 from .._assemble import build_engine
 from .._audit.questions.asking import Comparisons
 from .._audit.reports import WhyReport
@@ -110,7 +110,7 @@ def command(
         why = Why(engine)
         with spinner(f"Following {name_text(question[0])}") as say:
             why.checker.prober.on_probe = lambda zone: say(f"Asking the servers of {name_text(zone)}")
-            report = trio.run(why.why, *question, comparisons)
+            report = _timers.run(why.why, *question, comparisons)
         return show(report, form)
 
 

@@ -118,6 +118,7 @@ class Settings:
     qname_minimisation: bool = _switch(
         True, "Show the root and the registries only the labels that they need (RFC 9156)."
     )
+    minimise_all: bool = _switch(False, "Show the zones below the registries only one more label at a time, too.")
     two_at_once: bool = _switch(True, "Ask two servers at once when there are queries to spare, to wait less.")
     timeout: float = _seconds(QUESTION_SECONDS, "Give up on a look-up after this long.")
     cache_size: int = _count(64, 1 << 20, "Limit all caches together to this much memory.", "MIB")
@@ -129,6 +130,8 @@ class Settings:
         _normalise(self)
         if self.min_ttl > self.max_ttl:
             raise InputError("min_ttl: it cannot be above max_ttl")
+        if self.minimise_all and not self.qname_minimisation:
+            raise InputError("minimise_all: it needs qname_minimisation")
 
 
 @dataclass(frozen=True, kw_only=True)

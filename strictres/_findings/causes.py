@@ -11,6 +11,7 @@ OWN_SIDE = ("intercepted", "forwarder-failure", "wrong-clock")  # the user's net
 _NO_ZONES_FAULT = (
     ("unreachable-server", "no-route"),
     ("unreachable-server", "blocked"),
+    ("unreachable-server", "offline"),
     ("dnssec-bogus", "forwarded"),
     ("expected-value", "forwarder"),
     ("expected-value", "untested"),
@@ -111,6 +112,11 @@ def is_on_this_host(found: Finding) -> bool:
     if found.code == "resolver-differs":
         return found.cause not in ("old-server", "zone-fails")
     return found.code in (*OWN_SIDE, "local-error") or (found.code, found.cause) in _NO_ZONES_FAULT
+
+
+def is_out_of_network(found: Finding) -> bool:
+    """Whether it says that this host reaches no server at all, or not its forwarder."""
+    return found.cause in ("no-route", "blocked", "offline", "dead")
 
 
 def arrange(findings: Iterable[Finding]) -> list[Cause]:

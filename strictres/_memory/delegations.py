@@ -2,32 +2,33 @@
 
 A delegation counts only while the one above it is live, and is the very one that it was learned through. So a revoked
 domain dies with all below it, and yet renewing `com` unchanged costs the domains in it nothing.
+
+Each delegation knows since when it has had its present servers and DS. That one time tells which data is from before a
+change, so a change need not search the cache. A delegation that has ended leaves a marker with the time of its end.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
 from .._protocol import limits
-from .._protocol.codes import NS
-from .._protocol.glue import NameServer, Referral, read_referral
-from .._protocol.names import Name
-from .._protocol.scanner import WireError, scan
-from .entries import Delegation, delegation_size
+from .._protocol.names import ROOT, Name, steps_down
+from .entries import Answer, ChildNs, Delegation, delegation_size
 from .lru import Lru
 
-_SHARE_FOR_CHILDS_SERVERS = 0.2
-_REPLY_BYTES = 330
+_SHARE_FOR_CHILD_NS = 0.2
+_REPLY_BYTES = 360
+_ROUNDING = 1e-6  # seconds; when an answer was learned is worked out from when it expires
 
 
 class Delegations:
-    def __init__(self, size: float, now: Callable[[], float]) -> None:
+    def __init__(self, size: float, now: Callable[[], float], private_zones: Container[Name]) -> None:
         self._now = now
-        self.by_zone: Lru[Name, Delegation] = Lru(size * (1 - _SHARE_FOR_CHILDS_SERVERS), delegation_size)
-        # A reply in which each zone named its own servers, and when. Few are ever needed, so they are kept unread.
-        self._own_replies: Lru[Name, tuple[bytes, float]] = Lru(size * _SHARE_FOR_CHILDS_SERVERS, _reply_size)
+        self.by_zone: Lru[Name, Delegation] = Lru(size * (1 - _SHARE_FOR_CHILD_NS), delegation_size)
+        self.child_ns: Lru[Name, ChildNs] = Lru(size * _SHARE_FOR_CHILD_NS, _child_ns_size)
+        self.private_zones = private_zones  # their servers come from the settings
 
     @property
     def bytes_used(self) -> float:
-        return self.by_zone.currsize + self._own_replies.currsize
+        return self.by_zone.currsize + self.child_ns.currsize
 
     def get(self, zone: Name, *, stale: bool = False) -> Delegation | None:
         """By its own TTL. The caller checks that it `descends_from` the delegation above."""
@@ -35,54 +36,45 @@ class Delegations:
         grace = limits.STALE_SECONDS if stale else 0
         return delegation if delegation and delegation.expires + grace > self._now() else None
 
-    def resize(self, size: float) -> None:
-        self.by_zone = self.by_zone.resized(size * (1 - _SHARE_FOR_CHILDS_SERVERS))
-        self._own_replies = self._own_replies.resized(size * _SHARE_FOR_CHILDS_SERVERS)
+    def child_ns_under(self, delegation: Delegation) -> ChildNs | None:
+        """The zone's own NS set, if it was sent under this very delegation."""
+        kept = self.child_ns.get(delegation.zone)
+        return kept if kept and kept.learned >= delegation.since else None
 
-    def flush(self, is_doomed: Callable[[Name], bool]) -> int:
-        self._own_replies.remove_where(is_doomed)
-        return self.by_zone.remove_where(is_doomed)
+    def has_changed(self, zone: Name, moment: float) -> bool:
+        """Whether the zone's delegation is known to have begun, changed or ended after that moment."""
+        known = self.by_zone.peek(zone)
+        return known is not None and not _was_so(known, moment) and zone != ROOT and zone not in self.private_zones
 
-    def note_childs_servers(self, zone: Name, reply: bytes) -> None:
-        if len(reply) <= limits.EDNS_SIZE:
-            self._own_replies.put(zone, (reply, self._now()))
+    def has_stood(self, zone: Name, moment: float) -> bool:
+        """Whether the zone's delegation and those above it, live or expired, are the ones of that moment.
 
-    def childs_servers(self, delegation: Delegation) -> tuple[NameServer, ...]:
-        """The zone's own NS set, if it was sent under this very delegation. Only addresses inside the zone count."""
-        zone, kept = delegation.zone, self._own_replies.get(delegation.zone)
-        if kept is None or kept[1] < delegation.since:
-            return ()
-        try:
-            message = scan(kept[0])
-        except WireError:
-            return ()
-        if (ns := message.answer.get((zone, NS)) or message.authority.get((zone, NS))) is None:
-            return ()
-        own = read_referral(zone, ns, message.additional)
-        return own.servers if kept[1] + min(own.ttl, limits.TTL) >= self._now() else ()
+        One that the cache has dropped may have changed unseen, so it has not stood.
+        """
+        below: Delegation | None = None
+        while zone != ROOT and zone not in self.private_zones:
+            known = self.by_zone.peek(zone)
+            if (
+                known is None
+                or known.has_ended
+                or not (below.descends_from(known) if below else _was_so(known, moment))
+            ):
+                return False
+            below, zone = known, known.referral.parent
+        return True
 
-    def unchanged_since(self, referral: Referral) -> float | None:
-        """When this referral was first learned, if it only renews the one that is known."""
-        known = self.by_zone.get(referral.zone)
-        return known.since if known and _servers(known.referral) == _servers(referral) else None
+    def vouch_for(self, answer: Answer) -> bool:
+        """Whether the servers that gave an answer are still the ones that would be asked for it.
 
-    def put(self, delegation: Delegation) -> None:
-        self.by_zone.put(delegation.referral.zone, delegation)
-
-    def forget(self, zone: Name) -> None:
-        self.by_zone.pop(zone, None)
-
-    def forget_cuts(self, zone: Name, name: Name) -> None:
-        """The zone has itself answered for the name, so it no longer delegates any name on the way there."""
-        while len(name) > len(zone):
-            if (known := self.by_zone.get(name)) and known.referral.parent == zone:
-                self.by_zone.pop(name, None)
-            name = name[name[0] + 1 :]
+        If not, clients still get it until its TTL ends. But nothing is built on it, and it is not served stale.
+        """
+        has_new_cut = any(self.has_changed(name, answer.learned) for name in steps_down(answer.zone, answer.name))
+        return not has_new_cut and self.has_stood(answer.zone, answer.learned)
 
 
-def _reply_size(kept: tuple[bytes, float]) -> int:
-    return _REPLY_BYTES + len(kept[0])
+def _was_so(delegation: Delegation, moment: float) -> bool:
+    return delegation.since <= moment + _ROUNDING
 
 
-def _servers(referral: Referral) -> dict[Name, frozenset[str]]:
-    return {server.name: frozenset(server.glue) for server in referral.servers}
+def _child_ns_size(kept: ChildNs) -> int:
+    return _REPLY_BYTES + len(kept.wire)

@@ -7,11 +7,12 @@ from typing import Final, NamedTuple
 from .._findings.finding import Finding
 from .._protocol import limits
 from .._protocol.addresses import Address, from_rdata
-from .._protocol.codes import DS, SOA
-from .._protocol.glue import Referral
+from .._protocol.codes import CNAME, DS, NS, SOA
+from .._protocol.glue import NameServer, Referral, read_referral
 from .._protocol.names import Name
 from .._protocol.records import RRset
 from .._protocol.replies import Kind, Reply
+from .._protocol.scanner import Section, WireError, scan
 
 _REFRESH_SHARE: Final = 0.1  # a record that is asked for in the last tenth of its life counts as popular
 
@@ -28,6 +29,43 @@ class Caveat(IntEnum):
     NONE = 0
     SIGNED_ZONE = 1  # it may prove bogus
     FOR_CD_ONLY = 2  # a forwarder was told not to check it, and nobody here can
+
+
+class Rank(IntEnum):
+    """How far data is believed (RFC 2181 section 5.4.1). It ranks no higher than anything that it was reached through.
+
+    The first two are last resorts, which answer one question and never enter the cache.
+    """
+
+    GUESS = 0  # from a resolver that is listed as a server, from the zone above, or said about another question
+    BY_LAST_RESORT = 1  # from a server of the zone, but found or validated through a last resort
+    NON_AUTHORITATIVE = 2  # from a server that the parent lists, without AA
+    AUTHORITATIVE = 3  # the same with AA; also a referral, and the answer of a forwarder
+
+
+class ChildNs(NamedTuple):
+    """A reply in which a zone may have named its own servers. Few are ever needed, so it is kept unread."""
+
+    wire: bytes
+    lowest_ttl: int  # of the NS records in it, whichever zone they are for
+    learned: float
+
+    def ttl(self, zone: Name) -> int | None:
+        ns, _ = self._read(zone)
+        return ns.ttl if ns else None
+
+    def servers(self, zone: Name, now: float) -> tuple[NameServer, ...]:
+        """Only addresses inside the zone count."""
+        ns, additional = self._read(zone)
+        own = read_referral(zone, ns, additional) if ns else None
+        return own.servers if own and self.learned + min(own.ttl, limits.TTL) >= now else ()
+
+    def _read(self, zone: Name) -> tuple[RRset | None, Section]:
+        try:
+            message = scan(self.wire)
+        except WireError:
+            return None, {}
+        return message.answer.get((zone, NS)) or message.authority.get((zone, NS)), message.additional
 
 
 class Answer(NamedTuple):
@@ -47,10 +85,26 @@ class Answer(NamedTuple):
     source: Address = ""
     caveat: Caveat = Caveat.NONE
     outdated: bool = False  # a later answer about the name contradicts it
+    rank: Rank = Rank.AUTHORITATIVE
+    delegation_learned: float = math.inf  # when the delegation under which it was asked for was learned
+    child_ns: ChildNs | None = None  # it comes along as far as the gate, which keeps it apart
 
     @property
     def learned(self) -> float:
         return self.expires - self.ttl
+
+    @property
+    def is_last_resort(self) -> bool:
+        return self.rank < Rank.NON_AUTHORITATIVE
+
+    @property
+    def may_prove_bogus(self) -> bool:
+        return self.security is Security.UNCHECKED and self.caveat is not Caveat.NONE
+
+    @property
+    def is_alias(self) -> bool:
+        """Also where type CNAME was asked for."""
+        return bool(self.records) and self.records[-1].type == CNAME
 
     @property
     def target(self) -> Name:
@@ -70,16 +124,21 @@ class Answer(NamedTuple):
     def refresh_at(self) -> float:
         return self.expires - self.ttl * _REFRESH_SHARE
 
+    def may_outdate(self, other: "Answer") -> bool:
+        """What may yet prove bogus is no evidence against what has been validated."""
+        return other.security is Security.UNCHECKED or not self.may_prove_bogus
+
     def lasting(self, most_ttl: int) -> "Answer":
         return self if self.ttl <= most_ttl else self._replace(ttl=most_ttl, expires=self.learned + most_ttl)
 
     def secured(self, most_ttl: int, authority: tuple[RRset, ...]) -> "Answer":
         ttl = min(self.ttl, most_ttl)
         head = (self.name, self.type, self.kind, self.records, authority, self.zone, ttl, self.expires - self.ttl + ttl)
-        return Answer(*head, self.findings, Security.SECURE, self.unsigned_cut, self.source)
+        origin = (self.source, Caveat.NONE, False, self.rank, self.delegation_learned, self.child_ns)
+        return Answer(*head, self.findings, Security.SECURE, self.unsigned_cut, *origin)
 
     def for_clients(self) -> "Answer":
-        return self.lasting(limits.UNCHECKED_TTL) if self.caveat and self.security is Security.UNCHECKED else self
+        return self.lasting(limits.UNCHECKED_TTL) if self.may_prove_bogus else self
 
     def ttl_left(self, now: float) -> int:
         return self.ttl if self.expires == math.inf else max(0, min(self.ttl, math.ceil(self.expires - now)))
@@ -107,9 +166,11 @@ class Delegation(NamedTuple):
     ds: Answer | None = None  # what the referral said about DS, not yet validated
     spares: tuple[Address, ...] = ()  # root hints that priming did not confirm
     learned: float = math.inf
-    since: float = 0.0  # when it was first learned with these servers
+    since: float = 0.0  # when it was first learned with these servers and this DS
     parent_since: float | None = None  # the same, of the delegation that it was learned through; None for a root hint
-    answer: Answer | None = None  # one that came with the referral, for use if the child turns out not to exist
+    answer: Answer | None = None  # one that came with the referral, as a last resort. It is never cached.
+    rank: Rank = Rank.AUTHORITATIVE  # the most that anything learned through it can have
+    is_real: bool = False  # its servers have answered, so the referral was no false one
 
     @property
     def zone(self) -> Name:
@@ -118,6 +179,14 @@ class Delegation(NamedTuple):
     @property
     def refresh_at(self) -> float:
         return self.expires - (self.expires - self.learned) * _REFRESH_SHARE
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether this only marks a cut whose delegation was withdrawn, rejected or contradicted."""
+        return self.expires == -math.inf
+
+    def as_last_resort(self) -> "Delegation":
+        return self._replace(rank=Rank.BY_LAST_RESORT)
 
     def descends_from(self, above: "Delegation") -> bool:
         return self.referral.parent == above.referral.zone and self.parent_since in (None, above.since)
@@ -137,7 +206,7 @@ def lifetime(reply: Reply, most: int = limits.TTL) -> int:
 
 def answer_size(answer: Answer) -> int:
     """With CPython's overhead, like the other sizes. A test compares them with what tracemalloc finds."""
-    size = 380 + len(answer.name) + len(answer.zone) + findings_size(answer.findings)
+    size = 404 + len(answer.name) + len(answer.zone) + findings_size(answer.findings)
     for rrset in answer.records + answer.authority:
         size += 250 + len(rrset.name)
         for part in rrset.rdatas + rrset.signatures:
@@ -146,7 +215,7 @@ def answer_size(answer: Answer) -> int:
 
 
 def delegation_size(delegation: Delegation) -> int:
-    size = 760 + 2 * len(delegation.referral.zone) + findings_size(delegation.findings)
+    size = 776 + 2 * len(delegation.referral.zone) + findings_size(delegation.findings)
     for server in delegation.referral.servers:
         size += 170 + len(server.name) + 96 * len(server.glue)
     return size + (answer_size(delegation.ds) if delegation.ds else 0)

@@ -53,44 +53,27 @@ class CachedFailure(NamedTuple):
 class Failures:
     def __init__(self, size: float, clock: Clock, servers: Servers) -> None:
         self._clock, self._servers = clock, servers
-        self._failures: Lru[Key, CachedFailure] = Lru(size, _size)
+        self.by_key: Lru[Key, CachedFailure] = Lru(size, _size)
 
     @property
     def bytes_used(self) -> float:
-        return self._failures.currsize
+        return self.by_key.currsize
 
     def get(self, key: Key) -> CachedFailure | None:
-        failure = self._failures.peek(key)
+        failure = self.by_key.peek(key)
         return failure if failure and failure.ends > self._clock.now() and not self._clock_was_set(failure) else None
 
-    def add(self, key: Key, finding: Finding, *, not_after: float, may_double: bool) -> CachedFailure:
-        """One that is still in force stays as it is."""
+    def next_for(self, key: Key, finding: Finding, *, not_after: float, may_double: bool) -> CachedFailure:
+        """The entry for a failure that has just happened. One that is still in force stays as it is."""
         if in_force := self.get(key):
             return in_force
         now, seconds = self._clock.now(), float(limits.FIRST_FAILURE_TTL)
-        if may_double and (last := self._failures.get(key)) and self._continues(last):
+        if may_double and (last := self.by_key.get(key)) and self._continues(last):
             seconds = min(2 * last.seconds, limits.LONGEST_FAILURE_TTL)
-        failure = CachedFailure(finding, now, seconds, min(now + seconds, not_after), self._clock.wall() - now)
-        self._failures.put(key, failure)
-        return failure
-
-    def spend_exception(self, key: Key) -> bool:
-        if (failure := self.get(key)) is None or not failure.exceptions:
-            return False
-        self._failures.put(key, failure._replace(exceptions=failure.exceptions - 1))
-        return True
-
-    def clear(self, key: Key) -> None:
-        self._failures.pop(key, None)
-
-    def clear_all(self) -> None:
-        self._failures.clear()
+        return CachedFailure(finding, now, seconds, min(now + seconds, not_after), self._clock.wall() - now)
 
     def in_the_way_of(self, name: Name) -> list[CachedFailure]:
-        def stops_it(key: Key) -> bool:
-            return key[1] == name if len(key) > 2 else key[0] is not Extent.RECHECK and is_within(name, key[1])
-
-        failures = [failure for key in self._failures if stops_it(key) and (failure := self.get(key))]
+        failures = [failure for key in self.by_key if _stops(key, name) and (failure := self.get(key))]
         return list({failure.finding: failure for failure in sorted(failures, key=lambda one: one.ends)}.values())
 
     def _continues(self, last: CachedFailure) -> bool:
@@ -103,3 +86,7 @@ class Failures:
 
 def _size(failure: CachedFailure) -> int:
     return _ENTRY_BYTES + findings_size((failure.finding,))
+
+
+def _stops(key: Key, name: Name) -> bool:
+    return key[1] == name if len(key) > 2 else key[0] is not Extent.RECHECK and is_within(name, key[1])

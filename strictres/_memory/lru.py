@@ -37,10 +37,10 @@ class Lru(LRUCache[Key, Value]):
         while spare:
             yield spare.popitem()[0]
 
-    def resized(self, size: float) -> "Lru[Key, Value]":
-        if size == self.maxsize:
-            return self
-        new: Lru[Key, Value] = Lru(size, self.getsizeof)
+    def handed_over(self, empty: "Lru[Key, Value]") -> tuple["Lru[Key, Value]", "Lru[Key, Value]"]:
+        """A cache with these entries and the size of the empty one, and an empty cache to take the place of this."""
+        if empty.maxsize == self.maxsize:
+            return self, empty
         while self:
-            new.put(*self.popitem())
-        return new
+            empty.put(*self.popitem())
+        return empty, self

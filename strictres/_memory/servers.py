@@ -6,7 +6,7 @@ from typing import Final
 
 from .._protocol.addresses import Address, family
 from .._protocol.names import Name
-from .._protocol.queries import CLIENT_COOKIE_SIZE, Way
+from .._protocol.queries import CLIENT_COOKIE_SIZE, USUAL_WAY, WITHOUT_COOKIE, Way
 from .lru import Lru
 
 _MEMORY_SECONDS: Final = 900  # then a server is new again, so one that has mended or come closer gets its chance
@@ -14,6 +14,7 @@ _SILENT_SECONDS: Final = 60  # then it gets the whole wait again, since it may h
 _TCP_SECONDS: Final = 60  # then UDP gets another chance, since its silence may have been this host's link
 # A cookie must not follow this host to another network (RFC 9018 section 3), and behind a NAT a move can go unseen.
 _COOKIE_SECONDS: Final = 60
+_NO_COOKIE_SECONDS: Final = 300  # for a server that does not support them (RFC 9018 section 3)
 _RETRIES_IN_VAIN: Final = 30  # then an address gets only one retry in each
 _RETRY_SECONDS: Final = 0.2
 _ENTRY_BYTES: Final = 800
@@ -36,8 +37,10 @@ class _Server:
         "cookie_until",
         "expires",
         "fails",
+        "is_resolver",
         "last_reply",
         "misses",
+        "no_cookie_until",
         "retries_paid_at",
         "round_trip",
         "silent_until",
@@ -52,7 +55,9 @@ class _Server:
         self.variation = 0.0
         self.at_least = 0.0  # the longest that it has been waited for since its last reply
         self.misses = 0
-        self.last_reply = self.silent_until = self.cookie_until = self.way_until = -math.inf
+        self.is_resolver = False  # it has answered as one, in the place of some zone's server
+        self.last_reply = self.silent_until = self.cookie_until = self.no_cookie_until = -math.inf
+        self.way_until = -math.inf
         self.cookie = b""  # ours, and then its own
         self.way: Way | None = None  # what worked where the usual way did not
         self.retries_paid_at = -math.inf  # each retry in vain moves this later
@@ -82,9 +87,6 @@ class Servers:
             rank = server.round_trip + _MISS_PENALTY * max(0, server.misses - 1)
         return rank + _FAILING_PENALTY if zone in server.fails else rank
 
-    def resize(self, size: float) -> None:
-        self.by_address = self.by_address.resized(size)
-
     def round_trip(self, address: Address) -> float | None:
         return server.round_trip if (server := self._known(address)) else None
 
@@ -106,15 +108,20 @@ class Servers:
     def has_route(self, address: Address) -> bool:
         return not self._family_unrouted[family(address)]
 
-    def has_failed(self, address: Address, zone: Name) -> bool:
-        return (server := self._known(address)) is not None and zone in server.fails
+    def is_resolver(self, address: Address) -> bool:
+        return (server := self._known(address)) is not None and server.is_resolver
 
     def keeps_missing(self, address: Address) -> bool:
         return (server := self._known(address)) is not None and server.misses > 1
 
-    def way(self, address: Address) -> Way | None:
-        server = self.by_address.peek(address)
-        return server.way if server and server.way and server.way_until > self._now() else None
+    def way(self, address: Address) -> Way:
+        """How to ask it first."""
+        server, now = self.by_address.peek(address), self._now()
+        if server is None:
+            return USUAL_WAY
+        if server.way and server.way_until > now:
+            return server.way
+        return USUAL_WAY if server.no_cookie_until <= now else WITHOUT_COOKIE
 
     def gives_cookies(self, address: Address) -> bool:
         return (server := self._known(address)) is not None and bool(server.cookie)
@@ -125,11 +132,15 @@ class Servers:
 
     def spend_retry(self, address: Address) -> bool:
         """Whether it may be asked again. Otherwise a flood of questions for a broken zone would be multiplied."""
-        server, now = self._entry(address), self._now()
-        if server.retries_paid_at > now + _RETRIES_IN_VAIN * _RETRY_SECONDS:
+        if not self.has_retries_left(address):
             return False
-        server.retries_paid_at = max(server.retries_paid_at, now) + _RETRY_SECONDS
+        server = self._entry(address)
+        server.retries_paid_at = max(server.retries_paid_at, self._now()) + _RETRY_SECONDS
         return True
+
+    def has_retries_left(self, address: Address) -> bool:
+        server = self._known(address)
+        return server is None or server.retries_paid_at <= self._now() + _RETRIES_IN_VAIN * _RETRY_SECONDS
 
     def replied_within(self, address: Address, seconds: float) -> bool:
         return (server := self._known(address)) is not None and server.last_reply >= self._now() - seconds
@@ -181,6 +192,9 @@ class Servers:
         server = self._entry(address)
         server.fails = (zone, *(other for other in server.fails if other != zone))[:_MOST_FAILED_ZONES]
 
+    def note_resolver(self, address: Address) -> None:
+        self._entry(address).is_resolver = True
+
     def note_bogus(self, address: Address, zone: Name) -> None:
         self.note_lame(address, zone)
         server = self._entry(address)
@@ -199,13 +213,9 @@ class Servers:
                 server.cookie_until = self._now() + _COOKIE_SECONDS
             server.cookie = cookie
 
-    def forget_cookie(self, address: Address) -> bool:
-        """Returns whether it had given one."""
-        server = self.by_address.peek(address)
-        if server is None or not server.cookie:
-            return False
-        server.cookie = b""
-        return True
+    def note_no_cookie(self, address: Address) -> None:
+        server = self._entry(address)
+        server.cookie, server.no_cookie_until = b"", self._now() + _NO_COOKIE_SECONDS
 
     def _known(self, address: Address) -> _Server | None:
         server = self.by_address.peek(address)

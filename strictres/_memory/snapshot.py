@@ -1,7 +1,7 @@
 """Take out of memory what is worth keeping over a restart, and put it back on another clock.
 
-Cached failures stay behind, and so does all that is known against a server: whoever restarts a resolver wants another
-try.
+Cached failures and last resorts stay behind, and so does all that is known against a server: whoever restarts a
+resolver wants another try.
 """
 
 import itertools
@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 from .._protocol import limits
 from .._protocol.addresses import Address
-from .._protocol.codes import DNAME
 from .._protocol.names import Name
 from . import Memory
 from .entries import Answer, Delegation
+from .gate import Gate
 from .lru import Lru
 
 _KEYS_BETWEEN_PAUSES = 1000
@@ -81,20 +81,14 @@ class Snapshots:
             elif entry.expires + shift > now:
                 round_trips.append(entry)
 
-        for node in reversed(nodes):
-            answers.nodes.put(node.name, node.answers)
-            answers.has_held_dnames |= DNAME in node.answers
-        for delegation in reversed(delegations):
-            cuts.put(delegation.zone, delegation)
+        Gate(self._memory).restore([(node.name, node.answers) for node in reversed(nodes)], reversed(delegations))
         for trip in reversed(round_trips):
             servers.restore(trip.address, trip.seconds, trip.variation, trip.expires + shift)
         return len(answers.nodes) + len(cuts) + len(servers.by_address)
 
     def forget_before(self, moment: float) -> None:
         """Drop every name and delegation that holds something learned by then."""
-        nodes, cuts = self._memory.answers.nodes, self._memory.delegations.by_zone
-        nodes.remove_where(lambda name: any(answer.learned <= moment for answer in (nodes.peek(name) or {}).values()))
-        cuts.remove_where(lambda zone: (delegation := cuts.peek(zone)) is not None and delegation.learned <= moment)
+        Gate(self._memory).forget_before(moment)
 
     def _node(self, name: Name) -> Node | None:
         cache = self._memory.answers.nodes
@@ -104,7 +98,9 @@ class Snapshots:
     def _delegation(self, zone: Name) -> Delegation | None:
         cache = self._memory.delegations.by_zone
         delegation = cache.peek(zone)
-        return delegation if delegation and cache.getsizeof(delegation) <= _LARGEST_ENTRY else None
+        if delegation is None or delegation.has_ended:
+            return None
+        return delegation if cache.getsizeof(delegation) <= _LARGEST_ENTRY else None
 
     def _round_trip(self, address: Address) -> RoundTrip | None:
         server = self._memory.servers.by_address.peek(address)

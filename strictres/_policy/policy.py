@@ -6,6 +6,7 @@ from .._config.data import Data
 from .._config.settings import Settings
 from .._config.values import split_server
 from .._dnssec.anchors import Anchors, RootKeys
+from .._dnssec.keys import supported
 from .._errors import InputError
 from .._input.questions import parse_name
 from .._input.records import merge_records, parse_record
@@ -83,7 +84,9 @@ class Policy:
         return self.is_private(name) or self.may_query(address, Route.REFERRAL)
 
     def expects_signatures(self, delegation: Delegation) -> bool:
-        has_ds = delegation.ds is not None and bool(delegation.ds.records)
+        """A DS whose algorithm is unknown makes its zone insecure, just as no DS does (RFC 4035 section 5.2)."""
+        ds = delegation.ds
+        has_ds = ds is not None and bool(ds.records and supported(ds.records[0].rdatas, self.anchors.algorithms))
         if not (self.settings.dnssec and (has_ds or self.anchors.ds_set(delegation.zone))):
             return False
         return self.anchors.above(delegation.zone) is not None

@@ -37,6 +37,7 @@ NSEC3_ITERATIONS: Final = 50  # above this a zone counts as insecure (RFC 9276 s
 # Lifetimes, in seconds.
 TTL: Final = 86400
 NEGATIVE_TTL: Final = 3600
+LEAST_CHILD_NS_TTL: Final = 5  # a zone's own NS set may shorten its delegation's life to this, and no further
 UNCHECKED_TTL: Final = 60  # for data of a signed zone that was not validated (RFC 4035 section 4.7)
 LEAST_INCEPTION_SKEW: Final = 3600  # a signer's clock may be ahead by a tenth of a signature's life, within these
 MOST_INCEPTION_SKEW: Final = 86400

@@ -15,6 +15,7 @@ Reason = Literal[
     "missing-glue",
     "sibling-glue",
     "recursion",
+    "uplink",
 ]
 
 # What spared a query, or stood in its way.

@@ -4,7 +4,7 @@ from enum import StrEnum
 from typing import Final, NamedTuple
 
 from . import limits
-from .codes import AA, AAAA, ANY, CNAME, DNAME, DS, NOERROR, NS, NSEC, NSEC3, NXDOMAIN, RA, RD, RRSIG, SOA, YXDOMAIN, A
+from .codes import AA, ANY, CNAME, DNAME, DS, NOERROR, NS, NSEC, NSEC3, NXDOMAIN, RA, RD, RRSIG, SOA, YXDOMAIN
 from .glue import Referral, missing_glue, read_referral
 from .names import LONGEST_NAME, Name, is_below, is_within, steps_down
 from .records import RRset, split_rdata
@@ -167,11 +167,8 @@ def _cut_posing_as_answer(message: Message, zone: Name, rrset: RRset) -> RRset |
     """Some parents put NS records, glue or other data from below a cut in the answer section. A forwarder echoes RD."""
     if rrset.type == NS:
         return rrset if rrset.name != zone and not message.flags & RA else None
-    for owner in () if message.flags & RD or rrset.type == DS else steps_down(zone, rrset.name):
-        if cut := message.authority.get((owner, NS)):
-            is_glue = rrset.type in (A, AAAA) and rrset.name in map(bytes.lower, cut.rdatas)
-            return cut if is_glue or not missing_glue(read_referral(zone, cut, message.additional)) else None
-    return None
+    owners = () if message.flags & RD or rrset.type == DS else steps_down(zone, rrset.name)
+    return next((cut for owner in owners if (cut := message.authority.get((owner, NS)))), None)
 
 
 def substitute(dname: RRset, name: Name, rdtype: int) -> Reply:

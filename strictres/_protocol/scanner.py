@@ -59,6 +59,7 @@ class Message(NamedTuple):
     edns: Edns | None
     damaged: list[Damage]
     has_leftovers: bool  # trailing bytes, or records of other classes before the additional section
+    lowest_ns_ttl: int | None = None  # of all its NS records, even those that were skimmed
 
 
 def scan(wire: bytes, *, skim: bool = False, only_class: int = IN) -> Message:
@@ -85,6 +86,7 @@ def _scan(wire: bytes, skim: bool, only_class: int) -> Message:
         at += QUESTION_TAIL.size
 
     rcode, edns, other_class, skimming = flags & RCODE, None, False, False
+    lowest_ns_ttl: int | None = None
     damaged: list[Damage] = []
     sections: tuple[Section, ...] = ({}, {}, {})
     for section, count in enumerate(counts):
@@ -113,6 +115,8 @@ def _scan(wire: bytes, skim: bool, only_class: int) -> Message:
                     raise
                 damaged.append(Damage(section, ROOT, OPT if rdtype == OPT else 0))
                 break
+            if rdtype == NS and (lowest_ns_ttl is None or ttl < lowest_ns_ttl):
+                lowest_ns_ttl = ttl
             if rdtype == OPT:
                 if edns or section != ADDITIONAL or name != ROOT:
                     raise BrokenOpt("it has a stray OPT record")  # RFC 6891 section 6.1.1
@@ -144,7 +148,10 @@ def _scan(wire: bytes, skim: bool, only_class: int) -> Message:
         if skim and section == ANSWER and question and flags & AA:
             skimming = question[1] != NS and question[:2] in rrsets
     leftovers = other_class or at < size
-    return Message(ident, flags, rcode, question, sections[0], sections[1], sections[2], edns, damaged, leftovers)
+    answer, authority, additional = sections
+    return Message(
+        ident, flags, rcode, question, answer, authority, additional, edns, damaged, leftovers, lowest_ns_ttl
+    )
 
 
 def _complete_sets(rrsets: Section, larger: dict[tuple[Name, int], list[tuple[int, bytes]]]) -> None:

@@ -1,6 +1,5 @@
 """The resolver as the layers above see it: a question goes in, and an outcome comes out."""
 
-import contextlib
 import functools
 import os
 from collections.abc import Sequence
@@ -10,9 +9,11 @@ import trio
 from cachetools import TTLCache
 
 from .._clock import Clock
+from .._memory import Memory
 from .._memory.answers import VALIDATED_DS
 from .._memory.entries import Answer, Caveat, Delegation, Route, Security
 from .._memory.failures import CachedFailure, Extent
+from .._memory.gate import Gate
 from .._memory.snapshot import Snapshots
 from .._policy import Policy
 from .._policy.changes import invalid_zones
@@ -26,10 +27,11 @@ from .._protocol.replies import Kind
 from .._transport import Transport
 from . import failure_caching, waits
 from .asking.attempts import Attempt, Request
-from .asking.query import ask_server
+from .asking.query import ask_server, check_uplink
+from .asking.uplink import Uplink
 from .local_faults import LocalFaults, local_faults_first
-from .outcome import Failure, Outcome, over_limit
-from .question_cache import Question
+from .outcome import Failure, Ignoring, Outcome, is_out_of_reach, over_limit
+from .question_cache import Question, QuestionCache
 from .state import Checking, Lookup, Meter, Resolution, Shared
 from .walk.iteration import fetch, follow
 from .walk.priming import Primer
@@ -68,6 +70,8 @@ class Engine:
         self._shared = Shared(self.policy, transport, self.clock, meter, self.seed, follow)
         self._shared.tcp_only, self._shared.short_cuts = self._tcp_only, self._short_cuts
         self._memory = self._shared.memory
+        # An audit goes on using the delegations that it has walked, whatever a single server tells its probes.
+        self._gate_for_probes = Gate(Memory(0, self.clock))
         self._primer, self._local_faults = Primer(self._shared), LocalFaults()
 
     def heed_revocations(self) -> None:
@@ -78,7 +82,7 @@ class Engine:
         if self._revocations_heeded != len(self._revoked_after_use):
             old = self._shared
             self._start(old.transport, old.meter)
-            self._memory.take_over(old.memory, records_too=False)
+            Gate(self._memory).take_over(old.memory, records_too=False)
 
     @property
     def bytes_used(self) -> float:
@@ -96,13 +100,27 @@ class Engine:
         """Have its memory, less the zones that this policy makes invalid, which it returns."""
         old.heed_revocations()
         invalid = sorted(invalid_zones(old.policy, self.policy))
-        self._memory.take_over(old._memory, records_too=ROOT not in invalid)
+        Gate(self._memory).take_over(old._memory, records_too=ROOT not in invalid)
         for zone in invalid:
             self.flush(zone, whole_zone=True)
         return invalid
 
     def flush(self, name: Name, *, whole_zone: bool) -> int:
-        return self._memory.flush(name, whole_zone=whole_zone)
+        self._shared.outstanding.clear()  # or a new question would take the reply to a query from before the flush
+        return Gate(self._memory).flush(name, whole_zone=whole_zone)
+
+    def forget_failures(self) -> None:
+        """For when this host's network is back."""
+        Gate(self._memory).clear_failures()
+        self._primer.hasten()
+
+    @property
+    def uplink(self) -> Uplink:
+        return self._shared.uplink
+
+    async def check_uplink(self, since: float) -> bool:
+        """Whether this host's link has worked since that time on trio's clock. It sends queries if it has to."""
+        return await check_uplink(Lookup(Resolution(self._shared), None, Checking.OFF), since)
 
     def remembered(self, name: Name) -> tuple[list[Answer], list[CachedFailure]]:
         """The answers for a name, of any type, and the cached failures that stop it."""
@@ -157,7 +175,7 @@ class Engine:
             lookup.cache.take_for_expired(name, (), [(name, VALIDATED_DS), (name, DS)])
             rdtype = SOA
         lookup.cache.expired_answers.add((name, rdtype))
-        with trio.move_on_after(self.policy.settings.timeout), contextlib.suppress(Failure):
+        with trio.move_on_after(self.policy.settings.timeout), Ignoring(Failure):
             await fetch(lookup, name, rdtype)
 
     def recall(
@@ -193,21 +211,25 @@ class Engine:
             answer = blocker.denial((), name, rdtype, self.clock.now())
         return answer is not None and answer.kind is not Kind.ALIAS
 
-    def has_glue_trouble(self, outcome: Outcome) -> bool:
-        """Whether a referral on the way to it is being rejected for missing glue."""
-        zones = (zone for link in outcome.chain for zone in ancestors(link.name))
-        failures = self._memory.failures
-        return any(zone in self._shared.recovering or failures.get((Extent.REFERRAL, zone)) for zone in zones)
+    def must_not_be_stale(self, outcome: Outcome, *, validate: bool) -> bool:
+        """Whether a link of it is known to fail in a way that stale records must not cover up, such as missing glue."""
+        failures, checking = self._memory.failures, self._checking(validate)
+        zones = [zone for link in outcome.chain for zone in ancestors(link.name)]
+        cached = [failures.get((Extent.REFERRAL, zone)) for zone in zones]
+        cached += [failures.get((Extent.QUESTION, link.name, outcome.type, checking)) for link in outcome.chain]
+        is_recovering = any(zone in self._shared.recovering for zone in zones)
+        return is_recovering or any(not is_out_of_reach(failure.finding) for failure in cached if failure)
 
     def delegation(self, zone: Name) -> Delegation | None:
         """The servers that a question in the zone would now go to, if they are known."""
-        return Resolution(self._shared).cache.delegation(zone)
+        return QuestionCache(self._memory, self.policy, self.clock.now()).delegation(zone)
 
     async def probe(
         self, address: Address, zone: Name, question: Question, way: Way, tries: Sequence[float] = ()
     ) -> Attempt:
         """Ask one server in one exact way. `zone` is what it may speak for, and `tries` has the wait after each."""
         lookup = Lookup(Resolution(self._shared), None, Checking.OFF)
+        lookup.gate = self._gate_for_probes
         delegation = Delegation(Referral(zone, zone, (), 0), Route.STUB)
         tries = (waits.ZONE,) if way.tcp or is_tls(address) else tries or waits.PROBES
         return await ask_server(lookup, delegation, b"", Request(address, question, way, "first"), tries)

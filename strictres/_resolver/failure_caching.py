@@ -3,13 +3,15 @@
 `_memory/failures.py` decides for how long.
 """
 
+import math
+
 from .._findings.finding import Finding
 from .._memory.failures import CachedFailure, Extent, Key
 from .._protocol import limits
 from .._protocol.codes import NS
 from .._protocol.names import ROOT, Name, closest
 from .._registries import is_known_registry
-from .outcome import Failure
+from .outcome import FailedZone, Failure
 from .state import Lookup
 
 
@@ -34,8 +36,8 @@ def may_try_another_question(lookup: Lookup, zone: Name) -> bool:
 
 def may_pass(lookup: Lookup, zone: Name) -> bool:
     """Only a few questions may go to a zone while its failure is cached."""
-    failures, key = lookup.memory.failures, (Extent.ZONE, zone)
-    return failures.get(key) is None or failures.spend_exception(key)
+    key = (Extent.ZONE, zone)
+    return lookup.memory.failures.get(key) is None or lookup.gate.spend_exception(key)
 
 
 def may_recheck(lookup: Lookup, zone: Name, cause: Finding) -> bool:
@@ -52,39 +54,43 @@ def may_recheck(lookup: Lookup, zone: Name, cause: Finding) -> bool:
 def cache_zone(lookup: Lookup, failure: Failure) -> None:
     """Spare the zone's other names the same wait (section 3.3)."""
     if failure.scope and failure.extent in (Extent.ZONE, Extent.REFERRAL):
-        _cache(lookup, (failure.extent, failure.scope), failure.finding)
+        _cache(lookup, (failure.extent, failure.scope), failure)
 
 
 def cache_question(lookup: Lookup, failure: Failure, name: Name, rdtype: int) -> None:
     """One that failed without a query can do so again at no cost."""
     if failure.extent is not Extent.LOOKUP and lookup.resolution.budget.queries:
-        _cache(lookup, (Extent.QUESTION, name, rdtype, lookup.checking), failure.finding)
+        _cache(lookup, (Extent.QUESTION, name, rdtype, lookup.checking), failure)
 
 
 def cache_limit(lookup: Lookup, failure: Failure, name: Name, rdtype: int) -> None:
     """A limit says nothing of any one name on the way, only of the question as a whole."""
     if failure.finding.code == "limit-exceeded":
-        _cache(lookup, (Extent.LIMIT, name, rdtype, lookup.checking), failure.finding)
+        _cache(lookup, (Extent.LIMIT, name, rdtype, lookup.checking), failure)
 
 
-def clear_zone(lookup: Lookup, extent: Extent, zone: Name) -> None:
-    lookup.memory.failures.clear((extent, zone))
+def clear_zone(lookup: Lookup, zone: Name) -> None:
+    lookup.gate.clear_failure((Extent.ZONE, zone))
 
 
 def clear_question(lookup: Lookup, name: Name, rdtype: int) -> None:
-    lookup.memory.failures.clear((Extent.QUESTION, name, rdtype, lookup.checking))
+    lookup.gate.clear_failure((Extent.QUESTION, name, rdtype, lookup.checking))
 
 
-def _cache(lookup: Lookup, key: Key, cause: Finding) -> None:
-    lookup.resolution.rest_on_failure(_add(lookup, key, cause).ends)
+def _cache(lookup: Lookup, key: Key, failure: Failure) -> None:
+    """Nothing is held against anyone if this host's link was lost during the question."""
+    resolution = lookup.resolution
+    if resolution.shared.uplink.lost_at < resolution.timer_started:
+        resolution.rest_on_failure(_add(lookup, key, failure.finding, failure.failed_zone).ends)
 
 
-def _add(lookup: Lookup, key: Key, cause: Finding) -> CachedFailure:
+def _add(lookup: Lookup, key: Key, cause: Finding, failed: FailedZone | None = None) -> CachedFailure:
     resolution, name = lookup.resolution, key[1]
     # A private zone's servers come and go with a VPN. The root fails, and time runs out, when this host's link does.
     may_double = name != ROOT and cause.cause != "time" and not closest(name, lookup.policy.routes)
     not_after = min(resolution.failure_expires, resolution.started + limits.LONGEST_FAILURE_TTL)
-    return lookup.memory.failures.add(key, cause, not_after=not_after, may_double=may_double)
+    asked = (failed.zone, failed.learned) if failed else (ROOT, math.inf)
+    return lookup.gate.admit_failure(key, cause, asked, not_after=not_after, may_double=may_double)
 
 
 def _repeat(lookup: Lookup, cached: CachedFailure, name: Name, rdtype: int, scope: Name | None) -> Failure:

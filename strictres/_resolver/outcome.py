@@ -106,7 +106,7 @@ class Failure(Exception):
         self.finding, self.extent, self.scope, self.ring, self.failed_zone = finding, extent, scope, ring, failed_zone
 
     def copy(self) -> "Failure":
-        """To raise elsewhere, with a traceback of its own."""
+        """To keep or to raise elsewhere. A traceback holds its frames, so one that a frame holds is a cycle."""
         return Failure(self.finding, self.extent, scope=self.scope, ring=self.ring, failed_zone=self.failed_zone)
 
 
@@ -114,6 +114,24 @@ def over_limit(cause: str, zone: Name, limit: float) -> Failure:
     return Failure(finding("limit-exceeded", cause, zone, limit=limit))
 
 
+def is_link_fault(cause: Finding) -> bool:
+    """Whether this host has no route to the zone, or no network at all."""
+    return cause.cause in ("no-route", "offline")
+
+
 def is_out_of_reach(cause: Finding) -> bool:
     """Whether expired data may stand in (RFC 8767). A broken delegation or a bogus answer is never papered over."""
     return cause.code in _OUT_OF_REACH or cause.cause == "time"
+
+
+class Ignoring:
+    """`contextlib.suppress`, which from Python 3.12 on makes a reference cycle of a cancellation that passes it."""
+
+    def __init__(self, *kinds: type[Exception]) -> None:
+        self._kinds = kinds
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: object, traceback: object) -> bool:
+        return isinstance(error, self._kinds)

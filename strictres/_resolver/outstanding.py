@@ -11,8 +11,9 @@ import trio
 from .._findings.finding import Finding
 from .._protocol.names import Name
 
-# The zone, the question, whether a client's CD bit goes along, and any addresses to avoid.
-StepKey = tuple[Name, tuple[Name, int], bool, tuple[str, ...]]
+# The zone and since when it has had these servers, the question, whether a client's CD bit goes along, and any
+# addresses to avoid.
+StepKey = tuple[Name, float, tuple[Name, int], bool, tuple[str, ...]]
 
 
 class OutstandingStep:

@@ -8,7 +8,7 @@ other questions.
 from collections.abc import Collection
 
 from .._memory import Memory
-from .._memory.entries import Answer, Delegation
+from .._memory.entries import Answer, Delegation, Rank
 from .._policy import Policy
 from .._protocol.addresses import Address
 from .._protocol.codes import NS
@@ -34,6 +34,11 @@ class QuestionCache:
         is_expired = bool(self.expired_answers) and (name, rdtype) in self.expired_answers
         return None if answer and is_expired and answer.learned < self._started else answer
 
+    def remembered_to_build_on(self, name: Name, rdtype: int) -> Answer | None:
+        """The same for a server's address, with which a zone's former owner could lead questions back to itself."""
+        answer = self.remembered(name, rdtype)
+        return answer if answer and self._memory.delegations.vouch_for(answer) else None
+
     def delegation(self, zone: Name) -> Delegation | None:
         """The zone's servers, if they are known and every delegation above them still stands."""
         if known := self._policy.routes.get(zone) or self.delegations.get(zone):
@@ -48,14 +53,26 @@ class QuestionCache:
         if known is None or known.parent_since is None:
             return known
         above = self.delegation(known.referral.parent)
-        return known if above and known.descends_from(above) else None
+        if above is None or not known.descends_from(above):
+            return None
+        return known if above.rank is Rank.AUTHORITATIVE else known.as_last_resort()
+
+    def is_signed(self, delegation: Delegation) -> bool:
+        """Whether the zone has a DS that counts, and no unsigned cut is known between it and its trust anchor."""
+        policy, zone = self._policy, delegation.zone
+        if not policy.expects_signatures(delegation):
+            return False
+        above = map(self.delegation, steps_down(policy.anchors.above(zone) or ROOT, zone)[:-1])
+        return all(policy.expects_signatures(cut) for cut in above if cut and cut.ds)
 
     def speaks_for(self, zone: Name, name: Name) -> bool:
         """Whether no cut, private zone or trust anchor is known to lie between the zone and a name in it."""
-        policy, delegations = self._policy, self._memory.delegations
-        return policy.anchors.above(name) == policy.anchors.above(zone) and not any(
-            step in policy.routes or delegations.get(step, stale=True) for step in steps_down(zone, name)
-        )
+        anchors = self._policy.anchors
+        return anchors.above(name) == anchors.above(zone) and not any(map(self._may_be_a_cut, steps_down(zone, name)))
+
+    def _may_be_a_cut(self, name: Name) -> bool:
+        """A referral that was rejected marks one too."""
+        return name in self._policy.routes or name in self.delegations or name in self._memory.delegations.by_zone
 
     def take_for_expired(self, zone: Name, failed: Collection[Address], questions: list[Question]) -> None:
         """The zone's delegation and those answers count only if they are learned again."""

@@ -17,12 +17,14 @@ from .._dnssec.verdicts import Work
 from .._findings.finding import Finding
 from .._memory import Memory
 from .._memory.entries import Answer
+from .._memory.gate import Gate
 from .._policy import Policy
 from .._protocol import limits
 from .._protocol.addresses import Address
 from .._protocol.names import Name
 from .._protocol.reasons import CacheUse
 from .._transport import Transport
+from .asking.uplink import Uplink
 from .outcome import Failure, is_out_of_reach, over_limit
 from .outstanding import OutstandingStep, StepKey
 from .question_cache import Question, QuestionCache
@@ -68,6 +70,7 @@ class Shared:
         self.tcp_only = False  # dig's +tcp
         self.short_cuts = True
         self.outstanding: dict[StepKey, OutstandingStep] = {}
+        self.uplink = Uplink()
         self.spare_queries, self.queries_sent = SpareQueries(), 0
         self.true_roots: dict[Address, float] = {}  # those that recurse but have shown AA, and until when that counts
         self.reading_large_reply = trio.Lock()
@@ -125,12 +128,13 @@ class Progress:
 class Resolution:
     def __init__(self, shared: Shared, *, refresh: bool = False, use_stale: bool = True) -> None:
         self.shared, self.started = shared, shared.clock.now()
-        self.stopped_before = shared.clock.stopped_for()
+        self.timer_started = shared.clock.timer()
         self.refresh = refresh  # fetch again what is about to expire
         self.use_stale = use_stale  # expired delegations may stand in for a parent that cannot be reached
         self.is_remote = False  # it is for a client on another host
         self.budget, self.progress = Budget(), Progress()
         self.cache = QuestionCache(shared.memory, shared.policy, self.started)
+        self.gate = Gate(shared.memory)
         self.alias_targets: dict[Question, AliasTarget] = {}
         self.findings: dict[Finding, None] = {}
         self.failure_expires = math.inf  # if it fails, that is not cached beyond this time
@@ -152,7 +156,7 @@ class QueryCount:
 
 
 class Lookup:
-    __slots__ = ("cache", "checking", "count", "memory", "needing", "policy", "resolution", "step", "tracer")
+    __slots__ = ("cache", "checking", "count", "gate", "memory", "needing", "policy", "resolution", "step", "tracer")
 
     def __init__(
         self,
@@ -165,6 +169,7 @@ class Lookup:
     ) -> None:
         self.resolution, self.tracer, self.checking = resolution, tracer, checking
         self.policy, self.memory, self.cache = resolution.shared.policy, resolution.shared.memory, resolution.cache
+        self.gate = resolution.gate
         self.needing = needing  # the zones that wait for this look-up, outermost first
         self.step = step  # the innermost step that waits for it
         self.count = count
@@ -173,9 +178,8 @@ class Lookup:
         return self.resolution.shared.clock.now()
 
     def time_spent(self) -> float:
-        """By the whole question, less its waits for a rate limit."""
-        resolution = self.resolution
-        return self.now() - resolution.started - (resolution.shared.clock.stopped_for() - resolution.stopped_before)
+        """By the whole question, less the time in which this process could not listen."""
+        return self.resolution.shared.clock.timer() - self.resolution.timer_started
 
     def has_spare_queries(self) -> bool:
         shared = self.resolution.shared

@@ -1,5 +1,6 @@
 """Every wait of a resolution, in seconds. A stub gives up after 5, and should hear why before that.
 
+They run on trio's clock, which `_timers.py` stops while the process cannot listen.
 The waits for one server grow from its round trip: see `_memory/servers.py`. Lifetimes are in `_protocol/limits.py`.
 """
 
@@ -10,8 +11,8 @@ ZONE: Final = 3.2  # then a zone whose servers are all silent has failed
 ALL_ASKED_WITHIN: Final = 2.0  # however many addresses there are
 LATECOMER: Final = 0.7  # for an address that is first asked near the deadline
 SEARCH: Final = 0.4  # for the look-up of one server, before the next is started
-BETTER_REPLY: Final = 0.5  # with a second-hand one in hand
-AFTER_A_PROBE: Final = 1.0  # once a server has answered one, where an alias or a longer name is another way on
+AFTER_A_PROBE: Final = 1.0  # once a server has answered one, where a longer name is another way on
+AFTER_THE_LAST_ALIAS: Final = 0.1  # the same, where the zone has already dropped this type for the link before
 AFTER_A_BAD_REPLY: Final = 0.6  # for a retry of that server, beyond its usual round trip
 BRIEF: Final = 0.8  # for a zone that has just failed
 KNOWN_TO_BE_SILENT: Final = 0.5  # once another server has replied; long enough for one retry
@@ -19,6 +20,13 @@ RETRIES: Final = (0.35, 0.55, 0.6)  # before each; all fit in the time for a zon
 SOONEST_RETRY: Final = 0.1  # where the server's round trip is known
 LEAST_FOR_TCP: Final = 1.1  # a lost SYN is sent again after one second
 TO_NAME_A_FORWARDER: Final = 0.1  # its silence must be told before the question's own time is up
+
+# Ruling out this host and its link.
+OVERSLEPT: Final = 0.2  # a timer that rings this late shows that replies may have come unseen
+TO_READ_REPLIES: Final = 0.005
+WITNESS: Final = 0.45  # at least, for a server that has answered before
+UPLINK_POLL: Final = 0.02
+UPLINK_LATELY: Final = 0.6  # a link that worked this long before a zone's third try was not what kept it silent
 
 # What a wait says about a server.
 OVERDUE: Final = 1.0  # no honest round trip is that long
@@ -38,9 +46,10 @@ LEAST_FOR_RECHECK: Final = 1.0
 ROOT_SOA: Final = 0.5  # to tell a local fault from a zone's; the server has only just replied
 HURRY_AFTER: Final = 1.5  # then reverse names are no longer minimised, and a silent server is probed sooner
 
-# Choosing between the direct path and the fallback. The first two leave the fallback 2 s of a stub's patience.
+# Choosing between the direct path and the fallback. The first three leave the fallback 1.6 s of a stub's patience.
 BEFORE_ROOT_CHECK: Final = 0.7  # a question that has taken this long prompts one
 ROOT_CHECK: Final = 2.3  # by then every address has been asked, and a lone one has had all its retries
+ROOT_AGAIN: Final = 0.4  # once the fallback has answered
 BETWEEN_ROOT_CHECKS: Final = 0.7  # however many questions are slow or fail
 ROOT_RETRY: Final = 3.0  # after a check that the root has failed
 

@@ -26,8 +26,9 @@ _REASONS: dict[Reason, str] = {
     "truncated": "again, since the reply was truncated",
     "malformed": "again, since the reply could not be read",
     "no-edns": "again, without EDNS",
-    "cookie": "again, since a cookie was missing",
+    "cookie": "again, since the cookie may be at fault",
     "full-name": "with the full name, since the minimised one failed",
+    "uplink": "again, to learn whether this host's network is up",
     "probe": "to learn whether it answers other questions",
     "recursion": "again, with RD, since it acts as a resolver",
     "missing-glue": "again, since glue was missing",
@@ -123,6 +124,8 @@ class Narrator:
                 return []  # what comes of the query is told when it is known
             case "no-route":
                 return [Line(f"skip {_server(query)}: {event.detail}", "faint", True)]
+            case "abandoned" if query.reason == "uplink":
+                return [Line(f"check this host's network: no reply from {query.address} in {waited}", "faint", True)]
             case "abandoned":
                 return [Line(f"also asked {query.address}; not needed after {waited}", "faint", True)]
             case "timeout":
@@ -151,6 +154,10 @@ def tells_of_trouble(event: events.Event) -> bool:
 
 def same_reply(query: events.QuerySent, reply: events.ReplyReceived) -> Line:
     return Line(f"also asked {query.address}; the same reply after {duration(reply.seconds)}", "faint", True)
+
+
+def uplink_works(query: events.QuerySent) -> Line:
+    return Line(f"check this host's network: it is up, since {query.address} still replies", "faint", True)
 
 
 def needless_lookup(started: events.LookupStarted, ended: events.LookupEnded) -> Line:

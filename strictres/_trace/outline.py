@@ -152,6 +152,9 @@ class Outline:
 
     def _open_reply(self, event: events.ReplyReceived) -> None:
         query = self._queries[event.id]
+        if query.reason == "uplink":  # only that it came matters
+            self._lookups[query.lookup].node.add(Node([narrator.uplink_works(query)], query=query.id))
+            return
         usable = event.verdict == "answer" if self._is_for_keys(query) else event.verdict in narrator.USABLE_VERDICTS
         node = Node(self._narrator.reply(query, event), is_open=True, is_kept=not usable or query.reason != "first")
         winner = self._rival_of(query)

@@ -5,52 +5,39 @@ resolver sends from under many timers, some of them shared between questions. So
 the whole process sleeps, and the clock that all those timers read stands still meanwhile.
 
 A server is taken to be limiting its rate if it drops or truncates a query, and then answers the very same one in full.
-A server that is dead, or that always fails one kind of query, never does that, and so does not slow the job down.
+A server that is dead, or that always fails one kind of query, never does that, and so does not slow the job down. A
+path that loses packets does, so drops count only where they reach about one query in four.
 """
 
+import functools
 import math
 import time
+from collections.abc import Callable
 
 import trio
 from cachetools import LRUCache
 
 from .._protocol.addresses import Address
 from .._protocol.queries import is_truncated
+from .._timers import ListeningClock
 from . import Exchange, Transport
 
 _BURST = 4  # queries that may leave ahead of their turn
 _LEAST_RATE = 2.0
+_WORTH_TELLING = 0.75  # of the rate that it was last lowered to
 _DOUBLES_IN = 60.0  # seconds in which a lowered rate recovers to twice as much
 _LOST_AFTER = 0.3  # seconds; a query that is repeated sooner may only be another question's
-# Each sign of limiting counts 1, and fades with each full reply. A path that loses one packet in 100 stays below this.
-_ENOUGH_SIGNS, _FADING = 2.5, 0.97
+# Signs of limiting add up, and fade with each full reply. No path truncates a query by chance, so that weighs more.
+_TRUNCATED, _DROPPED, _FADING, _ENOUGH_SIGNS = 1.0, 0.28, 0.97, 2.5
 _MOST_SERVERS, _MOST_QUERIES = 20_000, 4096
 _HEADER, _AFTER_THE_NAME = 12, 14  # bytes; the type, the class, and an OPT record up to its options
-
-
-class StoppableClock(trio.abc.Clock):
-    def __init__(self) -> None:
-        self.stopped_for = 0.0
-
-    def start_clock(self) -> None: ...
-
-    def current_time(self) -> float:
-        return time.monotonic() - self.stopped_for
-
-    def deadline_to_sleep_time(self, deadline: float) -> float:
-        return deadline - self.current_time()
-
-    def stop_for(self, seconds: float) -> None:
-        before = time.monotonic()
-        time.sleep(seconds)
-        self.stopped_for += time.monotonic() - before
 
 
 class _Pace:
     """What one server gets. Its times are real ones."""
 
-    def __init__(self) -> None:
-        self.next_turn = 0.0
+    def __init__(self, on_slowing: Callable[[float], None]) -> None:
+        self.next_turn, self._on_slowing = 0.0, on_slowing
         self._lowered_to, self._lowered_at, self._signs = math.inf, -math.inf, 0.0
         self._last_sent, self._recent = 0.0, 0.0  # a count that decays in a second, and so is the rate
 
@@ -59,21 +46,25 @@ class _Pace:
         self.next_turn = max(self.next_turn, now) + 1 / min(limit, self._lowered_to * 2**doublings)
         self._last_sent, self._recent = now, self._recent * math.exp(self._last_sent - now) + 1
 
-    def note_full_reply(self, failed_at: float | None) -> None:
-        """`failed_at` is when the same query was last sent in vain."""
+    def note_full_reply(self, in_vain: "_Watched | None") -> None:
+        """`in_vain` is the same query, where it had been sent before and was dropped or truncated."""
         self._signs *= _FADING
-        if failed_at is not None and failed_at > self._lowered_at:  # or else it says nothing of the present rate
-            self._signs += 1
+        if in_vain and in_vain.sent > self._lowered_at:  # or else it says nothing of the present rate
+            self._signs += _TRUNCATED if in_vain.is_truncated else _DROPPED
         if self._signs >= _ENOUGH_SIGNS:
-            self._lowered_to, self._lowered_at = max(_LEAST_RATE, self._recent / 2), time.monotonic()
-            self._signs = 0.0
+            before, self._lowered_to = self._lowered_to, max(_LEAST_RATE, self._recent / 2)
+            self._lowered_at, self._signs = time.monotonic(), 0.0
+            if self._lowered_to < _WORTH_TELLING * before:
+                self._on_slowing(self._lowered_to)
 
 
 class Pacer:
-    """A transport. It must run under `trio.run(..., clock=pacer.clock)`."""
+    """A transport. It must run under its own `clock`."""
 
-    def __init__(self, transport: Transport, limit: float) -> None:
-        self._transport, self.limit, self.clock = transport, limit, StoppableClock()
+    def __init__(self, transport: Transport, limit: float, on_slowing: Callable[[Address, float], None]) -> None:
+        """`on_slowing` is told the server and its new rate."""
+        self._transport, self.limit, self.clock = transport, limit, ListeningClock()
+        self._on_slowing = on_slowing
         self._paces: LRUCache[Address, _Pace] = LRUCache(_MOST_SERVERS)
         self._latest: LRUCache[tuple[Address, bytes], _Watched] = LRUCache(_MOST_QUERIES)
 
@@ -85,7 +76,7 @@ class Pacer:
     def send(self, address: Address, query: bytes, tcp: bool) -> Exchange:
         pace = self._pace(address)
         if (wait := pace.next_turn - _BURST / self.limit - time.monotonic()) > 0:
-            self.clock.stop_for(wait)
+            self.clock.stand_still(wait)
         pace.note_query(time.monotonic(), self.limit)
         exchange = self._transport.send(address, query, tcp)
         if tcp:
@@ -94,9 +85,13 @@ class Pacer:
         self._latest[key] = watched = _Watched(exchange, pace, self._latest.get(key))
         return watched
 
+    def forget_losses(self) -> None:
+        """After an outage on this side. What is then sent again is no sign of any server's limit."""
+        self._latest.clear()
+
     def _pace(self, address: Address) -> _Pace:
         if address not in self._paces:
-            self._paces[address] = _Pace()
+            self._paces[address] = _Pace(functools.partial(self._on_slowing, address))
         return self._paces[address]
 
 
@@ -104,8 +99,8 @@ class _Watched:
     """A query over UDP, which tells the server's pace what became of it."""
 
     def __init__(self, exchange: Exchange, pace: _Pace, earlier: "_Watched | None") -> None:
-        self._exchange, self._pace, self._sent = exchange, pace, time.monotonic()
-        self._is_answered = self._is_truncated = False
+        self._exchange, self._pace, self.sent = exchange, pace, time.monotonic()
+        self._is_answered = self.is_truncated = False
         self._earlier = earlier if earlier and earlier._seems_lost() else None
         if earlier:
             earlier._earlier = None  # or a dead server's queries would form an endless chain
@@ -121,11 +116,11 @@ class _Watched:
             raise first
         message = self._exchange.take() if first is None else first
         if message and len(message) >= _HEADER:
-            self._is_truncated = is_truncated(message)
-            self._is_answered = not self._is_truncated
+            self.is_truncated = is_truncated(message)
+            self._is_answered = not self.is_truncated
             if self._is_answered:
                 earlier = self._earlier
-                self._pace.note_full_reply(earlier._sent if earlier and earlier._seems_lost() else None)
+                self._pace.note_full_reply(earlier if earlier and earlier._seems_lost() else None)
         return message
 
     async def wait(self) -> None:
@@ -135,4 +130,4 @@ class _Watched:
         self._exchange.close()
 
     def _seems_lost(self) -> bool:
-        return not self._is_answered and (self._is_truncated or time.monotonic() - self._sent > _LOST_AFTER)
+        return not self._is_answered and (self.is_truncated or time.monotonic() - self.sent > _LOST_AFTER)

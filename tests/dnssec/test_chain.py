@@ -357,3 +357,18 @@ async def test_an_alias_beside_a_forged_referral_does_not_let_the_child_deny_its
     world.quirk(when(lambda ask: ask.name == servers.name, forges), *PARENTS)
     assert await world.says() == "dnssec-bogus"
     assert "DS" not in {ask.type for ask in world.asked_at(ROGUE)}
+
+
+async def test_a_child_that_its_parent_serves_without_a_delegation_is_named():
+    world = World(signed=True).zone("foo.test", "foo.test NS a.nic.test\n" + WWW, *PARENTS)
+    found = (await world.resolve()).finding("not-delegated")
+    assert (found.cause, found.zone, found.server in PARENTS) == ("same-servers", "foo.test.", True)
+    assert " test. " in found.message
+
+
+async def test_after_every_server_was_bogus_the_last_of_a_few_more_tries_goes_over_tcp():
+    world = signed_world().quirk(of_type(A, edits(answer=WWW)), *CHILDREN)
+    assert await world.says() == "dnssec-bogus"
+    asked = [ask for ask in world.asked_at(*CHILDREN) if ask.type == "A"]
+    assert {ask.address for ask in asked[:2]} == set(CHILDREN)
+    assert [ask.tcp for ask in asked[2:]] == [False] * (limits.RETRIES_WHEN_BOGUS - 1) + [True]

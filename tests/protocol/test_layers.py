@@ -18,7 +18,7 @@ LAYERS = [
     {"_policy", "_events"},
     {"_dnssec"},
     {"_memory", "_transport", "_config"},
-    {"_input", "_clock"},
+    {"_input", "_clock", "_timers"},
     {"_errors"},
     {"_findings"},
     {"_registries"},

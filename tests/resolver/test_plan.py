@@ -17,7 +17,7 @@ ZONE, QUESTION = b"\3foo\4test\0", (b"\3www\3foo\4test\0", 1)
 def timetable(*addresses):
     """When each query goes out if none is ever answered, and what that comes to."""
     now, sent = 0.0, []
-    shared = Shared(World().policy(), None, Clock(lambda: now, lambda: now), Meter(), 0, None)
+    shared = Shared(World().policy(), None, Clock(lambda: now, lambda: now, lambda: now), Meter(), 0, None)
     servers = (NameServer(b"\2ns" + ZONE, GlueKind.IN_DOMAIN, addresses),)
     inquiry = Inquiry(Delegation(Referral(ZONE, b"\4test\0", servers, 60)), QUESTION, QUESTION)
     plan = Plan(inquiry, ServerList(Lookup(Resolution(shared), None, Checking.OFF), inquiry), {})

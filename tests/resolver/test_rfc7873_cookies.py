@@ -3,6 +3,7 @@
 import dns.edns
 import dns.message
 import dns.rcode
+import dns.rrset
 import pytest
 import trio
 
@@ -33,7 +34,7 @@ def cookie_world(behave):
 def with_cookie(reply, cookie, rcode=0):
     if reply.edns >= 0:
         reply.use_edns(0, options=[dns.edns.GenericOption(10, cookie)] if cookie else [])
-        reply.set_rcode(rcode)
+    reply.set_rcode(rcode)
     return reply
 
 
@@ -58,7 +59,7 @@ async def test_5_1_the_servers_cookie_is_sent_back_and_no_two_servers_see_the_sa
     assert len({cookie[:8] for _, cookie in world.cookies}) == 3
 
 
-@pytest.mark.parametrize(("behave", "pause"), [(lambda sent, reply, tcp: [reply()], 0), (gives_cookies, 61)])
+@pytest.mark.parametrize(("behave", "pause"), [(lambda sent, reply, tcp: [reply()], 301), (gives_cookies, 61)])
 async def test_rfc9018_3_a_cookie_cannot_be_used_to_follow_this_host(behave, pause):
     world = cookie_world(behave)
     await world.resolve()
@@ -117,3 +118,80 @@ async def test_a_server_that_fails_on_cookies_keeps_edns_and_gets_none_from_then
     assert [await world.says(), await world.says("a.foo.test")] == [GOOD, GOOD]
     assert [bool(cookie) for cookie in sent_to(world)] == [True, False, False]
     assert all(ask.edns_size for ask in world.asked)
+
+
+async def test_rfc9018_3_a_server_without_cookies_gets_none_for_five_minutes():
+    world = cookie_world(lambda sent, reply, tcp: [reply()])
+    for number, pause in enumerate((0, 1, 298, 2)):
+        await trio.sleep(pause)
+        await world.resolve(f"h{number}.foo.test")
+    assert [bool(cookie) for cookie in sent_to(world)] == [True, False, False, True]
+
+
+@pytest.mark.parametrize("pause", [0, 301, 1000])
+@pytest.mark.parametrize("echoes", [False, True])
+async def test_a_denial_that_is_only_for_the_cookie_is_not_believed_after_the_first_visit(echoes, pause):
+    def behave(sent, reply, tcp):
+        if not sent or "first" in str(reply().question):
+            return [reply()]
+        denial = with_cookie(reply(), sent[:8] + SERVER_COOKIE if echoes else b"", dns.rcode.NXDOMAIN)
+        denial.answer = []
+        return [denial]
+
+    world = cookie_world(behave)
+    await world.resolve("first.foo.test")
+    await trio.sleep(pause)
+    assert [await world.says(), await world.says("a.foo.test")] == [GOOD, GOOD]
+
+
+async def test_a_denial_stands_if_the_query_without_a_cookie_is_lost():
+    def behave(sent, reply, tcp):
+        denial = with_cookie(reply(), b"", dns.rcode.NXDOMAIN)
+        denial.answer = []
+        return [denial] * bool(sent and not tcp)
+
+    world = cookie_world(lambda sent, reply, tcp: [reply()])
+    await world.resolve("first.foo.test")
+    await trio.sleep(301)
+    world.behave = behave
+    assert await world.says() == "NXDOMAIN"
+
+
+async def test_a_reply_without_the_cookie_changes_nothing_for_other_questions():
+    def behave(sent, reply, tcp):
+        if tcp:
+            return gives_cookies(sent, reply, tcp)
+        planted = reply()
+        planted.answer = [dns.rrset.from_text(planted.question[0].name, 60, "IN", "A", WRONG)]
+        planted.authority = [dns.rrset.from_text("foo.test.", 60, "IN", "NS", "evil.foo.test.")]
+        planted.additional = [dns.rrset.from_text("evil.foo.test.", 60, "IN", "A", ROGUE)]
+        return [planted]
+
+    world, results = cookie_world(gives_cookies).zone("foo.test", address("*.foo.test", WRONG), ROGUE), []
+    await world.resolve("first.foo.test")
+    world.behave = behave
+
+    async def resolve(name):
+        results.append(await world.says(name))
+
+    async with trio.open_nursery() as nursery:
+        for number in range(3):
+            nursery.start_soon(resolve, f"h{number}.foo.test")
+    world.behave = lambda sent, reply, tcp: [with_cookie(reply(), b"", dns.rcode.REFUSED)]
+    assert (results, await world.says(), world.asked_at(ROGUE)) == ([GOOD] * 3, "lame-server", [])
+
+
+async def test_a_probe_has_the_cookie_too():
+    """Its reply may bring an alias or a referral, so it must be as hard to forge as any other."""
+
+    def behave(sent, reply, tcp):
+        if reply().question[0].rdtype != 1:
+            return [with_cookie(reply(), sent and sent[:8] + SERVER_COOKIE, dns.rcode.REFUSED)]
+        alias = reply()
+        alias.answer = [dns.rrset.from_text("www.foo.test.", 60, "IN", "CNAME", "a.nic.test.")]
+        return [alias]
+
+    world = cookie_world(gives_cookies)
+    await world.resolve("first.foo.test")
+    world.behave = behave
+    assert await world.says("www.foo.test", "AAAA") == "lame-server"

@@ -154,3 +154,72 @@ async def test_3_a_broken_zone_that_only_the_minimised_name_leads_to_is_passed_o
     world = reverse_world().zone(HOST[2:], f"{HOST} PTR host.test", *CHILDREN).quirk(refuses, DEAD)
     world.change("8.in-addr.arpa", delegation("7.8.in-addr.arpa", ns=DEAD))
     assert await world.says(HOST, "PTR") == "host.test."
+
+
+def with_a_deep_child(**options):
+    world = foo_world(delegation("b.a.foo.test", ns=NS3), minimise_all=True, **options)
+    return world.zone("b.a.foo.test", address("e.d.c.b.a.foo.test", NS4) + address("f.d.c.b.a.foo.test", NS4), NS3)
+
+
+async def test_3_minimise_all_shows_every_zone_one_label_at_a_time():
+    world = with_a_deep_child()
+    assert await world.says("e.d.c.b.a.foo.test", "AAAA") == NS4
+    labels = [("", "A"), ("b.", "A"), ("c.b.", "A"), ("d.c.b.", "A"), ("e.d.c.b.", "A"), ("e.d.c.b.", "AAAA")]
+    asked = [(ask.name, ask.type) for ask in world.asked_at(NS3, *CHILDREN)]
+    assert asked == [(f"{front}a.foo.test.", rdtype) for front, rdtype in labels]
+
+
+async def test_it_remembers_where_there_is_no_cut():
+    world = with_a_deep_child()
+    await world.resolve("e.d.c.b.a.foo.test", "AAAA")
+    world.asked.clear()
+    await world.resolve("e.d.c.b.a.foo.test", "MX"), await world.resolve("f.d.c.b.a.foo.test")
+    assert [ask.type for ask in world.asked] == ["MX", "A"]
+
+
+@pytest.mark.parametrize("fault", [refuses, silent, edits(rcode=NXDOMAIN)])
+async def test_it_shows_the_full_name_to_a_site_that_fails_for_an_empty_one(fault):
+    world = with_a_deep_child().quirk(when(lambda ask: ask.name.startswith(b"\1c"), fault), NS3)
+    assert await world.says("e.d.c.b.a.foo.test", "AAAA") == NS4
+
+
+async def test_2_3_it_takes_a_bounded_number_of_steps():
+    world = foo_world(address("*.foo.test", GOOD), minimise_all=True)
+    assert (await world.says("a." * 100 + "foo.test"), len(world.asked_at(*CHILDREN)) <= 10) == (GOOD, True)
+
+
+@pytest.mark.parametrize(("signed", "longer"), [(True, []), (False, ["www.a.old.test. AAAA"])])
+async def test_3_a_registrys_dname_is_taken_for_the_full_name_only_if_it_is_signed(signed, longer):
+    world = World("old.test DNAME example", address("www.a.example", NS4), signed=signed)
+    assert await world.says("www.a.old.test", "AAAA") == NS4
+    assert [seen for seen in seen_by(world, *PARENTS) if "old" in seen] == ["old.test. A", "a.old.test. A", *longer]
+
+
+async def test_a_zone_below_a_broken_one_is_found_through_the_zone_above_but_is_not_cached():
+    below = delegation("c.b.foo.test", ns=NS4)
+    world = foo_world(delegation("b.foo.test", ns=NS3), minimise_all=True).quirk(refuses, NS3)
+    knows_more = edits(authority=below.splitlines()[0], additional=below.splitlines()[1])
+    world.zone("c.b.foo.test", address("www.c.b.foo.test", GOOD), NS4)
+    world.quirk(when(lambda ask: ask.name.startswith(b"\3www"), knows_more), *CHILDREN)
+    result = await world.resolve("www.c.b.foo.test")
+    assert (result.says, result.report.answers[0].ttl) == (GOOD, 5)
+    assert world.engine.delegation(parse_name("c.b.foo.test")) is None
+
+
+async def test_a_wrong_denial_on_the_way_is_named_with_its_server():
+    world = World(delegation("foo.town.test", ns=NS1)).zone("foo.town.test", address("www.foo.town.test", GOOD), NS1)
+    world.quirk(when(lambda ask: ask.name.startswith(b"\4town"), edits(rcode=NXDOMAIN)), *PARENTS)
+    found = (await world.resolve("www.foo.town.test")).finding("broken-minimisation")
+    assert (found.zone, found.server in PARENTS, "town.test. does not exist" in found.message) == ("test.", True, True)
+
+
+async def test_a_registry_that_denies_twice_is_shown_the_rest_at_once():
+    world = World()
+    assert await world.says("e.d.c.b.a.test") == "NXDOMAIN"
+    assert seen_by(world, *PARENTS) == ["a.test. A", "b.a.test. A", "e.d.c.b.a.test. A"]
+
+
+async def test_rfc8020_a_signed_denial_is_cached_for_the_name_that_was_asked():
+    world = World(signed=True, aggressive_nsec=False)
+    outcome = await world.engine.resolve(parse_name("c.b.a.test"), 28)
+    assert (outcome.chain[0][:2], (await world.resolve("c.b.a.test", "AAAA")).seconds) == ((outcome.name, 28), 0)

@@ -83,6 +83,26 @@ async def test_3_1_glue_absent_everywhere_fails_and_says_how_to_relax():
     assert not world.asked_at(*CHILDREN)
 
 
+@pytest.mark.parametrize("second", ["over TCP", "from another server"])
+async def test_3_1_a_second_referral_with_more_glue_but_not_all_is_rejected_too(second):
+    world = foo_world()
+    half = quirks.edits(additional=address("ns1.foo.test", NS1))
+
+    def is_second(ask):
+        return ask.tcp if second == "over TCP" else any(old.address != ask.address for old in world.asked_at(*PARENTS))
+
+    world.quirk(when(is_second, half, NEVER_GLUES), *PARENTS)
+    assert (await world.says(), world.asked_at(*CHILDREN)) == ("missing-glue", [])
+
+
+@pytest.mark.parametrize(("servers", "expected"), [(FOO, GOOD), (ONE_LACKS_GLUE, "lame-server")], ids=["all", "some"])
+async def test_3_1_a_referral_that_replaces_a_failed_one_needs_all_its_glue(servers, expected):
+    world = foo_world(test=servers).quirk(quirks.refuses, DEAD)
+    outdated = quirks.edits(authority="foo.test NS old.foo.test", additional=address("old.foo.test", DEAD))
+    world.quirk(when(lambda ask: not world.asked_at(DEAD), outdated), *PARENTS)
+    assert (await world.says(), bool(world.asked_at(*CHILDREN))) == (expected, expected == GOOD)
+
+
 async def test_3_1_cause_is_unknown_without_tcp():
     result = await foo_world().quirk(over_udp(omits_glue(), tcp=port_closed), *PARENTS).resolve()
     assert result.says == "missing-glue"
@@ -163,6 +183,12 @@ async def test_3_2_a_cycle_asks_the_parent_again_over_tcp():
 async def test_3_2_glue_for_any_zone_of_the_ring_will_do():
     only_for_bar = when(lambda ask: b"foo" in ask.name, NEVER_GLUES, omits_glue())
     assert await cyclic_world().quirk(only_for_bar, *PARENTS).says() == GOOD
+
+
+async def test_3_2_a_referral_that_brings_sibling_glue_needs_its_in_domain_glue_too():
+    one_more = adds("authority", "foo.test NS ns1.bar.test\nfoo.test NS ns2.bar.test\nfoo.test NS ns9.foo.test")
+    world = cyclic_world().quirk(when(lambda ask: ask.tcp and b"foo" in ask.name, one_more, NEVER_GLUES), *PARENTS)
+    assert (await world.says(), world.asked_at(*CHILDREN)) == ("delegation-cycle", [])
 
 
 async def test_3_2_an_unbreakable_cycle_names_its_ring():

@@ -165,7 +165,9 @@ async def test_nor_does_it_speak_for_an_unsigned_child_that_is_not_yet_known(tar
 
 
 @pytest.mark.parametrize("target", ["hidden.foo.test", "a.b.hidden.foo.test"])
-@pytest.mark.parametrize(("alone", "expected"), [(refuses, GOOD), (correct, "NXDOMAIN")])
+@pytest.mark.parametrize(
+    ("alone", "expected"), [(refuses, GOOD), (lambda ask, reply: [Draft(AA)], GOOD), (correct, "NXDOMAIN")]
+)
 async def test_the_rest_of_a_chain_stands_in_for_a_failure_but_not_for_a_denial(target, alone, expected):
     world = foo_world(f"a.foo.test CNAME {target}")
     world.quirk(when(lambda ask: b"hidden" in ask.name, alone, adds("answer", address(target, GOOD))), *CHILDREN)

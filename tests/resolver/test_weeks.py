@@ -159,8 +159,8 @@ async def test_expired_records_do_not_hide_a_fresh_alias():
         await trio.sleep(100)
         world.change("foo.test", "h.foo.test CNAME www.foo.test")
         await stub.ask("h.foo.test")
-        world.asked.clear()
-        assert (says(await stub.ask("h.foo.test", "AAAA")), world.asked) == ("2001:db8::80", [])
+        world.quirk(refuses, *CHILDREN)
+        assert says(await stub.ask("h.foo.test", "AAAA")) == "2001:db8::80"
 
 
 async def test_nxdomain_for_one_type_leaves_the_others_their_ttl():

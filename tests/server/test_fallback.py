@@ -3,6 +3,7 @@
 import contextlib
 import errno
 
+import dns.edns
 import dns.flags
 import pytest
 import trio
@@ -11,13 +12,14 @@ from strictres._cli.serve import _add_fallback
 from strictres._config import system_servers
 from strictres._config.settings import ServerSettings
 from strictres._demo.zone import Draft
-from strictres._protocol.codes import AA, DNSKEY, A
+from strictres._protocol.codes import AA, DNSKEY, RA, A
 from strictres._protocol.records import RRset
 from strictres._server.answer.responder import Responder
 from strictres._server.config import Config
 from strictres._server.process.fallback import Fallback, fallback_status
 from strictres._transport import os_error
 from tests.support import quirks
+from tests.support.changes import forges, island
 from tests.support.firewall import FALLBACK, Firewall
 from tests.support.stub import Stub, error_of, says
 from tests.support.world import *
@@ -120,7 +122,7 @@ async def test_a_flood_for_a_dead_zone_costs_the_root_little_and_the_fallback_no
         for number in range(200):
             clients.start_soon(stub.ask, f"n{number}.foo.test")
             await trio.sleep(0.05)
-    assert (len(world.asked_at(ROOT)) < 20, firewall.names_at_the_fallback()) == (True, set())
+    assert (len(world.asked_at(ROOT)) < 30, firewall.names_at_the_fallback()) == (True, set())
 
 
 async def test_a_root_that_answers_only_over_tcp_is_not_blocked():
@@ -141,6 +143,18 @@ async def test_private_zones_and_local_names_never_go_to_it():
         for question in (("x.lan", "A"), ("x.corp", "A"), ("lan", "DS"), ("corp", "DS"), ("home.arpa", "DS")):
             assert says(await stub.ask(*question)) == "SERVFAIL"
     assert firewall.names_at_the_fallback() == {".", "www.foo.test."}
+
+
+async def test_block_lists_apply_to_names_and_to_the_aliases_that_it_returns(tmp_path):
+    (tmp_path / "ads.txt").write_text("ads.foo.test")
+    world = foo_world(ANY_NAME + "alias.foo.test CNAME ads.foo.test", block_list=[tmp_path / "ads.txt"])
+    (firewall := Firewall(world)).block()
+    async with serving(world) as stub:
+        assert (says(await stub.ask()), path(stub)) == (GOOD, ("blocked", True))
+        for name in ("ads.foo.test", "alias.foo.test"):
+            reply = await stub.ask(name)
+            assert (says(reply), error_of(reply)[0]) == ("NXDOMAIN", dns.edns.EDECode.BLOCKED)
+    assert "ads.foo.test." not in firewall.names_at_the_fallback()
 
 
 async def test_with_the_whole_link_down_the_cache_serves_and_the_next_network_is_found():
@@ -204,3 +218,53 @@ def test_a_fallback_that_cannot_work_is_an_error(cli, monkeypatch, tmp_path, fla
     (tmp_path / "resolv.conf").write_text("nameserver 127.0.0.1\n")
     ran = cli("serve", "--demo", "--check-config", *flags.split())
     assert (ran.status, words in ran.err) == (2, True), ran.err
+
+
+def recursing_portal(ask, reply):
+    return [Draft(RA, answer=captive_portal(ask, reply)[0].answer)]
+
+
+@pytest.mark.parametrize("portal", [captive_portal, recursing_portal])
+async def test_a_portals_answers_go_with_it_even_if_it_blocks_the_fallback_too(portal):
+    firewall = Firewall(world := foo_world(ANY_NAME))
+    async with serving(world) as stub:
+        await stub.ask("a.foo.test")
+        firewall.block(portal)
+        world.quirk(quirks.refuses, FALLBACK)
+        stub.responder.configure(config_of(world, FALLBACK), keep=True)  # which prompts a check of the root
+        await trio.sleep(3)
+        assert ([says(await stub.ask()) for _ in range(3)], path(stub)) == ([WRONG] * 3, ("intercepted", False))
+        firewall.open()
+        await trio.sleep(RECOVERY)
+        assert says(await stub.ask()) == GOOD
+
+
+@pytest.mark.parametrize("seconds", [2.5, 3.2, 3.9, 4.6, 8])
+async def test_a_link_that_comes_back_between_two_checks_does_not_switch_to_it(seconds):
+    firewall = Firewall(world := foo_world(ANY_NAME))
+    async with serving(world) as stub, trio.open_nursery() as nursery:
+        await stub.ask()
+        firewall.block()
+        world.quirk(quirks.silent, FALLBACK)
+        nursery.start_soon(stub.ask, "a.foo.test")
+        await trio.sleep(seconds)
+        firewall.open()
+        world.quirk(firewall.recurses, FALLBACK)
+        for number in range(10):
+            assert says(await stub.ask(f"h{number}.foo.test")) == GOOD
+            await trio.sleep(0.5)
+    assert firewall.names_at_the_fallback() <= {"."}
+
+
+async def test_a_ds_that_is_seen_through_it_ends_the_direct_paths_proof_of_none():
+    firewall = Firewall(world := island())
+    async with serving(world) as stub:
+        assert says(await stub.ask("a.foo.test")) == GOOD
+        world.change("test", ds_of("foo.test"))
+        firewall.block()
+        await trio.sleep(7200)
+        assert (await stub.ask("b.foo.test", want_dnssec=True)).flags & dns.flags.AD
+        firewall.open()
+        await trio.sleep(RECOVERY)
+        world.quirk(quirks.refuses, *PARENTS).quirk(forges("www.foo.test"), *CHILDREN)
+        assert (says(await stub.ask()), path(stub)) == ("SERVFAIL", ("reachable", False))

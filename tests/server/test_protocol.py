@@ -39,6 +39,8 @@ def many(count):
         (query(rdclass="ANY"), "REFUSED"),
         (query(flags=0), "REFUSED"),
         (query("localhost", flags=0), "127.0.0.1"),
+        (query(".", "NS", flags=0), "a.root."),
+        (query("test", "NS", flags=0), "REFUSED"),
         (query(rdtype="TYPE1000"), "NODATA"),
         (query(flags=RD | 0x40), GOOD),
         (query(ednsflags=0x80), GOOD),

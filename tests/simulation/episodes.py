@@ -285,6 +285,19 @@ async def only_the_vpn_is_up(run):
     await recover(run, [public])
 
 
+async def link_comes_and_goes(run):
+    """Names that failed meanwhile resolve as soon as it is back, since nothing was cached against them."""
+    names = [run.new_name(run.rng.choice(run.tree.sites)) for _ in range(3)]
+    await visit(run, names[:1])
+    mishaps.link_drop(run, None)
+    await trio.sleep(run.rng.choice((1, 40, 4000)))
+    await visit(run, names)
+    await trio.sleep(IN_FLIGHT)
+    await run.clients.ask_together(map(Question, names))
+    mishaps.repair(run)
+    await run.quiet_spell(list(map(Question, names)), compare=0)
+
+
 async def flood(run):
     """Three times what the cache holds."""
     site = run.rng.choice(run.tree.sites)
@@ -312,5 +325,6 @@ WEIGHTS = {
     impatient_client: 3,
     vpn_comes_and_goes: 6,
     only_the_vpn_is_up: 2,
+    link_comes_and_goes: 5,
     flood: 0.7,
 }

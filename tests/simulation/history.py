@@ -72,6 +72,7 @@ class History:
         self.referred_until = defaultdict(lambda: -math.inf)  # by zone
         self.misled_until = defaultdict(lambda: -math.inf)  # by zone: a forgery may hide its servers
         self.well_since = -math.inf  # infinite while something is broken
+        self.ds_seen, self.offline_since = {}, None  # for the checks in `rules`
 
     def tell(self, kind, name, *parts):
         """The parts are made into text only if the story is read."""

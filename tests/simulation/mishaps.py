@@ -30,7 +30,7 @@ def repair(run):
     for server in run.tree.servers.values():
         server.trouble, server.signatures, server.stuck_at = None, "current", None
     run.network.link, run.network.ambushes, run.network.impostors, run.clock_error = "up", [], {}, 0
-    run.history.well_since = trio.current_time()
+    run.history.well_since, run.history.offline_since = trio.current_time(), None
     run.history.tell("world", run.tree.root.origin, "all is repaired")
 
 
@@ -60,6 +60,7 @@ def spoiled_signatures(run, zone, servers=None):
 
 def link_drop(run, _):
     run.network.link = run.rng.choice(("silent", "unrouted"))
+    run.history.offline_since = trio.current_time()
     begin(run, run.tree.root, f"and all else is out of reach: the link is {run.network.link}")
 
 

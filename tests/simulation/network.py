@@ -17,6 +17,7 @@ from tests.support import quirks
 from .forgers import Forger
 from .history import links_of
 from .keys import CURRENT, EXPIRED, HOUR
+from .rules import note_ds
 from .tree import LONGEST_LAG
 
 _DATES = {"current": CURRENT, "expired": EXPIRED, "missing": None}
@@ -44,6 +45,7 @@ class Exchange:
             self.taken = True
             if not int.from_bytes(wire[2:4]) & TC:
                 self.history.note_delivery(self.ask, self.reply)
+                note_ds(self.history.ds_seen, self.reply.draft)
         return wire
 
     async def wait(self):

@@ -29,6 +29,7 @@ from .judge import Judge
 from .keys import DAY, HOUR, verifies
 from .memory import bytes_held_by
 from .network import Network
+from .rules import broken_rules
 from .tree import Tree, below
 
 EPISODES = 9
@@ -82,7 +83,7 @@ class Run:
         self.network = Network(self.tree, self.history, self.judge.check_query)
         async with trio.open_nursery() as self.nursery:
             self.stub = Stub(Resolver(self, self.network), self.nursery, {})
-            self.clients = Clients(self.stub, self.judge.note_question, self.judge.check_response)
+            self.clients = Clients(self.stub, self.judge.note_question, self._check_step)
             for episode in rng.choices(list(episodes.WEIGHTS), list(episodes.WEIGHTS.values()), k=EPISODES):
                 self._announce(episode.__name__)
                 await episode(self)
@@ -135,6 +136,12 @@ class Run:
             self.fail("memory", ROOT, f"it counts {counted:,.0f} bytes and holds {held:,}")
         if in_flight := self.stub.counters.total(counters.IN_FLIGHT):
             self.fail("never-ends", ROOT, f"{in_flight:.0f} resolutions are in flight, long after the last question")
+
+    def _check_step(self, response):
+        self.judge.check_response(response)
+        engine, history = self.stub.responder.active.engine, self.history
+        for rule, name in broken_rules(engine, ds_seen=history.ds_seen, offline_since=history.offline_since):
+            self.fail(rule, name, name_text(name), "in the cache, after", response)
 
     def _announce(self, episode):
         self.episode = episode

@@ -12,6 +12,7 @@ import trio
 from strictres._errors import InputError
 from strictres._input.questions import parse_name
 from strictres._memory.entries import Answer, Delegation
+from strictres._memory.gate import Gate
 from strictres._memory.snapshot import Node
 from strictres._state import cache_file, files, saved_state
 from strictres._state.cache_format import from_fields, to_fields, with_aliases_by_type
@@ -58,9 +59,11 @@ async def test_a_delegation_still_dies_with_its_parent_and_outlives_a_renewal(ma
     await warm(machine)
     engine = (await machine.restart(100, reboot=True)).engine
     above = engine.delegation(parse_name("test"))
-    assert above.since == engine._memory.delegations.unchanged_since(above.referral) < 0
+    gate, now = Gate(engine._memory), engine.clock.now()
+    renewed = gate.admit_referral(above._replace(learned=now, since=now), engine.policy.hints, now)
+    assert above.since == renewed.since < 0
     assert engine.delegation(parse_name("foo.test"))
-    engine._memory.delegations.put(above._replace(since=engine.clock.now()))
+    gate.restore([], [above._replace(since=now)])
     assert engine.delegation(parse_name("foo.test")) is None
 
 
@@ -302,4 +305,4 @@ def test_version_1_is_what_is_written():
 
 
 def test_a_new_field_needs_a_decision_on_the_format():
-    assert (len(Answer._fields), len(Delegation._fields)) == (14, 12)
+    assert (len(Answer._fields), len(Delegation._fields)) == (17, 14)

@@ -8,6 +8,7 @@ import trio
 from strictres._clock import Clock
 from strictres._dnssec.anchors import RootKeys
 from strictres._memory.entries import Answer, Delegation, Security
+from strictres._memory.gate import Gate
 from strictres._policy import Policy
 from strictres._protocol.glue import GlueKind, NameServer, Referral
 from strictres._protocol.records import RRset
@@ -40,11 +41,11 @@ def fill(engine, names):
         name, host = b"\3www" + zone, f"10.{number >> 16}.{number >> 8 & 255}.{number & 255}"
         records = (RRset(name, 1, 3600, (bytes([203, 0, 113, 1]),)),)
         answer = Answer(name, 1, Kind.ANSWER, records, (), zone, 3600, now + 3600, (), Security.INSECURE, source=host)
-        memory.answers.put(answer, 1)
+        Gate(memory).restore([(name, {1: answer})], [])
         if number % 2:
             servers = tuple(NameServer(label + zone, GlueKind.IN_DOMAIN, (host,)) for label in (b"\1a", b"\1b"))
             referral = Referral(zone, b"\4test\0", servers, 3600)
-            memory.delegations.put(Delegation(referral, expires=now + 3600, source=host, learned=now, since=now))
+            Gate(memory).restore([], [Delegation(referral, expires=now + 3600, source=host, learned=now, since=now)])
             memory.servers.note_reply(host, 0.02, public=True, useful=True)
 
 

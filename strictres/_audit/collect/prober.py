@@ -1,4 +1,4 @@
-"""Send a probe: one question to one server, in one exact way. No server gets more than a few at once."""
+"""Send a probe: one question to one server, in one exact way. An audit sends no server more than a few at once."""
 
 import errno
 import functools
@@ -19,17 +19,22 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 AT_ONCE = 4  # for each server
+_MOST_AT_ONCE = 256  # for all servers together, since each holds up to three sockets
 _FAR_AWAY = 0.08  # seconds; a higher rate limit allows enough at once to be reached with this round trip
 _ROOTS_ASKED, _FOR_ROOTS = 3, (0.4, 0.6)  # addresses; the seconds after each try
 
 
 class Prober:
-    def __init__(self, engine: Engine, *, may_ask_the_root: bool, pacer: Pacer | None = None) -> None:
+    def __init__(
+        self, engine: Engine, *, may_ask_the_root: bool, pacer: Pacer | None = None, is_survey: bool = False
+    ) -> None:
+        """A survey is held back only by its rate limit, if it has one."""
         self._engine, self._may_ask_the_root = engine, may_ask_the_root and ROOT not in engine.policy.routes
         self._turns: weakref.WeakValueDictionary[Address, trio.Semaphore] = weakref.WeakValueDictionary()
         self._family_works: dict[int, bool] = {}  # IPv4 or IPv6, once that is known
         self._pacer = pacer
-        self._at_once = max(AT_ONCE, int(pacer.limit * _FAR_AWAY)) if pacer else AT_ONCE
+        self._at_once = max(AT_ONCE, int(pacer.limit * _FAR_AWAY)) if pacer else _MOST_AT_ONCE if is_survey else AT_ONCE
+        self._sockets = trio.Semaphore(_MOST_AT_ONCE)
         self._testing_a_family = trio.Lock()
         self.on_probe: Callable[[Name], None] = lambda zone: None
 
@@ -37,7 +42,7 @@ class Prober:
         self, address: Address, zone: Name, question: Question, way: Way, tries: Sequence[float] = ()
     ) -> Attempt:
         """`zone` is the server's bailiwick: records outside it are dropped from the reply."""
-        async with self._turns.setdefault(address, trio.Semaphore(self._at_once)):
+        async with self._turns.setdefault(address, trio.Semaphore(self._at_once)), self._sockets:
             if self._pacer:
                 await self._pacer.turn(address)
             self.on_probe(zone)

@@ -57,10 +57,17 @@ class Evidence:
 
 class Collector:
     def __init__(
-        self, engine: Engine, only_server: Address | None, *, parents_only: bool = False, pacer: Pacer | None = None
+        self,
+        engine: Engine,
+        only_server: Address | None,
+        *,
+        parents_only: bool = False,
+        pacer: Pacer | None = None,
+        is_survey: bool = False,
     ) -> None:
         self._engine, self._policy = engine, engine.policy
-        self.prober, self.lookups = Prober(engine, may_ask_the_root=not only_server, pacer=pacer), Lookups(engine)
+        self.prober = Prober(engine, may_ask_the_root=not only_server, pacer=pacer, is_survey=is_survey)
+        self.lookups = Lookups(engine)
         self._only = OneParentServer(only_server, self.prober) if only_server else None
         self._asks_the_child = not (only_server or parents_only)
         self._second_chances = SecondChances() if pacer else None

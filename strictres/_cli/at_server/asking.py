@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-import trio
-
+from ... import _timers
 from ..._assemble import build_engine, transport_for
 from ..._audit.collect.exchange import QueryOptions, Response, ask
 from ..._config.settings import Settings
@@ -74,7 +73,7 @@ def _addresses_of(servers: Sequence[Server], settings: Settings, transport: Tran
     found: list[Address] = []
     for host, port in servers:
         if isinstance(host, bytes):
-            found += [addresses.with_port(each, port) for each in trio.run(_look_up, host, settings, transport)]
+            found += [addresses.with_port(each, port) for each in _timers.run(_look_up, host, settings, transport)]
         elif settings.family in ("any", f"ipv{addresses.family(host)}"):
             found.append(addresses.with_port(host, port))
     if not found:

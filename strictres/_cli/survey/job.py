@@ -8,7 +8,6 @@ from collections.abc import Awaitable, Callable, Sequence
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from ..._assemble import build_engine, transport_for
-from ..._clock import system_clock
 from ..._config.data import Data
 from ..._config.settings import Settings
 from ..._errors import InputError
@@ -74,12 +73,10 @@ class RunningJob:
     """A job with its resolver, and so with a cache. `label` names the list."""
 
     def __init__(self, job: Job, label: str, rate_limit: float) -> None:
-        transport, clock = transport_for(job.settings), system_clock()
+        transport = transport_for(job.settings)
         self.pacer = pacer = Pacer(transport, rate_limit) if rate_limit else None
         self.clock = pacer.clock if pacer else None
-        if pacer:
-            transport, clock = pacer, clock._replace(stopped_for=lambda: pacer.clock.stopped_for)
-        engine = build_engine(Policy(job.settings, job.data), None, transport, tcp_only=job.tcp_only, clock=clock)
+        engine = build_engine(Policy(job.settings, job.data), None, pacer or transport, tcp_only=job.tcp_only)
         self._work, self._label = job.work(engine, pacer), label
 
     async def row_for(self, entry: Entry) -> Row:

@@ -187,6 +187,12 @@ ENTRIES: Entries = {
         "No root server answered, so the network is down or port 53 is blocked; "
         "check the firewall, or use this host's own resolvers with --forward .=system{hint}.",
     ),
+    ("unreachable-server", "offline"): _out_of_reach(
+        "error",
+        "RFC 2182 section 4",
+        "This host's network is down, since servers that had answered before fell silent along with those of {zone}; "
+        "check its link and its firewall.",
+    ),
     ("local-error", "socket"): error(
         "RFC 1035 section 7.2",
         "This host could not open a socket to ask {zone} ({error}); raise its limits or lower the load.",

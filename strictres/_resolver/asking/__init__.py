@@ -6,6 +6,7 @@ server_list  the zone's addresses, best first
 retries      the other ways to ask a server that has failed
 faults       what went wrong with each server, and which failure that adds up to
 glueless     looks up the addresses of a server that has no glue
+uplink       tells a silent zone from a silent network
 query        one query on the wire, and the way to ask just one server
 attempts     what all of these pass to each other
 """

@@ -4,12 +4,12 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from ..._errors import reason
-from ..._memory.entries import Delegation, Route
+from ..._memory.entries import ChildNs, Delegation, Rank
 from ..._protocol.addresses import Address
 from ..._protocol.codes import BADVERS, FORMERR, NOTIMP, SERVFAIL
 from ..._protocol.queries import Way
 from ..._protocol.reasons import Reason
-from ..._protocol.replies import USELESS, Reply, is_second_hand
+from ..._protocol.replies import Reply
 from ..._protocol.scanner import Message
 from ..._transport import NO_ROUTE, NO_ROUTE_AT_ONCE
 from ..question_cache import Question
@@ -42,9 +42,11 @@ class UsableReply(NamedTuple):
     question: Question
     address: Address
     over_tcp: bool
-
-    def is_first_hand(self, route: Route) -> bool:
-        return route is Route.FORWARD or not is_second_hand(self.message, self.reply)
+    delegation: Delegation  # under which the query was sent
+    rank: Rank
+    asked: float  # these two times are by the cache's clock
+    received: float
+    child_ns: ChildNs | None
 
     @property
     def has_content(self) -> bool:
@@ -59,20 +61,17 @@ class Attempt:
         self.started, self.seconds = started, 0.0
         self.size = 0  # of the reply, in bytes
         self.sent = self.done = self.truncated = False
+        self.waits_to_be_read = False  # its reply has come, and is in our own backlog
         self.lacks_cookie = False  # the server is known to give one, so this reply may be forged (RFC 7873 section 5.3)
+        self.may_be_for_the_cookie = False  # it is NXDOMAIN, which some load balancers give to any query with a cookie
         self.message: Message | None = None
         self.reply: Reply | None = None
+        self.usable: UsableReply | None = None  # the reply, if it says anything about the name
         self.error: OSError | None = None
 
     @property
     def problem(self) -> str:
         return reason(self.error) if self.error else "timed out"
-
-    @property
-    def usable(self) -> UsableReply | None:
-        if self.reply is None or self.message is None or self.reply.kind in USELESS:
-            return None
-        return UsableReply(self.reply, self.message, self.question, self.address, self.way.tcp)
 
     @property
     def edns_rejected(self) -> bool:

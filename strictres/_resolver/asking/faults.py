@@ -3,15 +3,16 @@
 Each fault is a finding, and counts against its server when later questions choose one. When no server is left, the
 failure names the cause that tells an operator most, and says how far it reaches:
 
-    this look-up   it ran out of budget or sockets, stood inside a cycle, or did not try every server in full
+    this look-up   it lost its link, ran out of budget or sockets, stood in a cycle, or did not try every server
     the question   some server replied, to it or lately to another, so other names may do better
     the zone       no server replies at all
 """
 
+import math
 from collections.abc import Callable
 
 from ..._findings.finding import Finding, facts_of, finding
-from ..._memory.entries import Route
+from ..._memory.entries import PUBLIC_ROUTES, Route
 from ..._memory.failures import Extent
 from ..._protocol.addresses import Address, is_tls
 from ..._protocol.codes import AA, SERVFAIL, SOA
@@ -21,7 +22,7 @@ from ..._protocol.replies import Kind
 from ..._protocol.text import question_text, rcode_text, ring_text
 from ..._transport import OUT_OF_SOCKETS, TLS_FAILED
 from .. import waits
-from ..outcome import FailedZone, Failure
+from ..outcome import FailedZone, Failure, is_link_fault
 from .attempts import Attempt, Inquiry
 from .server_list import ServerList
 
@@ -64,7 +65,9 @@ class Faults:
         self._by_address: dict[Address, Finding] = {}
         self._answered_probes: dict[Address, Way] = {}
         self._unanswered: list[Attempt] = []  # the one for which each address was blamed
+        self._errors: list[Finding] = []
         self._unrouted = False
+        self.first_sent = math.inf
         self._local: Finding | None = None
         self.out_of_budget: Failure | None = None
 
@@ -74,12 +77,19 @@ class Faults:
             self._history.note_no_route(attempt.address)
         elif (found := self._fault_of(attempt)).code == "local-error":
             self._local = found
+        elif attempt.reply is None and self._was_offline():
+            return
         elif attempt.address not in self._by_address:
             if attempt.error and attempt.error.errno == TLS_FAILED:
                 self._report(self._finding("forwarder-failure", "tls", attempt.address, error=attempt.problem))
             elif _is_silence(found):
                 self._unanswered.append(attempt)
-            self._blame(attempt.address, found)
+            self._blame(attempt.address, found, is_sure=attempt.error is None or self._servers.names_forwarders)
+
+    def report_errors(self) -> None:
+        """An ICMP error may come from this host's own gateway, so it is reported only after the link is checked."""
+        for found in () if self._was_offline() else self._errors:
+            self._report(found)
 
     def dead_forwarder(self, attempt: Attempt, now: float) -> Finding | None:
         """One that has answered others meanwhile is only waiting for the servers behind it."""
@@ -95,9 +105,15 @@ class Faults:
         if probe.reply and (probe.way.edns_size or probe.address not in self._answered_probes):
             self._answered_probes[probe.address] = probe.way
 
+    @property
+    def has_probe_reply(self) -> bool:
+        return bool(self._answered_probes)
+
     def note_unanswered(self, attempt: Attempt, now: float, *, was_outrun: bool) -> None:
         """Being slower than another is no fault. It only tells which server to ask first the next time."""
         address, waited = attempt.address, now - attempt.started
+        if self._was_offline():
+            return
         if waited >= waits.SILENT and not self._history.replied_within(address, waited):
             self._history.note_silence(address)
         if not was_outrun:
@@ -116,10 +132,13 @@ class Faults:
         address, way, first = attempt.address, attempt.way, made[0]
         if way.recurse and attempt.message and not attempt.message.flags & AA:
             self._blame(address, self._finding("lame-server", "recursive", address))
-        listed = self._servers.from_the_parent
-        if listed is not None and address in list(self._servers.names)[listed:]:
+        if address in self._servers.only_the_child_lists:
             self._report(self._finding("ns-mismatch", "only-child", address))
         was_silent = not any(earlier.done and not earlier.error for earlier in made if earlier is not attempt)
+        if was_silent and self._was_offline():
+            return  # the earlier tries may never have reached it
+        if any(earlier.lacks_cookie for earlier in made) and not way.cookie:
+            self._history.note_no_cookie(address)
         way = way._replace(recurse=False, tcp=way.tcp and was_silent)
         if way != first.way and not is_tls(address):
             self._history.note_way(address, way)
@@ -146,6 +165,8 @@ class Faults:
         own_ring = closing if servers.has_glueless() else ()
         ring = next((failure.ring for failure in servers.failures if failure.ring), own_ring)
         replies = [found for found in self._by_address.values() if not _is_silence(found)]
+        if offline := self._offline(has_replies=bool(replies)):
+            return Failure(offline, scope=zone)
         cause = self._cause(ring, replies)
         failed_zone = FailedZone(zone, self._inquiry.delegation.learned, tuple(servers.names), servers.has_glueless())
 
@@ -158,6 +179,19 @@ class Faults:
         extent = Extent.LOOKUP if passing else Extent.QUESTION if may_answer_others else Extent.ZONE
         whole_zone = not replies and (bool(ring) or not may_answer_others)
         return Failure(cause, extent, scope=zone if whole_zone else None, ring=ring, failed_zone=failed_zone)
+
+    def _was_offline(self) -> bool:
+        """A forwarder is on our side too, and has findings of its own."""
+        return self._servers.was_uplink_lost(self.first_sent) and self._inquiry.delegation.route in PUBLIC_ROUTES
+
+    def _offline(self, *, has_replies: bool) -> Finding | None:
+        """The failure, if the link was lost while these servers or the look-ups for them were waited for."""
+        if not self._was_offline():
+            of_lookups = (failed.finding for failed in self._servers.failures if failed.finding.cause == "offline")
+            return None if has_replies else next(of_lookups, None)
+        if self._inquiry.delegation.route is Route.HINTS:
+            return finding("unreachable-server", "blocked", self._zone, hint=_DEMO_HINT)
+        return finding("unreachable-server", "offline", self._zone)
 
     def _cause(self, ring: tuple[Name, ...], replies: list[Finding]) -> Finding:
         zone, failures = self._zone, [failure.finding for failure in self._servers.failures]
@@ -177,7 +211,7 @@ class Faults:
         for code in ("delegation-cycle", "limit-exceeded", "missing-glue", "local-error"):
             if not self._unrouted and (inner := next((found for found in failures if found.code == code), None)):
                 return inner
-        if self._unrouted or self._servers.wrong_family or any(found.cause == "no-route" for found in failures):
+        if self._unrouted or self._servers.wrong_family or any(map(is_link_fault, failures)):
             return finding("unreachable-server", "no-route", zone, hint=hint)
         return finding("unreachable-server", "all", zone)
 
@@ -202,9 +236,12 @@ class Faults:
     def _finding(self, code: str, cause: str, address: Address, **facts: object) -> Finding:
         return finding(code, cause, self._zone, address, self._servers.names.get(address, b""), **facts)
 
-    def _blame(self, address: Address, found: Finding) -> None:
+    def _blame(self, address: Address, found: Finding, *, is_sure: bool = True) -> None:
         self._by_address[address] = found
-        self._report(found)
+        if is_sure:
+            self._report(found)
+        else:
+            self._errors.append(found)
         if _is_silence(found):
             self._history.note_miss(address)
         else:

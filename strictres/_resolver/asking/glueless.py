@@ -10,7 +10,7 @@ from ..._protocol.names import Name
 from ..._protocol.replies import Kind
 from ..._protocol.text import listing, name_text
 from .. import waits
-from ..outcome import Failure
+from ..outcome import Failure, is_link_fault
 from ..state import Checking, Lookup, QueryCount
 from .server_list import ADDRESS_TYPES, AddressSearch, ServerList
 
@@ -29,7 +29,7 @@ async def look_up_server(lookup: Lookup, servers: ServerList, search: AddressSea
         try:
             answer = await _look_up(lookup, zone, server, rdtype, count)
         except Failure as error:
-            problem, failure = error.finding.code, error
+            problem, failure = error.finding.code, error.copy()
             # Some servers fail for one type only, and where there is no route another try costs nothing.
             if problem in ("lame-server", "drops-queries", "tcp-failure") or error.finding.cause == "no-route":
                 servers.keep_for_later(server, rdtypes[position:])
@@ -39,7 +39,7 @@ async def look_up_server(lookup: Lookup, servers: ServerList, search: AddressSea
             problem = "the name does not exist"
             servers.keep_for_later(server, rdtypes[position:])  # some servers say this for just one type
             break
-        if servers.add(server.name, answer.addresses):
+        if servers.add(server.name, answer.addresses, as_last_resort=answer.is_last_resort):
             resolution.progress.dead_ends.clear()
             servers.keep_for_later(server, rdtypes[position:])
             return
@@ -54,7 +54,7 @@ async def look_up_server(lookup: Lookup, servers: ServerList, search: AddressSea
     if count.queries and (failure or answer.kind is not Kind.ANSWER) and not server.glue:
         resolution.budget.failed_lookups += 1
         resolution.budget.queries_in_vain += min(count.queries, _MOST_COUNTED)
-    is_own_fault = failure is not None and failure.finding.cause == "no-route"
+    is_own_fault = failure is not None and is_link_fault(failure.finding)
     if not (found or server.glue or is_own_fault):
         lookup.report(finding("unreachable-server", "no-address", zone, name=name_text(server.name), error=problem))
 
@@ -73,4 +73,4 @@ async def _look_up(lookup: Lookup, zone: Name, server: NameServer, rdtype: int, 
     if stale := [address for address in glue if address not in actual]:
         facts = {"name": name_text(server.name), "glue": listing(glue), "actual": listing(actual) or "none"}
         lookup.report(finding("stale-glue", "differs", zone, stale[0], **facts))
-    return chain[-1]
+    return chain[-1] if len(chain) == 1 else chain[-1]._replace(rank=min(link.rank for link in chain))

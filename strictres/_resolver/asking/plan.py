@@ -3,17 +3,19 @@
 The best server is asked first, and with queries to spare so is one that may be nearer. When they are late or give a bad
 reply the next is asked as well, and the first good reply wins. When no address is left, servers without glue are looked
 up. Each server that fails gets `retries`, and when all have failed come the servers that only the zone itself lists.
+A reply that is a last resort is held back, and wins only if the zone's real servers have had their whole time in vain.
 
 The driver carries out `moves`, reports back with `sent`, `ended` and `searched`, and calls `wake` at `wake_at`.
 """
 
 import math
-from collections.abc import Callable
+from enum import Enum
 from typing import NamedTuple
 
 from ..._findings.finding import Finding
+from ..._memory.entries import Rank
 from ..._protocol.addresses import Address
-from ..._protocol.codes import AA, NS
+from ..._protocol.codes import NS
 from ..._protocol.replies import Kind, Reply, classify
 from .. import waits
 from ..outcome import Failure
@@ -22,7 +24,7 @@ from .faults import Faults
 from .retries import Retries
 from .server_list import AddressSearch, ServerList
 
-_SECOND_OPINIONS = 3  # after that many second-hand replies from servers that are known for them, no more are asked
+_SECOND_OPINIONS = 3  # after that many replies from servers that are known to be resolvers, the rest are skipped
 
 
 class Late(NamedTuple):
@@ -34,10 +36,18 @@ class Late(NamedTuple):
 Move = Request | AddressSearch | Late | Finding
 
 
+class _Due(Enum):
+    """What an alarm says of its query or look-up."""
+
+    LATE = 1  # another server is brought in
+    RETRY = 2
+    OVERDUE = 3  # it no longer keeps the last resorts waiting
+
+
 class _Alarm(NamedTuple):
     due: float
     subject: Attempt | AddressSearch  # it is dropped when that ends
-    ring: Callable[[], None]
+    what: _Due
 
 
 class Plan:
@@ -55,8 +65,8 @@ class Plan:
         self._deadline = math.inf
         self._to_retry: list[Attempt] = []  # the latest bad reply of each address
         self._not_failed: set[Address | AddressSearch] = set()  # those that have been started, and may still be of use
-        self._second_hand: list[UsableReply] = []
-        self._known_second_hand: set[Address] = set()
+        self._held: list[UsableReply] = []  # for want of a better reply
+        self._known_resolvers = 0  # those that have replied
         self._alias: UsableReply | None = None  # what type A gave, where the real type gets no reply
         self.winner: UsableReply | None = None
 
@@ -78,10 +88,12 @@ class Plan:
     def advance(self) -> None:
         """Bring in one more server, or else give those that have failed another try."""
         servers = self._servers
-        if self.winner or len(self._known_second_hand) >= _SECOND_OPINIONS:
+        if self.winner:
             return
         if address := servers.next_address():
             self.moves.append(servers.first_request(address))
+            return
+        if servers.has_last_resort_reply:
             return
         may_search = servers.may_search_beside(len(self._searches))
         if may_search and servers.needs_search() and (search := servers.next_search()):
@@ -106,13 +118,13 @@ class Plan:
             self._not_failed.add(attempt.address)
         if attempt.error:
             return
-        if not self._has_content():
-            if self._deadline == math.inf:
-                self._deadline = self._deadlines.setdefault(self._zone, self._servers.deadline_after(attempt))
-            if attempt.reason in ("first", "truncated", "recursion") and not self._inquiry.brief:
-                self._deadline = max(self._deadline, attempt.started + waits.LATECOMER)
+        if self._deadline == math.inf:
+            self._deadline = self._deadlines.setdefault(self._zone, self._servers.deadline_after(attempt))
+            self._faults.first_sent = attempt.started
+        if attempt.reason in ("first", "truncated", "recursion") and not self._inquiry.brief:
+            self._deadline = max(self._deadline, attempt.started + waits.LATECOMER)
         self._on_time.append(attempt)
-        self._set_alarm(attempt.started + self._servers.patience(attempt), attempt, lambda: self._note_late(attempt))
+        self._alarms.append(_Alarm(attempt.started + self._servers.patience(attempt), attempt, _Due.LATE))
 
     def not_sent(self, failure: Failure) -> None:
         """The question's budget is spent, but a query that is out may yet be answered."""
@@ -122,8 +134,10 @@ class Plan:
         self._searches.append(search)
         self._on_time.append(search)
         self._not_failed.add(search)
-        self._set_alarm(now + waits.OVERDUE, search, lambda: self._give_up(search))
-        self._set_alarm(now + waits.SEARCH, search, lambda: self._note_late(search))
+        self._alarms += [
+            _Alarm(now + waits.OVERDUE, search, _Due.OVERDUE),
+            _Alarm(now + waits.SEARCH, search, _Due.LATE),
+        ]
 
     def searched(self, search: AddressSearch) -> None:
         self._searches.remove(search)
@@ -134,15 +148,25 @@ class Plan:
     def wake(self, now: float) -> None:
         while due := [alarm for alarm in self._alarms if alarm.due <= now]:
             self._alarms.remove(first := min(due, key=lambda alarm: alarm.due))
-            first.ring()
+            subject = first.subject
+            if first.what is _Due.LATE:
+                self._note_late(subject)
+            elif not isinstance(subject, Attempt):
+                self._give_up(subject)
+            elif first.what is _Due.OVERDUE:
+                self._give_up(subject.address)
+            elif self._servers.history.has_retries_left(subject.address):
+                self.moves.extend(self._retries.next_try(subject))
+            else:  # other questions have used them up, but one reply to any of those brings them all back
+                self._alarms.append(first._replace(due=now + waits.RETRIES[0]))
 
     def ended(self, attempt: Attempt, now: float) -> None:
         self._open.remove(attempt)
         self._forget(attempt)
         if attempt.reason == "probe":
             self._read_probe(attempt, now)
-        elif (usable := attempt.usable) and not attempt.lacks_cookie:
-            self._accept(usable, attempt, now)
+        elif attempt.usable:
+            self._accept(attempt.usable, attempt)
         elif remedy := self._retries.remedy(attempt):
             self.moves.append(remedy)
         else:
@@ -153,18 +177,35 @@ class Plan:
         unanswered: dict[Address, Attempt] = {}  # the first of each address
         for attempt in self._open:
             has_replied = self._retries.has_replied(attempt.address)
-            if attempt.reason != "probe" and (not has_replied or attempt.reason == "truncated"):
+            is_silent = not attempt.waits_to_be_read and (not has_replied or attempt.reason == "truncated")
+            if attempt.reason != "probe" and is_silent:
                 unanswered.setdefault(attempt.address, attempt)
         for attempt in unanswered.values():
-            self._faults.note_unanswered(attempt, now, was_outrun=bool(self.winner or self._second_hand))
-        fallbacks = [*self._second_hand, self._alias] if self._alias else self._second_hand
-        best = self.winner or max(fallbacks, key=lambda usable: usable.has_content, default=None)
+            self._faults.note_unanswered(attempt, now, was_outrun=bool(self.winner or self._held))
+        self._faults.report_errors()
+        held = [*self._held, self._alias] if self._alias else self._held
+        best = self.winner or max(held, key=lambda usable: (usable.has_content, usable.rank), default=None)
+        if best and best is self._alias:
+            self._servers.note_guessed_alias()
         return best or self._faults.failure(now)
 
     def cut_short(self, now: float) -> list[Finding]:
         """The question's time ran out first. Forwarders that had most of it, and said nothing, are named."""
         silent = [attempt for attempt in self._open if now - attempt.started >= self._servers.timeout / 2]
         return [found for attempt in silent if (found := self._faults.dead_forwarder(attempt, now))]
+
+    @property
+    def has_heard_nothing(self) -> bool:
+        return not (self._retries.any_replied() or self._faults.has_probe_reply)
+
+    @property
+    def silent_since(self) -> float | None:
+        """If no reply is in hand, when the first query went out that has got none. Our own link may be the reason."""
+        unanswered = [
+            attempt for attempt in self._retries.all_made() if attempt.reply is None and not attempt.truncated
+        ]
+        sent = [attempt.started for attempt in unanswered if not attempt.unroutable]
+        return min(sent) if sent and not (self.winner or self._held) else None
 
     def _ends_at(self) -> float:
         """Once some server has replied, the queries that are unlikely to bring more get only a short wait."""
@@ -179,13 +220,16 @@ class Plan:
 
     def _worth_waiting_until(self, attempt: Attempt) -> float:
         address, servers = attempt.address, self._servers.history
+        if self._servers.has_last_resort_reply and address in self._servers.last_resorts:
+            return -math.inf
         if self._retries.has_replied(address):
             is_guess = attempt.reason in ("retry", "probe", "malformed", "no-edns", "full-name")
             return attempt.started + waits.AFTER_A_BAD_REPLY + 4 * servers.patience(address) if is_guess else math.inf
         if (until := servers.silent_until(address)) is None:
             return math.inf
         self._servers.rest_on_failure(until)
-        return self._retries.made(address)[0].started + waits.KNOWN_TO_BE_SILENT
+        would_lose = any(usable.has_content for usable in self._held)
+        return self._retries.made(address)[0].started + (waits.OVERDUE if would_lose else waits.KNOWN_TO_BE_SILENT)
 
     def _note_late(self, subject: Attempt | AddressSearch) -> None:
         self._on_time.remove(subject)
@@ -194,10 +238,9 @@ class Plan:
             if attempt.reason in ("first", "truncated"):
                 self.moves.append(Late(attempt))
             retry_at = attempt.started + self._retries.wait_after(attempt)
-            self._set_alarm(retry_at, attempt, lambda: self.moves.extend(self._retries.next_try(attempt)))
             is_known = self._servers.history.keeps_missing(attempt.address)
             overdue_at = attempt.started + (0 if is_known else waits.OVERDUE)
-            self._set_alarm(overdue_at, attempt, lambda: self._give_up(attempt.address))
+            self._alarms += [_Alarm(retry_at, attempt, _Due.RETRY), _Alarm(overdue_at, attempt, _Due.OVERDUE)]
         self.advance()
 
     def _give_up(self, overdue: Address | AddressSearch) -> None:
@@ -208,7 +251,7 @@ class Plan:
 
     def _retry_failed(self, most_tries: float) -> bool:
         """Ask again the servers that gave a bad reply, unless a better one may come at any moment."""
-        if self._on_time or self._has_content():
+        if self._on_time:
             return False
         due = [last for last in self._to_retry if len(self._retries.made(last.address)) <= most_tries]
         for last in due:
@@ -219,19 +262,35 @@ class Plan:
             self._not_failed.discard(last.address)
         return False
 
-    def _accept(self, usable: UsableReply, attempt: Attempt, now: float) -> None:
-        is_first_hand = usable.is_first_hand(self._inquiry.delegation.route)
-        if is_first_hand or usable.has_content:
-            self._faults.note_working_way(attempt, self._retries.made(attempt.address))
-        if is_first_hand:
+    def _accept(self, usable: UsableReply, attempt: Attempt) -> None:
+        address, history, made = attempt.address, self._servers.history, self._retries.made(attempt.address)
+        is_second_opinion = any(other.may_be_for_the_cookie for other in made if other is not attempt)
+        if attempt.may_be_for_the_cookie and not is_second_opinion:
+            self._held.append(usable)
+            self.moves.append(Request(address, attempt.question, attempt.way._replace(cookie=False), "cookie"))
+            return
+        if is_second_opinion:
+            if usable.reply.kind is not Kind.NXDOMAIN:
+                history.note_no_cookie(address)
+        elif usable.rank is not Rank.GUESS or usable.has_content:
+            self._faults.note_working_way(attempt, made)
+        self._take_or_hold(usable)
+        if usable.rank is Rank.GUESS:
+            self._known_resolvers += attempt.reason == "first" and history.is_resolver(address)
+            self._servers.skips_resolvers = self._known_resolvers >= _SECOND_OPINIONS
+            if usable.has_content:
+                history.note_resolver(address)
+            self._pass_over(attempt)
+
+    def _take_or_hold(self, usable: UsableReply) -> None:
+        is_from_a_last_resort = usable.address in self._servers.last_resorts
+        if usable.rank is not Rank.GUESS and not is_from_a_last_resort:
             self.winner = self.winner or usable
             return
-        if attempt.reason == "first" and self._servers.history.has_failed(attempt.address, self._zone):
-            self._known_second_hand.add(attempt.address)
-        self._second_hand.append(usable)
-        if usable.has_content:
-            self._deadline = min(self._deadline, now + waits.BETTER_REPLY)
-        self._pass_over(attempt)
+        self._held.append(usable)
+        if usable.rank is not Rank.GUESS:
+            self._servers.has_last_resort_reply = True
+            self.advance()
 
     def _pass_over(self, attempt: Attempt) -> None:
         address = attempt.address
@@ -243,7 +302,9 @@ class Plan:
             self._faults.note(attempt)
         if len(made) > 1 or attempt.unroutable:
             self._not_failed.discard(address)
-        if not attempt.unroutable:
+        if attempt.usable and attempt.usable.has_content:
+            self._not_failed.discard(address)  # it has said what it knows
+        elif not attempt.unroutable:
             self._to_retry.append(attempt)
         self.advance()
 
@@ -251,27 +312,22 @@ class Plan:
         """A referral holds for every name and type below it. An alias may not, so it waits for a better reply."""
         self._faults.note_probe(probe)
         usable, question = probe.usable, self._inquiry.full_question
-        if usable is None or probe.lacks_cookie or (not probe.way.edns_size and self._servers.needs_edns):
+        if usable is None or (not probe.way.edns_size and self._servers.needs_edns):
             return
         # The server is up, and drops just this question. That must not outlast a stub's patience.
         left = 0 if self._inquiry.hides_labels else waits.STUB_PATIENCE - self._servers.time_spent()
-        self._deadline = min(self._deadline, now + max(left, waits.AFTER_A_PROBE))
+        wait = waits.AFTER_THE_LAST_ALIAS if self._servers.has_guessed_an_alias else max(left, waits.AFTER_A_PROBE)
+        self._deadline = min(self._deadline, now + wait)
         if usable.reply.referral:
             reply = classify(usable.message, self._zone, *question)  # for type DS, the referral has the answer
-            self.winner = self.winner or usable._replace(reply=reply, question=question)
+            self._take_or_hold(usable._replace(reply=reply, question=question))
         elif usable.reply.kind is Kind.ALIAS and probe.question[0] == question[0] != self._zone:
             alias = Reply(Kind.ALIAS, usable.reply.records, usable.reply.authority)
-            if classify(usable.message, self._zone, *question).kind is Kind.ALIAS:
-                self._alias = usable._replace(reply=alias, question=question)
-                self._deadline = min(self._deadline, now + waits.AFTER_A_PROBE)
-        elif probe.question == (self._zone, NS) and usable.message.flags & AA:
-            self.advance()  # the server list can now read the zone's own NS set
-
-    def _has_content(self) -> bool:
-        return any(usable.has_content for usable in self._second_hand)
-
-    def _set_alarm(self, due: float, subject: Attempt | AddressSearch, ring: Callable[[], None]) -> None:
-        self._alarms.append(_Alarm(due, subject, ring))
+            if classify(usable.message, self._zone, *question).kind is Kind.ALIAS and not self._servers.needing:
+                self._alias = usable._replace(reply=alias, question=question, rank=Rank.GUESS)
+        elif probe.question == (self._zone, NS) and usable.child_ns:
+            self._servers.child_ns = usable.child_ns
+            self.advance()
 
     def _forget(self, subject: Attempt | AddressSearch) -> None:
         self._alarms = [alarm for alarm in self._alarms if alarm.subject is not subject]

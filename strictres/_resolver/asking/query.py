@@ -1,26 +1,31 @@
 """One query to one server, on the wire."""
 
+import math
 import os
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Final
 
 import trio
 
-from ..._memory.entries import PUBLIC_ROUTES, Delegation, Route
-from ..._protocol.addresses import is_tls
-from ..._protocol.codes import AA, CD, NS, RD
-from ..._protocol.names import Name
+from ..._memory.entries import PUBLIC_ROUTES, ChildNs, Delegation, Rank, Route
+from ..._protocol.addresses import Address, is_tls
+from ..._protocol.codes import AA, CD, DS, RD
+from ..._protocol.names import ROOT, Name
 from ..._protocol.queries import Way, cookie_in, echoes_cookie, is_truncated, mismatch, padded_query_opt, query_opt
-from ..._protocol.replies import USELESS, Kind, Reply, classify
+from ..._protocol.replies import USELESS, Kind, Reply, classify, is_second_hand
 from ..._protocol.scanner import Message, WireError, scan
 from ..._protocol.writer import write_query, write_question
 from ..._transport import Exchange
+from .. import waits
+from ..outcome import Failure, Ignoring
 from ..state import Checking, Lookup
-from .attempts import Attempt, Request
+from .attempts import Attempt, Request, UsableReply
+from .uplink import Witness
 
 _MOST_STRAYS_TRACED: Final = 8
 # Reading one of more bytes can take milliseconds, so they take turns, and other clients get theirs.
 _LARGE_REPLY: Final = 4096
+_MOST_IN_MEMORY: Final = 64  # of those that wait for their turn; further replies over TCP wait in their sockets
 
 
 def _flags(lookup: Lookup, delegation: Delegation, way: Way) -> int:
@@ -28,6 +33,14 @@ def _flags(lookup: Lookup, delegation: Delegation, way: Way) -> int:
         return RD if way.recurse else 0
     # A forwarder must hand over what it takes for bogus, where we or the client judge it (RFC 6840 section 5.9).
     return RD | CD if lookup.checking is Checking.DISABLED or lookup.policy.expects_signatures(delegation) else RD
+
+
+def _rank_of(reply: Reply, message: Message, route: Route) -> Rank:
+    if route is Route.FORWARD or reply.referral:
+        return Rank.AUTHORITATIVE
+    if is_second_hand(message, reply):
+        return Rank.GUESS
+    return Rank.AUTHORITATIVE if message.flags & AA else Rank.NON_AUTHORITATIVE
 
 
 class Query(Attempt):
@@ -42,10 +55,12 @@ class Query(Attempt):
             request = request._replace(way=request.way._replace(tcp=True))
         super().__init__(request, trio.current_time())
         shared.queries_sent += 1
+        shared.uplink.asked_at = self.started
         if lookup.count:
             lookup.count.queries += 1
         address, question, way, reason = request
         self._lookup, self._delegation, self._number = lookup, delegation, resolution.budget.attempts
+        self._request, self._asked = request, shared.clock.now()
         entropy = os.urandom(10)
         self._id = int.from_bytes(entropy[:2])
         # Until a server has answered a client cookie, it never sees the same one twice (RFC 9018 section 3).
@@ -80,17 +95,17 @@ class Query(Attempt):
         if fault := mismatch(self._id, self._question, wire):
             self._ignore(fault)
         elif len(wire) > _LARGE_REPLY:
-            self._large_reply = wire
+            self._large_reply, self.waits_to_be_read = wire, True
         else:
             self._read(wire)
 
     async def wait(self) -> None:
         """Wait for the end. It can be cancelled, then called again."""
+        turn = self._lookup.resolution.shared.reading_large_reply
         while self._exchange:
-            if self._large_reply:
-                async with self._lookup.resolution.shared.reading_large_reply:
-                    wire, self._large_reply = self._large_reply, b""
-                    self._read(wire)
+            if self.waits_to_be_read:
+                async with turn:
+                    self._read_in_turn()
                 continue
             if self._strays:  # a TCP stream can hold thousands, all ready at once
                 await trio.lowlevel.checkpoint()
@@ -98,7 +113,11 @@ class Query(Attempt):
                 await self._exchange.wait()
             except OSError as error:
                 self._fail(error)
-            self.poll()
+                return
+            if self.way.tcp and turn.statistics().tasks_waiting >= _MOST_IN_MEMORY:
+                self.waits_to_be_read = True
+            else:
+                self.poll()
 
     async def wait_until(self, deadline: float) -> None:
         if not self.done:
@@ -116,6 +135,13 @@ class Query(Attempt):
             if self._lookup.tracer and not self.done:
                 self._lookup.tracer.no_reply(self._number, self._elapsed(), "timeout" if timed_out else "abandoned")
 
+    def _read_in_turn(self) -> None:
+        if not self._large_reply:
+            self.poll()
+        wire, self._large_reply, self.waits_to_be_read = self._large_reply, b"", False
+        if wire:
+            self._read(wire)
+
     def _read(self, wire: bytes) -> None:
         tracer, message = self._lookup.tracer, None
         # RFC 2181 section 9: with TC set the reply is ignored whole, so it need not even parse.
@@ -131,31 +157,59 @@ class Query(Attempt):
         self.done, self.truncated, self.message, self.seconds = True, truncated, message, self._elapsed()
         self.size = len(wire)
         self.close()
-        servers, zone = self._lookup.memory.servers, self._delegation.referral.zone
-        self.reply = self._classify(message, wire) if message else self.reply
-        is_useful = self.reply is not None and self.reply.kind not in USELESS
-        round_trip = None if self.way.tcp and not self._is_tls else self.seconds
-        servers.note_reply(self.address, round_trip, public=self._delegation.route in PUBLIC_ROUTES, useful=is_useful)
+        if message:
+            self.reply = self._classify(message)
+            if self.reply.kind not in USELESS:
+                self._take(self.reply, message, wire, has_cookie=bool(cookie))
         if cookie:
-            servers.note_cookie(self.address, cookie)
-        elif is_useful and self._cookie and servers.forget_cookie(self.address):
-            self.lacks_cookie = not self.way.tcp
+            self._lookup.memory.servers.note_cookie(self.address, cookie)
+        self._note_timing()
         if tracer and message and self.reply:
-            tracer.reply(self._number, self.seconds, wire, message, zone, self.reply)
+            tracer.reply(self._number, self.seconds, wire, message, self._delegation.zone, self.reply)
         elif tracer:
             tracer.unread_reply(self._number, self.seconds, wire, "truncated" if truncated else Kind.MALFORMED.value)
 
-    def _classify(self, message: Message, wire: bytes) -> Reply:
-        zone, route = self._delegation.referral.zone, self._delegation.route
-        reply = classify(message, zone, *self.question)
-        if reply.referral:
-            false = self._lookup.cache.false_referrals
-            is_false = bool(false) and reply.referral._replace(ttl=0) in false
-            return Reply(Kind.LAME) if route is Route.FORWARD or is_false else reply
-        has_authority = wire[9] and not reply.authority  # records that are no proof, and so most likely the NS set
-        if (has_authority or self.question == (zone, NS)) and message.flags & AA and route is Route.REFERRAL:
-            self._lookup.memory.delegations.note_childs_servers(zone, wire)
+    def _classify(self, message: Message) -> Reply:
+        is_forwarded = self._delegation.route is Route.FORWARD
+        if message.flags & RD and not (is_forwarded or self.way.recurse):  # it must not pass for a resolver's reply
+            message = message._replace(flags=message.flags & ~RD)
+        reply = classify(message, self._delegation.referral.zone, *self.question)
+        false = self._lookup.cache.false_referrals
+        if reply.referral and (is_forwarded or (false and reply.referral._replace(ttl=0) in false)):
+            return Reply(Kind.LAME)
         return reply
+
+    def _take(self, reply: Reply, message: Message, wire: bytes, *, has_cookie: bool) -> None:
+        """Make a reply `usable`, unless it lacks the cookie that its server is known to give."""
+        lookup, delegation, servers = self._lookup, self._delegation, self._lookup.memory.servers
+        if self._cookie:
+            gives_cookies = servers.gives_cookies(self.address)
+            if gives_cookies and not has_cookie and not self.way.tcp:
+                self.lacks_cookie = True
+                return
+            is_unproved_denial = reply.kind is Kind.NXDOMAIN and len(reply.authority) < 2
+            self.may_be_for_the_cookie = is_unproved_denial and delegation.is_real and not gives_cookies
+            if not has_cookie:
+                servers.note_no_cookie(self.address)
+        # A reply that lay unread while the process was stopped has aged meanwhile.
+        received = min(lookup.now(), self._asked + waits.ZONE)
+        child_ns = None
+        if message.lowest_ns_ttl is not None and message.flags & AA and delegation.route is Route.REFERRAL:
+            child_ns = ChildNs(wire, message.lowest_ns_ttl, received)
+        rank = min(delegation.rank, _rank_of(reply, message, delegation.route))
+        source = (self.address, self.way.tcp, delegation)
+        self.usable = UsableReply(reply, message, self.question, *source, rank, self._asked, received, child_ns)
+        if reply.records and reply.records[0].type == DS:
+            lookup.gate.note_ds(reply.records[0], received)
+
+    def _note_timing(self) -> None:
+        lookup, delegation = self._lookup, self._delegation
+        round_trip = None if self.way.tcp and not self._is_tls else self.seconds
+        is_public = delegation.route in PUBLIC_ROUTES
+        lookup.memory.servers.note_reply(self.address, round_trip, public=is_public, useful=self.usable is not None)
+        zone = delegation.referral.zone
+        if zone == ROOT or zone not in lookup.policy.routes:  # a private zone's server may be on this side of the link
+            lookup.resolution.shared.uplink.note_reply(delegation, self._request, self.started)
 
     def _ignore(self, fault: str) -> None:
         self._strays += 1
@@ -184,17 +238,12 @@ async def ask_server(
     Returns the query that was answered, or else the last one. Raises Failure where the question's budget is spent.
     """
     queries, timed_out = [Query(lookup, delegation, server, request)], False
-
-    async def attend(query: Query) -> None:
-        await query.wait()
-        nursery.cancel_scope.cancel()
-
     try:
         async with trio.open_nursery() as nursery:
             for number, seconds in enumerate(tries):
                 if number:
                     queries.append(Query(lookup, delegation, server, request))
-                nursery.start_soon(attend, queries[-1])
+                nursery.start_soon(_cancel_when_done, queries[-1], nursery.cancel_scope)
                 await trio.sleep(seconds)
             timed_out = True
             nursery.cancel_scope.cancel()
@@ -202,3 +251,43 @@ async def ask_server(
         for query in queries:
             query.close(timed_out=timed_out)
     return next((query for query in queries if query.done), queries[-1])
+
+
+async def _cancel_when_done(query: Query, scope: trio.CancelScope) -> None:
+    await query.wait()
+    scope.cancel()
+
+
+async def check_uplink(lookup: Lookup, since: float, suspects: Container[Address] = ()) -> bool:
+    """Whether this host's link has worked at any time since then. It has, for all that is known, if nobody can tell."""
+    uplink, history = lookup.resolution.shared.uplink, lookup.memory.servers
+    if uplink.worked_at >= since or not (witnesses := uplink.witnesses(suspects)):
+        return True
+    wait = max(waits.WITNESS, *(2 * history.patience(request.address) for _, request in witnesses))
+
+    # Many questions may want to know at once. One of them asks, and another takes over if that one ends first.
+    is_asking = False
+    try:
+        with trio.move_on_after(wait) as waiting:
+            async with trio.open_nursery() as nursery:
+                while uplink.worked_at < since:
+                    if uplink.checked_at < since:
+                        is_asking, uplink.checked_at = True, trio.current_time()
+                        waiting.deadline = uplink.checked_at + wait
+                        for number, witness in enumerate(witnesses):
+                            nursery.start_soon(_ask_witness, lookup, witness, number * wait / 3, wait)
+                    await trio.sleep(waits.UPLINK_POLL)
+                nursery.cancel_scope.cancel()
+        is_asking = False
+    finally:
+        if is_asking:
+            uplink.checked_at = -math.inf
+    if uplink.worked_at < since:
+        uplink.lost_at = trio.current_time()
+    return uplink.worked_at >= since
+
+
+async def _ask_witness(lookup: Lookup, witness: Witness, after: float, wait: float) -> None:
+    await trio.sleep(after)
+    with Ignoring(Failure):
+        await ask_server(lookup, witness.delegation, b"", witness.request._replace(reason="uplink"), [wait])

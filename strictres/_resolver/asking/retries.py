@@ -3,7 +3,7 @@
 One bad reply, or none, proves little: packets get lost, and an address often has several machines behind it. So a
 server is asked again, each time a little differently, since it or its firewall may also fail on just one kind of query:
 
-    second try    without a cookie, and with the full name if this zone may see it
+    second try    without a cookie (or with one, if the first had none), and with the full name if the zone may see it
     third         over TCP, with other questions beside it that may lead past the fault
     fourth        without EDNS; for a signed zone, with the smallest buffer
     fifth, sixth  the usual way again, and then without EDNS over the other transport
@@ -52,6 +52,9 @@ class Retries:
     def made(self, address: Address) -> list[Attempt]:
         return self._attempts.get(address, [])
 
+    def all_made(self) -> list[Attempt]:
+        return [attempt for made in self._attempts.values() for attempt in made]
+
     def has_replied(self, address: Address) -> bool:
         return any(attempt.done and not attempt.error for attempt in self.made(address))
 
@@ -77,8 +80,9 @@ class Retries:
             over_tcp = way._replace(tcp=True)
             is_under_way = any(other.way == over_tcp and not other.done for other in made)
             return None if is_under_way else Request(address, question, over_tcp, "truncated")
-        if not way.tcp and attempt.lacks_cookie:
-            return Request(address, question, way._replace(tcp=True), "cookie")
+        if attempt.lacks_cookie:
+            is_first = not any(other.reason == "cookie" for other in made)
+            return Request(address, question, way._replace(tcp=True), "cookie") if is_first else None
         if not way.tcp and is_malformed and len(made) == 1:
             return Request(address, question, way._replace(tcp=True), "malformed")
         if attempt.message and attempt.message.rcode == BADCOOKIE:  # RFC 7873 section 5.3
@@ -130,7 +134,7 @@ class Retries:
         budget = limits.QUERIES_WITH_SECOND_TRIES if tries == 1 else limits.QUERIES_WITH_ALL_TRIES
         if tries >= most or self._servers.queries_sent >= budget:
             return False
-        return (is_silent and most > 2) or self._history.spend_retry(address)
+        return self._history.spend_retry(address)
 
     def _is_among_the_first(self, address: Address) -> bool:
         """Those that reply are counted apart from the silent ones, which could otherwise take all the places."""
@@ -147,7 +151,9 @@ class Retries:
             first = self.made(address)[0].way
             plain = first._replace(cookie=False)
             # A server that is known to give cookies has more likely lost a packet, and its cookie stops forgeries.
-            second = first if self._history.gives_cookies(address) else plain
+            has_lacked_it = any(attempt.lacks_cookie for attempt in self.made(address))
+            keeps_cookie = self._history.gives_cookies(address) and not has_lacked_it
+            second = first._replace(cookie=keeps_cookie or not first.cookie)
             other_edns = WITHOUT_EDNS if first.edns_size else WITHOUT_COOKIE
             if is_tls(address):
                 ways = [first, first]
@@ -174,7 +180,9 @@ class Retries:
 
     def _probes(self, last: Attempt) -> list[Request]:
         """Other questions. A reply to any of them shows that the server is up, and so that its zone is not dead."""
-        address, zone, way = last.address, self._servers.zone, self.made(last.address)[0].way._replace(cookie=False)
+        address, zone = last.address, self._servers.zone
+        # A probe may bring a referral, so it needs the cookie that stops forgeries, where the server gives one.
+        way = self.made(address)[0].way._replace(cookie=self._history.gives_cookies(address))
         if self._servers.names_forwarders or address in self._probed:
             return []
         self._probed.add(address)

@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from typing import Final, NamedTuple
 
 from ..._findings.finding import finding
-from ..._memory.entries import PUBLIC_ROUTES, Caveat, Route
+from ..._memory.entries import PUBLIC_ROUTES, Caveat, ChildNs, Delegation, Route
 from ..._protocol import addresses, limits
 from ..._protocol.addresses import Address
 from ..._protocol.codes import AAAA, DS, HTTPS, A
 from ..._protocol.glue import GlueKind, NameServer
-from ..._protocol.names import ROOT, Name, ancestors, parent, steps_down
+from ..._protocol.names import Name, ancestors, parent
 from ..._protocol.queries import USUAL_WAY
 from .. import waits
 from ..outcome import Failure
@@ -45,7 +45,12 @@ class ServerList:
         self._searches: list[AddressSearch] | None = None
         self.names: dict[Address, Name] = {}  # every address so far, and its server
         self.failures: list[Failure] = []  # of look-ups
-        self.from_the_parent: int | None = None  # how many of `names` are, once the zone's own have been added
+        self.last_resorts: set[Address] = set()  # their replies count only once the others have had their time
+        self.only_the_child_lists: set[Address] = set()
+        self.child_ns: ChildNs | None = None  # what a probe has brought
+        self.has_last_resort_reply = False  # one is enough, so no more of them are asked
+        self.skips_resolvers = False  # enough of those that are known to be resolvers have been heard
+        self._childs_names: set[Name] = set()
         self.timed_out_searches = 0
         self.wrong_family = False
 
@@ -61,12 +66,7 @@ class ServerList:
 
     @property
     def needs_edns(self) -> bool:
-        """Whether the zone is signed, and no unsigned cut is known between it and its trust anchor."""
-        policy, resolution = self._lookup.policy, self._lookup.resolution
-        if not policy.expects_signatures(self._delegation):
-            return False
-        above = map(resolution.cache.delegation, steps_down(policy.anchors.above(self.zone) or ROOT, self.zone))
-        return not any(cut and cut.ds and not cut.ds.records for cut in above)
+        return self._lookup.cache.is_signed(self._delegation)
 
     @property
     def names_forwarders(self) -> bool:
@@ -97,9 +97,24 @@ class ServerList:
     def time_spent(self) -> float:
         return self._lookup.time_spent()
 
+    @property
+    def has_guessed_an_alias(self) -> bool:
+        """Whether this zone has had its whole time for an earlier link of the chain, and dropped the type there too."""
+        return self._lookup.resolution.progress.is_done("guess an alias", self.zone)
+
+    def note_guessed_alias(self) -> None:
+        self._lookup.resolution.progress.first_time("guess an alias", self.zone)
+
+    def was_uplink_lost(self, since: float) -> bool:
+        return self._lookup.resolution.shared.uplink.lost_at > since
+
+    def delegation_for(self, address: Address) -> Delegation:
+        """The one under which a query goes to that address."""
+        return self._delegation.as_last_resort() if address in self.last_resorts else self._delegation
+
     def first_request(self, address: Address) -> Request:
         way = self.history.way(address)
-        if way is None or (not way.edns_size and self.needs_edns):
+        if not way.edns_size and self.needs_edns:
             way = USUAL_WAY
         if self._inquiry.tcp_first:
             way = way._replace(tcp=True)
@@ -111,6 +126,10 @@ class ServerList:
         return patience * _TCP_ROUND_TRIPS if attempt.way.tcp else patience
 
     def next_address(self) -> Address | None:
+        if self.has_last_resort_reply:
+            self._ready = [address for address in self._ready if address not in self.last_resorts]
+        if self.skips_resolvers:
+            self._ready = [address for address in self._ready if not self.history.is_resolver(address)]
         while self._ready:
             address = self._ready.pop()
             if self._lookup.policy.may_query(address, self._delegation.route):
@@ -141,14 +160,16 @@ class ServerList:
     def last_resort(self) -> Address | None:
         """Root hints that priming did not confirm, or the in-domain glue that a server has in its own delegation.
 
-        That glue is from the one parent that may give it, and it can be right where the server's zone is wrong.
+        That glue is from the one parent that may give it, and it can be right where the server's zone is wrong. Where
+        that zone gives no address at all, the glue stands in for nothing, and has its full rank.
         """
         if self._inquiry.brief:
             return None
         self._add(b"", self._delegation.spares)
         for server in self._listed:
             if server.name and server.kind is not GlueKind.IN_DOMAIN:
-                self._add(server.name, self._glue_at_home(server.name))
+                has_another_address = server.name in self.names.values()
+                self.add(server.name, self._glue_at_home(server.name), as_last_resort=has_another_address)
         return self.next_address()
 
     def add_childs_servers(self) -> bool:
@@ -158,16 +179,19 @@ class ServerList:
         """
         if self._delegation.route is not Route.REFERRAL or self._inquiry.brief:
             return False
-        own = self._lookup.memory.delegations.childs_servers(self._delegation)[: limits.SERVERS]
-        if self.from_the_parent is None:
-            self.from_the_parent = len(self.names)
+        child_ns = self.child_ns or self._lookup.memory.delegations.child_ns_under(self._delegation)
+        own = child_ns.servers(self.zone, self._lookup.now())[: limits.SERVERS] if child_ns else ()
         listed = {server.name for server in self._listed}
         unlisted = tuple([server for server in own if server.name not in listed])
         self._listed += unlisted
-        added = [self.add(s.name, (*s.glue, *self._remembered_addresses(s.name))) for s in (*own, *self._listed)]
+        self._childs_names.update(server.name for server in unlisted)
+        known = set(self.names)
+        for server in (*own, *self._listed):
+            self.add(server.name, (*server.glue, *self._remembered_addresses(server.name)), as_last_resort=True)
+        self.only_the_child_lists |= self.names.keys() - known
         searches = self._plan_searches([s for s in unlisted if s.kind is not GlueKind.IN_DOMAIN])
         self._pending_searches().extend(searches)
-        return any(added) or bool(searches)
+        return self.has_more() or bool(searches)
 
     def has_more(self) -> bool:
         return bool(self._ready)
@@ -191,8 +215,13 @@ class ServerList:
         if rdtypes:
             self._pending_searches().append(AddressSearch(server, rdtypes, optional=True))
 
-    def add(self, name: Name, found: Sequence[Address]) -> bool:
-        """Returns whether there is a new address to request."""
+    def add(self, name: Name, found: Sequence[Address], *, as_last_resort: bool) -> bool:
+        """Returns whether there is a new address to ask."""
+        new = set(found) - self.names.keys()
+        if name in self._childs_names:
+            self.only_the_child_lists |= new
+        if as_last_resort or name in self._childs_names:
+            self.last_resorts |= new
         if added := self._add(name, found):
             self._sort()
         return added
@@ -212,24 +241,23 @@ class ServerList:
         if self._delegation.route is not Route.REFERRAL or self.zone in self.needing:
             return []  # inside a cycle, the outer look-up is the one to try the other names
         rdtypes = tuple(ADDRESS_TYPES[family] for family in self._lookup.policy.families)
-        named, seed = set(self.names.values()), self._lookup.resolution.shared.seed
+        named = set(self.names.values())
         searches = [
             AddressSearch(server, rdtypes, server.name in named and not server.glue)
             for server in servers
             if not (server.glue and server.kind is GlueKind.IN_DOMAIN)
         ]
-
-        def order(search: AddressSearch) -> tuple[bool, bool, bool, int, int]:
-            name, kind, glue = search.server
-            return kind is GlueKind.IN_DOMAIN, search.optional, bool(glue), self._steps_to(name), zlib.crc32(name, seed)
-
         # Names in one domain share its fate, so each domain gets a turn before any gets a second.
         turns: Counter[Name] = Counter()
         ranked = []
-        for search in sorted(searches, key=order):
+        for search in sorted(searches, key=self._search_order):
             turns[domain := parent(search.server.name)] += 1
-            ranked.append((order(search)[:3], turns[domain], search))
+            ranked.append((self._search_order(search)[:3], turns[domain], search))
         return [search for *_, search in sorted(ranked, key=lambda entry: entry[:2])]
+
+    def _search_order(self, search: AddressSearch) -> tuple[bool, bool, bool, int, int]:
+        (name, kind, glue), seed = search.server, self._lookup.resolution.shared.seed
+        return kind is GlueKind.IN_DOMAIN, search.optional, bool(glue), self._steps_to(name), zlib.crc32(name, seed)
 
     def _steps_to(self, name: Name) -> int:
         """How many labels lie between a name and the closest zone whose servers are known."""
@@ -244,7 +272,8 @@ class ServerList:
     def _remembered_addresses(self, name: Name) -> list[Address]:
         resolution, found = self._lookup.resolution, list[Address]()
         for rdtype in (A, AAAA):
-            if (answer := resolution.cache.remembered(name, rdtype)) and answer.caveat is not Caveat.FOR_CD_ONLY:
+            answer = resolution.cache.remembered_to_build_on(name, rdtype)
+            if answer and answer.caveat is not Caveat.FOR_CD_ONLY:
                 found += answer.addresses
                 if answer.records and answer.refresh_at <= resolution.started:
                     resolution.cache.due[name, rdtype] = None
@@ -277,6 +306,7 @@ class ServerList:
         avoided = {self.names.get(address) for address in self._inquiry.avoid}
         self._ready.sort(
             key=lambda address: (
+                address in self.last_resorts,
                 self.names[address] in avoided,
                 rank(address, zone),
                 zlib.crc32(address.encode(), seed),

@@ -3,19 +3,21 @@
 The plan decides what to send and when. This module sends it, waits, and tells the plan what happened.
 """
 
+import math
 from collections.abc import Callable
 
 import trio
 
 from ..._findings.finding import Finding
-from ..._memory.entries import Route
+from ..._memory.entries import PUBLIC_ROUTES, Rank, Route
+from .. import waits
 from ..local_faults import acts_as_resolver, check_for_interception
 from ..outcome import Failure
 from ..state import Lookup
 from .attempts import Inquiry, Request, UsableReply
 from .glueless import look_up_server
 from .plan import Late, Plan
-from .query import Query
+from .query import Query, check_uplink
 from .server_list import AddressSearch, ServerList
 
 
@@ -39,10 +41,11 @@ async def ask_zone(lookup: Lookup, inquiry: Inquiry, on_first_query: Callable[[]
         except BaseException:
             first.close()
             raise
-        route = inquiry.delegation.route
-        may_be_intercepted = route is Route.HINTS and acts_as_resolver(first)
-        if (usable := first.usable) and usable.is_first_hand(route) and not (may_be_intercepted or first.lacks_cookie):
-            return usable
+        is_in_doubt = first.may_be_for_the_cookie or (
+            inquiry.delegation.route is Route.HINTS and acts_as_resolver(first)
+        )
+        if first.usable and first.usable.rank is not Rank.GUESS and not is_in_doubt:
+            return first.usable
     return await _Driver(lookup, inquiry, servers, on_first_query).run(first)
 
 
@@ -55,6 +58,8 @@ class _Driver:
         self._plan = Plan(inquiry, servers, lookup.resolution.progress.deadlines)
         self._queries: list[Query] = []
         self._asleep = trio.CancelScope()
+        self._must_check_uplink = inquiry.delegation.route in PUBLIC_ROUTES and not inquiry.brief
+        self._is_checking_uplink = False
 
     async def run(self, first: Query | None, *, two_at_once: bool = False) -> UsableReply:
         plan = self._plan
@@ -66,12 +71,14 @@ class _Driver:
                     plan.open_with_searches()
                 if two_at_once and not plan.moves:
                     plan.advance()
+                due = first.started + self._servers.patience(first) if first else math.inf
                 while True:
-                    plan.wake(trio.current_time())
-                    self._make_moves(nursery)
-                    if plan.is_over(trio.current_time()):
+                    if trio.current_time() > due + waits.OVERSLEPT:  # a library caller's own loop has no clock of ours
+                        await trio.sleep(waits.TO_READ_REPLIES)
+                    if self._take_turn(nursery):
                         break
-                    with trio.move_on_at(plan.wake_at) as self._asleep:
+                    due = math.inf if self._has_unread_reply() else plan.wake_at
+                    with trio.move_on_at(due) as self._asleep:
                         await trio.sleep_forever()
                 nursery.cancel_scope.cancel()
             for query in self._queries:
@@ -83,6 +90,7 @@ class _Driver:
                     self._lookup.report(found)
             for query in self._queries:
                 query.close()
+        await self._check_uplink()
         result = plan.finish(trio.current_time())
         for move in plan.moves:
             if isinstance(move, Finding):
@@ -90,8 +98,26 @@ class _Driver:
         if self._delegation.route is Route.HINTS:
             await check_for_interception(self._lookup, self._delegation, self._queries, self._servers.names)
         if isinstance(result, Failure):
-            raise result
+            raise result.copy()
         return result
+
+    def _take_turn(self, nursery: trio.Nursery) -> bool:
+        """Returns whether the plan is over. A reply that waits in our own backlog is not a server's silence."""
+        if self._has_unread_reply() and not self._plan.winner:
+            return False
+        self._plan.wake(trio.current_time())
+        self._make_moves(nursery)
+        return self._plan.is_over(trio.current_time())
+
+    def _has_unread_reply(self) -> bool:
+        return any(query.waits_to_be_read for query in self._queries)
+
+    async def _check_uplink(self) -> None:
+        """It is done once: beside the third try of a silent zone, or else when a silence is about to be blamed."""
+        if self._must_check_uplink and (silent_since := self._plan.silent_since) is not None:
+            since = max(silent_since, trio.current_time() - waits.UPLINK_LATELY)
+            await check_uplink(self._lookup, since, self._servers.names)
+            self._must_check_uplink = False
 
     def _make_moves(self, nursery: trio.Nursery) -> None:
         while self._plan.moves and not self._plan.winner:
@@ -109,10 +135,14 @@ class _Driver:
     def _send(self, request: Request, nursery: trio.Nursery) -> None:
         if self._on_first_query:
             self._on_first_query()
+        if request.reason == "probe" and not self._is_checking_uplink and self._plan.has_heard_nothing:
+            self._is_checking_uplink = True
+            nursery.start_soon(self._check_uplink)
+        delegation, server = self._servers.delegation_for(request.address), self._servers.names[request.address]
         try:
-            self._watch(Query(self._lookup, self._delegation, self._servers.names[request.address], request), nursery)
+            self._watch(Query(self._lookup, delegation, server, request), nursery)
         except Failure as failure:
-            self._plan.not_sent(failure)
+            self._plan.not_sent(failure.copy())
 
     def _watch(self, query: Query, nursery: trio.Nursery) -> None:
         self._queries.append(query)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from ..._findings.finding import Finding
 from ..._memory.entries import Answer, Delegation
 from ..._memory.failures import CachedFailure, Extent
+from ..._memory.gate import Gate
 from ..._policy import Policy
 from ..._protocol.addresses import Address
 from ..._protocol.codes import DS
@@ -78,12 +79,17 @@ class EngineWithFallback(Engine):
         """Drop what no longer holds now that the path has changed."""
         if old.uses_fallback and not new.uses_fallback:
             used = self.fallback  # it is replaced and not emptied, so that work in flight cannot put records back
+            Gate(self._memory).note_every_ds_in(used._memory)
             self.fallback = Engine(used.policy, used.transport, used.clock, meter=used._shared.meter, seed=used.seed)
-        if new.root == "reachable":
-            self._memory.failures.clear_all()
-            self._primer.hasten()
-        elif new.root == "intercepted" and new.uses_fallback:  # the interceptor has been answering in the zones' place
+        # An interceptor answers in the zones' place, for as long as questions take the direct path.
+        if new.root == "intercepted" or (old.root == "intercepted" and not old.uses_fallback):
             super().flush(ROOT, whole_zone=True)
+        if new.root == "reachable":
+            self.forget_failures()
+
+    def must_not_be_stale(self, outcome: Outcome, *, validate: bool) -> bool:
+        is_forbidden = super().must_not_be_stale(outcome, validate=validate)
+        return is_forbidden or self.fallback.must_not_be_stale(outcome, validate=validate)
 
     def without_caches(self) -> tuple[Engine, Engine]:
         """New engines for the direct path and for the fallback. What they find is neither logged nor counted."""

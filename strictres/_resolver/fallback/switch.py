@@ -119,7 +119,11 @@ class Switch:
             return Path(root, uses_fallback=True)
         # Where the whole link is down, nothing is gained by leaving the direct path, which may be the first to return.
         outcome = await _ask_for_root_soa(fallback)
-        return Path(root, uses_fallback=outcome is not None and outcome.failure is None)
+        if outcome is None or outcome.failure:
+            return Path(root)
+        # It may have been down for the root and back for the fallback, as when a laptop wakes.
+        outcome = await _ask_for_root_soa(engine.without_caches()[0], waits.ROOT_AGAIN) if root == "blocked" else None
+        return Path() if _state_of_root(outcome) == "reachable" else Path(root, uses_fallback=True)
 
     def _take(self, path: Path) -> None:
         old, self.path = self.path, path
@@ -134,9 +138,9 @@ class Switch:
             self._on_change(old, path)
 
 
-async def _ask_for_root_soa(engine: Engine) -> Outcome | None:
+async def _ask_for_root_soa(engine: Engine, seconds: float = waits.ROOT_CHECK) -> Outcome | None:
     """It is not validated, since a wrong clock or an old trust anchor is no reason to change the path."""
-    with trio.move_on_after(waits.ROOT_CHECK):
+    with trio.move_on_after(seconds):
         return await engine.resolve(ROOT, SOA, validate=False, prime=False)
     return None
 

@@ -1,25 +1,23 @@
 """Use the rest of an alias chain that came in the same reply.
 
 That is safe if it is signed, or from a forwarder. Unsigned data may be left over from before the target was delegated,
-so then the target is asked for, and the reply's word is kept only for servers that fail on the target by itself.
+so then the target is asked for, and the reply's word is kept only as a last resort.
 """
 
-from collections.abc import Awaitable, Callable
-
 from ..._dnssec.signatures import is_signed_by
-from ..._memory.entries import Answer, Delegation, Route, lifetime
+from ..._memory.entries import Answer, Rank, Route, lifetime
 from ..._protocol.names import Name
 from ..._protocol.replies import Kind, Reply
 from ..asking.attempts import UsableReply
-from ..outcome import Failure
 from ..state import AliasTarget, Checking, Lookup
 
 
-def keep(lookup: Lookup, delegation: Delegation, usable: UsableReply, alias: Answer) -> None:
+def keep(lookup: Lookup, usable: UsableReply, alias: Answer) -> None:
     """Keep what the reply says of each target, until the question gets there."""
+    delegation = usable.delegation
     zone, is_forwarded = delegation.zone, delegation.route is Route.FORWARD
     is_checked = lookup.checking is Checking.ON and lookup.policy.expects_signatures(delegation)
-    for name, reply in usable.reply.rest if usable.is_first_hand(delegation.route) else ():
+    for name, reply in usable.reply.rest if usable.rank is not Rank.GUESS else ():
         if not lookup.cache.speaks_for(zone, name):
             break
         # The apex cannot have been delegated away, so its records are the zone's own even without a signature.
@@ -27,22 +25,17 @@ def keep(lookup: Lookup, delegation: Delegation, usable: UsableReply, alias: Ans
         is_sure = (is_own or is_forwarded) and lookup.resolution.shared.short_cuts
         ttl = lifetime(reply, lookup.policy.max_ttl)
         answer = alias._replace(name=name, kind=reply.kind, records=reply.records, authority=reply.authority)
-        answer = answer._replace(ttl=ttl, expires=lookup.now() + ttl)
+        answer = answer._replace(ttl=ttl, expires=usable.received + ttl, child_ns=None)
         lookup.resolution.alias_targets[name, alias.type] = AliasTarget(answer, is_sure)
 
 
-async def resolve(lookup: Lookup, target: AliasTarget, obtain: Callable[[Answer | None], Awaitable[Answer]]) -> Answer:
-    """`obtain` validates the answer that it is given, or asks for one where it gets none."""
-    said = target.answer
-    if not target.is_sure:
-        try:
-            answer = await obtain(None)
-            if answer.records or answer.authority or answer.zone != said.zone:
-                return answer
-        except Failure:
-            if not lookup.cache.speaks_for(said.zone, said.name):
-                raise
-    return await obtain(lookup.use(said, "same-reply"))
+def derive(lookup: Lookup, name: Name, rdtype: int) -> Answer | None:
+    """What was said of the target, if its own zone is sure to say the same. It is not yet validated."""
+    targets = lookup.resolution.alias_targets
+    if (target := targets.get((name, rdtype))) is None or not target.is_sure:
+        return None
+    del targets[name, rdtype]
+    return lookup.use(target.answer, "same-reply")
 
 
 def _bears_signature_of(zone: Name, reply: Reply) -> bool:

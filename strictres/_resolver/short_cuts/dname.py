@@ -14,8 +14,8 @@ def keep(lookup: Lookup, answer: Answer) -> None:
     """Cache the DNAME that an answer was made from under its own name."""
     dname = answer.records[0]
     if dname.type == DNAME and dname.name != answer.name and answer.security is Security.SECURE:
-        own = answer._replace(name=dname.name, type=DNAME, kind=Kind.ANSWER, records=(dname,))
-        lookup.memory.answers.put(own, DNAME)
+        own = answer._replace(name=dname.name, type=DNAME, kind=Kind.ANSWER, records=(dname,), child_ns=None)
+        lookup.gate.admit_answer(own, DNAME)
 
 
 def derive(lookup: Lookup, name: Name, rdtype: int) -> Answer | None:

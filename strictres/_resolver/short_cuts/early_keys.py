@@ -1,11 +1,15 @@
 """Fetch a signed zone's keys beside the question, so that validation costs no round trip of its own."""
 
 import contextlib
+import functools
 from collections.abc import Callable
 
+import trio
+
 from ..._protocol.codes import DNSKEY
+from ..._protocol.names import Name
 from ..asking.attempts import Inquiry
-from ..outcome import Failure
+from ..outcome import Failure, Ignoring
 from ..state import Checking, Fetch, Lookup
 
 
@@ -14,18 +18,18 @@ def starter(lookup: Lookup, inquiry: Inquiry, fetch: Fetch) -> Callable[[], None
     resolution, delegation, zone = lookup.resolution, inquiry.delegation, inquiry.delegation.referral.zone
     if resolution.nursery is None or not resolution.shared.short_cuts:
         return None
-    is_signed = lookup.checking is Checking.ON and lookup.policy.expects_signatures(delegation)
+    is_signed = lookup.checking is Checking.ON and lookup.cache.is_signed(delegation)
     if not is_signed or inquiry.question == (zone, DNSKEY):
         return None
-    nursery = resolution.nursery
+    return functools.partial(_start, resolution.nursery, lookup, zone, fetch)
 
-    async def fetch_keys() -> None:
-        tracing = lookup.tracer.nested(zone, DNSKEY, "keys", zone) if lookup.tracer else contextlib.nullcontext()
-        with contextlib.suppress(Failure), tracing as tracer:  # validation meets it again, if it matters
-            await fetch(Lookup(resolution, tracer, Checking.OFF), zone, DNSKEY)
 
-    def start() -> None:
-        if resolution.progress.first_time("keys", zone) and not lookup.memory.answers.get(zone, DNSKEY):
-            nursery.start_soon(fetch_keys)
+def _start(nursery: trio.Nursery, lookup: Lookup, zone: Name, fetch: Fetch) -> None:
+    if lookup.resolution.progress.first_time("keys", zone) and not lookup.memory.answers.get(zone, DNSKEY):
+        nursery.start_soon(_fetch_keys, lookup, zone, fetch)
 
-    return start
+
+async def _fetch_keys(lookup: Lookup, zone: Name, fetch: Fetch) -> None:
+    tracing = lookup.tracer.nested(zone, DNSKEY, "keys", zone) if lookup.tracer else contextlib.nullcontext()
+    with Ignoring(Failure), tracing as tracer:  # validation meets it again, if it matters
+        await fetch(Lookup(lookup.resolution, tracer, Checking.OFF), zone, DNSKEY)

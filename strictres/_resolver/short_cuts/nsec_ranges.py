@@ -94,16 +94,16 @@ def _ds_from_the_chain(lookup: Lookup, name: Name) -> Answer | None:
 def _note(lookup: Lookup, answer: Answer, cover: _Cover | None) -> None:
     """Learn from a validated answer. `cover` is what was known of its name before."""
     if cover and answer.kind is not Kind.NXDOMAIN:
-        lookup.memory.ranges.distrust(cover.zone, limits.NEGATIVE_TTL)
+        lookup.gate.distrust_ranges(cover.zone)
     if answer.kind is not Kind.NXDOMAIN or answer.security is not Security.SECURE or not _is_plain(answer):
         return
     zone = answer.authority[0].name
     if _denies_a_known_name(lookup, answer, zone):
-        lookup.memory.ranges.distrust(zone, limits.NEGATIVE_TTL)
+        lookup.gate.distrust_ranges(zone)
         return
     for rrset in answer.authority[1:]:
         if (start := _start(rrset, zone)) is not None:
-            lookup.memory.ranges.put(zone, Range(start, answer))
+            lookup.gate.admit_range(zone, Range(start, answer))
 
 
 def _is_plain(denial: Answer) -> bool:

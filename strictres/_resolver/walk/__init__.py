@@ -7,5 +7,6 @@ step                ask one zone, together with any other question that needs th
 referrals           RFC 9471: accept a referral, or ask again over TCP where its glue is missing
 validation          take the first reply that is not bogus; `trust_chain` finds the keys
 recheck             where a zone fails, ask its parent whether it has moved
+last_resorts        what is tried before a question fails
 priming             learn the root's servers
 """

@@ -1,16 +1,16 @@
 """The walk's use of the cache: local names, answers and delegations that need no query, and storing new answers."""
 
+import math
 from collections.abc import Sequence
 
 from ..._dnssec.signatures import seconds_until, signatures_of
-from ..._memory.entries import Answer, Caveat, Delegation, Security
+from ..._memory.entries import Answer, Caveat, Delegation
 from ..._memory.failures import Extent
 from ..._protocol import limits
 from ..._protocol.codes import DNSKEY, DS, NS, RRSIG, SOA
-from ..._protocol.names import ROOT, Name, ancestors, steps_down
+from ..._protocol.names import ROOT, Name, ancestors
 from ..._protocol.replies import Kind
 from .. import failure_caching
-from ..outcome import Failure
 from ..short_cuts import dname
 from ..state import Checking, Lookup
 
@@ -41,7 +41,10 @@ def cached_answer(lookup: Lookup, name: Name, rdtype: int) -> Answer | None:
     resolution = lookup.resolution
     if answer := resolution.cache.answers.get((name, rdtype)):
         return answer
-    answer = resolution.cache.remembered(name, rdtype)
+    if lookup.needing:
+        answer = resolution.cache.remembered_to_build_on(name, rdtype)
+    else:
+        answer = resolution.cache.remembered(name, rdtype) or lookup.memory.answers.last_resort(name, rdtype)
     if answer is None or (answer.caveat is Caveat.FOR_CD_ONLY and lookup.checking is not Checking.DISABLED):
         return None
     now, usable = lookup.now(), answer if lookup.needing else answer.for_clients()
@@ -57,33 +60,24 @@ def cached_answer(lookup: Lookup, name: Name, rdtype: int) -> Answer | None:
 
 
 def store(lookup: Lookup, answer: Answer, rdtype: int) -> Answer:
-    """Cache an answer that has had all the validation that it will get, and return it as it is cached."""
-    if answer.ttl < lookup.policy.min_ttl:
+    """Offer the gate an answer that has had all the validation that it will get, and return it as clients see it."""
+    if answer.is_last_resort:
+        answer = _as_brief_as_the_failure(lookup, answer)
+    elif answer.ttl < lookup.policy.min_ttl:
         answer = _with_min_ttl(lookup, answer)
     if rdtype == DS and answer.kind is Kind.NXDOMAIN and answer.name in lookup.policy.routes:
         answer = answer._replace(outdated=True)  # the public tree lacks the zone, which ends no stale answer in it
-    lookup.memory.answers.put(answer, rdtype)
-    if answer.records:
+    if lookup.gate.admit_answer(answer, rdtype) and answer.records:
         dname.keep(lookup, answer)
     lookup.cache.answers[answer.name, rdtype] = answer
     return answer
-
-
-def alias_of_another_type(lookup: Lookup, name: Name, rdtype: int, failure: Failure) -> Answer | None:
-    """Nearly every alias holds for all types, so it is better than no answer where the servers fail for this one."""
-    if not lookup.resolution.may_use_stale(failure):
-        return None
-    alias = lookup.memory.answers.alias_of_another_type(name, rdtype)
-    if alias is None or (alias.security is Security.UNCHECKED and (alias.caveat or lookup.checking is Checking.ON)):
-        return None
-    return lookup.use(alias, "answer")
 
 
 def closest_delegation(lookup: Lookup, name: Name, rdtype: int) -> Delegation:
     """Where the descent starts. Raises Failure where a referral on the way has just been rejected."""
     resolution = lookup.resolution
     for zone in ancestors(name):
-        if _is_asked_above(zone, name, rdtype):
+        if is_asked_above(zone, name, rdtype):
             continue
         if delegation := resolution.cache.delegation(zone):
             if delegation.source and zone not in resolution.cache.delegations:
@@ -96,25 +90,17 @@ def closest_delegation(lookup: Lookup, name: Name, rdtype: int) -> Delegation:
     return lookup.policy.hints
 
 
-def expired_delegation(
-    lookup: Lookup, above: Delegation, name: Name, rdtype: int, failure: Failure
-) -> Delegation | None:
-    """The next one down, which may stand in as a stale answer does where the zone `above` cannot be reached."""
-    if not lookup.resolution.may_use_stale(failure):
-        return None
-    for zone in steps_down(above.zone, name):
-        known = lookup.memory.delegations.get(zone, stale=True)
-        if known and known.descends_from(above) and not _is_asked_above(zone, name, rdtype):
-            if lookup.tracer:
-                lookup.tracer.cache_hit(zone, NS, "stale")
-            lookup.inherit(known.findings)
-            return known
-    return None
-
-
-def _is_asked_above(zone: Name, name: Name, rdtype: int) -> bool:
+def is_asked_above(zone: Name, name: Name, rdtype: int) -> bool:
     """DS lives in the parent (RFC 4035 section 4.2), that of a forward or stub zone too (RFC 8375 section 4)."""
     return rdtype == DS and zone == name != ROOT
+
+
+def _as_brief_as_the_failure(lookup: Lookup, answer: Answer) -> Answer:
+    """The client must not keep a last resort for longer than we would keep the failure that it stands in for."""
+    now = lookup.now()
+    ends = min(answer.expires, now + limits.FIRST_FAILURE_TTL, lookup.resolution.failure_expires)
+    ttl = min(answer.ttl, max(0, math.floor(ends - now)))
+    return answer._replace(ttl=ttl, expires=now + ttl)
 
 
 def _with_min_ttl(lookup: Lookup, answer: Answer) -> Answer:
@@ -122,8 +108,7 @@ def _with_min_ttl(lookup: Lookup, answer: Answer) -> Answer:
 
     Delegations are left alone, so that a revoked domain dies on time.
     """
-    may_prove_bogus = answer.caveat and answer.security is Security.UNCHECKED  # RFC 4035 section 4.7
-    if may_prove_bogus or answer.type in _NEVER_EXTENDED:
+    if answer.may_prove_bogus or answer.type in _NEVER_EXTENDED:
         return answer
     ttl = lookup.policy.min_ttl
     if not answer.records:

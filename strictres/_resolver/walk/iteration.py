@@ -15,16 +15,15 @@ from ..._findings.finding import finding
 from ..._memory.entries import Answer, Caveat, Delegation, Route, Security, lifetime
 from ..._memory.failures import Extent
 from ..._protocol import limits
-from ..._protocol.codes import DS
-from ..._protocol.names import Name, is_below, parent
+from ..._protocol.names import Name, is_below
 from ..._protocol.replies import Kind
 from ..._protocol.text import name_text
 from .. import failure_caching
 from ..asking.attempts import UsableReply
-from ..outcome import Failure, is_out_of_reach
+from ..outcome import Failure
 from ..short_cuts import alias_chain, dname, early_keys, nsec_ranges
 from ..state import Checking, Lookup
-from . import cached, recheck, validation
+from . import cached, last_resorts, recheck, validation
 from .qname_minimisation import Minimiser
 from .step import take_step
 
@@ -66,10 +65,12 @@ async def fetch(lookup: Lookup, name: Name, rdtype: int) -> Answer:
     try:
         answer = await _resolve(lookup, name, rdtype, known)
     except Failure as failure:
-        if (alias := cached.alias_of_another_type(lookup, name, rdtype, failure)) is None:
+        if (guess := await last_resorts.after_a_failure(lookup, name, rdtype, failure, fetch)) is None:
             failure_caching.cache_question(lookup, failure, name, rdtype)
             raise
-        answer = alias
+        answer = guess
+    if not (answer.records or answer.authority):
+        answer = await last_resorts.after_an_empty_reply(lookup, answer, fetch) or answer
     failure_caching.clear_question(lookup, name, rdtype)
     return cached.store(lookup, answer, rdtype)
 
@@ -78,11 +79,9 @@ async def _resolve(lookup: Lookup, name: Name, rdtype: int, known: Answer | None
     """Take a short cut where there is one, and recheck the zone if it fails."""
     obtain = functools.partial(_obtain, lookup, name, rdtype)
     try:
-        if known is None and (target := lookup.resolution.alias_targets.pop((name, rdtype), None)):
-            return await alias_chain.resolve(lookup, target, obtain)
-        return await obtain(known or dname.derive(lookup, name, rdtype))
+        return await obtain(known or alias_chain.derive(lookup, name, rdtype) or dname.derive(lookup, name, rdtype))
     except Failure as failure:
-        return await recheck.after(lookup, failure, functools.partial(obtain, None))
+        return await recheck.after(lookup, failure.copy(), functools.partial(obtain, None))
 
 
 async def _obtain(lookup: Lookup, name: Name, rdtype: int, in_hand: Answer | None) -> Answer:
@@ -112,9 +111,7 @@ async def _iterate(lookup: Lookup, name: Name, rdtype: int, retry: validation.Re
         except Failure as failure:
             if inquiry.avoid:
                 raise
-            if answer := _answer_with_false_referral(lookup, delegation, name, rdtype, failure):
-                return answer
-            delegation, result = await _way_past(lookup, delegation, name, rdtype, minimiser, failure)
+            result = await last_resorts.way_past(lookup, delegation, name, rdtype, minimiser, failure)
 
         if isinstance(result, Delegation):
             minimiser.note_referral(delegation, result)
@@ -123,40 +120,13 @@ async def _iterate(lookup: Lookup, name: Name, rdtype: int, retry: validation.Re
                 delegation = cached.closest_delegation(lookup, name, rdtype)
             continue
 
-        answer = _answer_from(lookup, delegation, result)
-        is_at_a_cut = answer.type == DS and answer.kind is not Kind.NXDOMAIN
-        lookup.memory.delegations.forget_cuts(answer.zone, parent(answer.name) if is_at_a_cut else answer.name)
+        answer = _answer_from(lookup, result)
         if final := minimiser.final(answer):
             if final is answer and answer.kind is Kind.ALIAS:
                 if name == answer.zone and delegation.route is not Route.FORWARD:
                     lookup.report(finding("lame-server", "apex-alias", name, answer.source))
-                alias_chain.keep(lookup, delegation, result, answer)
+                alias_chain.keep(lookup, result, answer)
             return final
-
-
-async def _way_past(
-    lookup: Lookup, failed: Delegation, name: Name, rdtype: int, minimiser: Minimiser, failure: Failure
-) -> tuple[Delegation, UsableReply | Delegation]:
-    """The zone that has a way on where one has failed, and what it says. Raises the failure where there is none."""
-    # A registry that is up is asked again before an expired delegation is used, so that a revoked domain dies.
-    is_up = failure.scope is None
-    result = await minimiser.show_more(failed, failure) if is_up else None
-    result = result or cached.expired_delegation(lookup, failed, name, rdtype, failure)
-    if result is None and not is_up:
-        result = await minimiser.show_more(failed, failure)
-    return (failed, result) if result else await minimiser.look_past(failed, failure)
-
-
-def _answer_with_false_referral(
-    lookup: Lookup, failed: Delegation, name: Name, rdtype: int, failure: Failure
-) -> Answer | None:
-    """Some load balancers answer without AA, and add NS records for the name as if they delegated it."""
-    answer = failed.answer
-    if answer is None or (answer.name, answer.type) != (name, rdtype) or not is_out_of_reach(failure.finding):
-        return None
-    lookup.report(found := finding("lame-server", "false-referral", answer.zone, answer.source, name=name_text(name)))
-    lookup.cache.delegations.pop(failed.zone, None)
-    return answer._replace(findings=(*failed.findings, found))
 
 
 def _needs_validation(lookup: Lookup, answer: Answer) -> bool:
@@ -171,8 +141,8 @@ def _replaces_validated(lookup: Lookup, name: Name, rdtype: int) -> bool:
     return live is not None and live.security is not Security.UNCHECKED
 
 
-def _answer_from(lookup: Lookup, delegation: Delegation, usable: UsableReply) -> Answer:
-    reply, ttl = usable.reply, lifetime(usable.reply, lookup.policy.max_ttl)
+def _answer_from(lookup: Lookup, usable: UsableReply) -> Answer:
+    reply, delegation, ttl = usable.reply, usable.delegation, lifetime(usable.reply, lookup.policy.max_ttl)
     return Answer(
         *usable.question,
         reply.kind,
@@ -180,10 +150,13 @@ def _answer_from(lookup: Lookup, delegation: Delegation, usable: UsableReply) ->
         reply.authority,
         delegation.referral.zone,
         ttl,
-        lookup.now() + ttl,
+        usable.received + ttl,
         delegation.findings,
         source=usable.address,
         caveat=_caveat(lookup, delegation, usable),
+        rank=usable.rank,
+        delegation_learned=delegation.learned,
+        child_ns=usable.child_ns,
     )
 
 

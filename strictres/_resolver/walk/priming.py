@@ -56,4 +56,4 @@ class Primer:
         root = Delegation(
             referral._replace(servers=servers), Route.HINTS, self._due, spares=spares, learned=now, since=now
         )
-        shared.memory.delegations.put(root)
+        lookup.gate.admit_root(root)

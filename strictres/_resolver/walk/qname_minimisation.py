@@ -4,6 +4,8 @@ the root and the registries   one more label than their own; more only if all se
 private suffixes, as of CDNs  the same, but the full name on any failure or denial
 the address registries        the same, and also once time runs short
 a site's own zones            the full name at once; they would learn it in the end anyway
+
+With `minimise-all`, a site's zones are treated as private suffixes are.
 """
 
 import contextlib
@@ -14,7 +16,7 @@ from ..._dnssec.nsec3 import proofs_in
 from ..._dnssec.verdicts import TooMuchWork
 from ..._findings.finding import finding
 from ..._memory.answers import NO_CUT
-from ..._memory.entries import Answer, Caveat, Delegation, Route
+from ..._memory.entries import Answer, Caveat, Delegation, Rank, Route
 from ..._protocol.codes import DNAME, DS, A
 from ..._protocol.names import ROOT, Name, is_below, parent, steps_down
 from ..._protocol.replies import Kind
@@ -22,7 +24,7 @@ from ..._protocol.text import name_text
 from ..._registries import is_address_registry, is_known_registry, is_private_suffix, is_registry
 from .. import failure_caching, waits
 from ..asking.attempts import Inquiry, UsableReply
-from ..outcome import Failure, is_out_of_reach
+from ..outcome import Failure, Ignoring, is_out_of_reach
 from ..short_cuts.dname import substituted
 from ..state import Lookup
 from .step import take_step
@@ -38,7 +40,7 @@ class Minimiser:
     def __init__(self, lookup: Lookup, name: Name, rdtype: int, *, trusts_denials: bool) -> None:
         self._lookup, self._name, self._type = lookup, name, rdtype
         self._trusts_denials = trusts_denials
-        self._everywhere = False  # a site's zones too, to find a cut
+        self._everywhere = lookup.policy.settings.minimise_all  # a site's zones too; also to find a cut
         self._strict = False  # the current zone is a registry, and the question hides something from it
         self._passed = ROOT  # no zone starts between the current one and this name
         self._asked = ROOT
@@ -57,7 +59,7 @@ class Minimiser:
             return Inquiry(delegation, full, full)
         if parent(self._name) == self._passed:
             # A top-level domain will all but surely refer, so one query serves every type (section 2.1).
-            hides_type = parent(zone) == ROOT and self._type != DS
+            hides_type = self._type != DS and (parent(zone) == ROOT or self._may_be_an_unknown_cut())
             return Inquiry(delegation, (self._name, A) if hides_type else full, full)
         at_registry = delegation.route is not Route.STUB and is_registry(zone)
         at_address_registry = is_address_registry(zone) and self._lookup.time_spent() <= waits.HURRY_AFTER
@@ -67,7 +69,9 @@ class Minimiser:
             return Inquiry(delegation, full, full)
         self._strict = at_registry and not is_private_suffix(zone)
         question = (self._asked, A)
-        return Inquiry(delegation, question, question if self._strict else full, hides_labels=self._strict)
+        # Where an expired delegation could stand in, the registry must first have its whole time for this question.
+        may_hurry = self._strict and not self._lookup.memory.delegations.get(self._asked, stale=True)
+        return Inquiry(delegation, question, question if self._strict else full, hides_labels=may_hurry)
 
     def note_referral(self, sender: Delegation, child: Delegation) -> None:
         saw_part = self._name not in (self._asked, child.zone)
@@ -99,27 +103,32 @@ class Minimiser:
         # Time is short after a silence, so then the full name is asked at once.
         longer = [] if failure.scope else steps_down(self._asked, self._name)[:-1][:1]
         for question in [(name, A) for name in longer] + [(self._name, self._type)]:
-            with contextlib.suppress(Failure):
+            with Ignoring(Failure):
                 result = await take_step(self._lookup, Inquiry(registry, question, question, brief=True))
                 hidden, self._asked = name_text(self._asked), question[0]
                 self._lookup.report(finding("broken-minimisation", "failure", registry.zone, name=hidden))
                 return result
         return None
 
-    async def look_past(self, broken: Delegation, failure: Failure) -> tuple[Delegation, UsableReply | Delegation]:
-        """The server that referred to a broken zone may hold a zone below it, and so know the full name."""
+    async def look_past(self, broken: Delegation, failure: Failure) -> UsableReply | Delegation | None:
+        """A last resort: the server that referred to a broken zone may hold a zone below it, and know the full name."""
         question, self._asked = (self._name, self._type), self._name
         if self._referrer and failure.finding.code in ("lame-server", "unreachable-server"):
-            with contextlib.suppress(Failure), trio.move_on_after(waits.PAST_A_BROKEN_ZONE):
-                result = await take_step(self._lookup, Inquiry(self._referrer, question, question))
-                if is_below(result.zone, broken.zone) if isinstance(result, Delegation) else result.reply.records:
-                    return self._referrer, result
-        raise failure
+            with Ignoring(Failure), trio.move_on_after(waits.PAST_A_BROKEN_ZONE):
+                result = await take_step(self._lookup, Inquiry(self._referrer.as_last_resort(), question, question))
+                if isinstance(result, Delegation):
+                    return result.as_last_resort() if is_below(result.zone, broken.zone) else None
+                if result.reply.records and not (broken.is_real or self._lookup.needing):
+                    return result._replace(rank=Rank.GUESS)
+        return None
+
+    def _may_be_an_unknown_cut(self) -> bool:
+        return self._lookup.policy.settings.minimise_all and not self._lookup.memory.answers.get(self._name, NO_CUT)
 
     def _note_name_on_the_way(self, answer: Answer) -> Answer | None:
         self._steps += 1
         self._passed = answer.name
-        self._lookup.memory.answers.note_in_passing(answer)
+        self._lookup.gate.admit_in_passing(answer)
         if answer.kind is Kind.NXDOMAIN:
             if self._strict and self._denies_all_below(answer):
                 return answer._replace(name=self._name, type=self._type)  # RFC 8020 section 2
@@ -131,9 +140,6 @@ class Minimiser:
             if self._strict and _is_signed(answer):
                 return substituted(answer, self._name, self._type)
             self._passed = self._name
-        else:
-            note = answer._replace(type=NO_CUT, kind=Kind.NODATA, records=(), authority=())
-            self._lookup.memory.answers.put(note, NO_CUT)
         return None
 
     def _denies_all_below(self, denial: Answer) -> bool:

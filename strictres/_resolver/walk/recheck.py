@@ -41,7 +41,7 @@ async def after(lookup: Lookup, failure: Failure, again: Callable[[], Awaitable[
         if lookup.tracer:
             lookup.tracer.cache_hit(recheck.zone, NS, "doubted")
         if recheck.zone == ROOT:
-            lookup.memory.delegations.forget(ROOT)  # its parent is the hints
+            lookup.gate.forget_root()  # its parent is the hints
         lookup.cache.take_for_expired(*recheck)
         progress.dead_ends.clear()
     answer = None
@@ -58,7 +58,7 @@ async def after(lookup: Lookup, failure: Failure, again: Callable[[], Awaitable[
             if answer is None:
                 progress.first_time(_IN_VAIN, recheck.zone)
     if answer is None:
-        raise failure
+        raise failure.copy()
     return answer
 
 

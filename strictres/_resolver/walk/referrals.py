@@ -4,7 +4,7 @@ A referral that lacks in-domain glue, and has TC clear, is a protocol error. The
 and after it other servers of the parent. The rules for what counts as missing are in `_protocol/glue.py`.
 """
 
-import contextlib
+import functools
 from collections.abc import Callable
 
 import trio
@@ -15,20 +15,20 @@ from ..._memory.entries import Answer, Delegation, Route, lifetime
 from ..._memory.failures import Extent
 from ..._protocol import glue, limits
 from ..._protocol.addresses import Address, from_rdata
-from ..._protocol.codes import AA, DS, A
+from ..._protocol.codes import AA, DS, NS, SOA, A
 from ..._protocol.glue import GlueKind, Referral
-from ..._protocol.names import Name, is_within
+from ..._protocol.names import Name, is_below, is_within
 from ..._protocol.reasons import Reason
-from ..._protocol.replies import Kind
+from ..._protocol.replies import Kind, Reply
 from ..._protocol.text import name_text, ring_text
 from ..._registries import is_known_registry
-from .. import failure_caching, waits
+from .. import waits
 from ..asking.attempts import Inquiry, Request, UsableReply
 from ..asking.faults import Faults
 from ..asking.query import ask_server
 from ..asking.server_list import ServerList
 from ..asking.zone import ask_zone
-from ..outcome import Failure
+from ..outcome import Failure, Ignoring
 from ..question_cache import Question
 from ..state import Lookup
 
@@ -36,25 +36,24 @@ _ASKED_BY_NAME = 2  # servers
 _RELAX = "; to resolve it anyway, use --lenient-zone {zone} or --glue lenient"
 
 
-async def accept(
-    lookup: Lookup, parent: Delegation, usable: UsableReply, referral: Referral
-) -> Delegation | UsableReply:
+async def accept(lookup: Lookup, usable: UsableReply, referral: Referral) -> Delegation | UsableReply:
     """The delegation to follow; or another server's answer, where that one serves the child as well."""
     if not glue.missing_glue(referral):
-        return _store(lookup, parent, usable, referral)
+        return _store(lookup, usable, referral)
 
     # RFC 9471 section 3.1: TC was clear, so this is a protocol error. It is neither followed nor cached.
-    shared, zone = lookup.resolution.shared, referral.zone
+    shared, parent, zone = lookup.resolution.shared, usable.delegation, referral.zone
+    is_complete = functools.partial(_replaces_the_rejected, zone)
     shared.recovering.append(zone)
     try:
         again = _ask_again(
-            lookup, parent, usable.question, usable.address, "missing-glue", _is_complete, over_tcp=usable.over_tcp
+            lookup, parent, usable.question, usable.address, "missing-glue", is_complete, over_tcp=usable.over_tcp
         )
         opinions = [usable, *await again]
     finally:
         shared.recovering.remove(zone)
 
-    recovered = _is_complete(opinions[-1])
+    recovered = is_complete(opinions[-1])
     lenient = shared.policy.is_lenient(zone)
     seen = [SeenReferral(sent, one.address, one.over_tcp) for one, sent in _referrals_to(zone, opinions)]
     findings = diagnose(seen, "" if recovered or lenient else _RELAX.format(zone=name_text(zone)))
@@ -62,13 +61,13 @@ async def accept(
         lookup.report(found)
     if recovered:
         last = opinions[-1]
-        return _store(lookup, parent, last, last.reply.referral, findings) if last.reply.referral else last
+        return _store(lookup, last, last.reply.referral, findings) if last.reply.referral else last
     usable, referral = min(_referrals_to(zone, opinions), key=lambda pair: _gaps(pair[1]))
     if lenient and len(glue.missing_glue(referral)) == len(referral.servers):
         referral = await _ask_for_glue_by_name(lookup, parent, referral)
     if lenient and len(glue.missing_glue(referral)) < len(referral.servers):
-        return _store(lookup, parent, usable, referral, findings)
-    lookup.memory.delegations.forget(zone)
+        return _store(lookup, usable, referral, findings)
+    lookup.gate.end_delegation(zone, parent, usable.asked, usable.received)
     raise Failure(findings[-1], Extent.REFERRAL, scope=zone)
 
 
@@ -78,20 +77,15 @@ async def seek_sibling_glue(lookup: Lookup, delegation: Delegation, ring: tuple[
     That is worth it on meeting a cycle, which `ring` then names, and where the siblings could not be looked up.
     """
     resolution, zone = lookup.resolution, delegation.zone
-    glueless = set(glue.glueless_siblings(delegation.referral))
+    glueless = glue.glueless_siblings(delegation.referral)
     latest = resolution.cache.delegation(zone)
     if latest and _gaps(latest.referral) < _gaps(delegation.referral):
         return latest  # a look-up inside this one has already found it
     if not glueless or delegation.over_tcp or not resolution.progress.first_time("sibling glue", zone):
         return None
 
-    def has_more_glue(usable: UsableReply) -> bool:
-        if not (referral := usable.reply.referral) or referral.zone != zone:
-            return False
-        no_new_gaps = set(glue.missing_glue(referral)) <= set(glue.missing_glue(delegation.referral))
-        return no_new_gaps and any(server.glue for server in referral.servers if server.name in glueless)
-
-    parent = _parent_of(lookup, delegation)
+    has_more_glue = functools.partial(_has_more_sibling_glue, delegation.referral)
+    parent = _parent_of(lookup, delegation)._replace(findings=delegation.findings)
     servers = limits.PARENTS_ASKED if ring else 1  # a cycle shows at once, but other failures have used up the time
     opinions = await _ask_again(
         lookup, parent, (zone, A), delegation.source, "sibling-glue", has_more_glue, servers=servers
@@ -101,7 +95,7 @@ async def seek_sibling_glue(lookup: Lookup, delegation: Delegation, ring: tuple[
     resolution.progress.dead_ends.clear()
     if zone in ring and _is_closed(lookup, ring):
         lookup.report(finding("sibling-cycle", "sibling-glue", zone, delegation.source, ring=ring_text(ring)))
-    return _store(lookup, parent._replace(findings=delegation.findings), opinions[-1], referral)
+    return _store(lookup, opinions[-1], referral)
 
 
 async def seek_another(lookup: Lookup, failed: Delegation, tries: int) -> bool:
@@ -120,16 +114,16 @@ async def seek_another(lookup: Lookup, failed: Delegation, tries: int) -> bool:
             lookup.resolution.progress.dead_ends.clear()
             lookup.cache.false_referrals.add(failed.referral._replace(ttl=0))
             lookup.cache.delegations.pop(zone, None)
-            lookup.memory.delegations.forget(zone)
+            lookup.gate.end_delegation(zone, usable.delegation, usable.asked, usable.received)
             if referral:
-                _store(lookup, parent, usable, referral)
+                _store(lookup, usable, referral)
             return True
     return False
 
 
 async def _ask_for_glue_by_name(lookup: Lookup, parent: Delegation, referral: Referral) -> Referral:
     """Some old parents give glue only to those who ask for the server's address."""
-    with contextlib.suppress(Failure), trio.move_on_after(waits.GLUE_BY_NAME):
+    with Ignoring(Failure), trio.move_on_after(waits.GLUE_BY_NAME):
         for server in referral.servers[:_ASKED_BY_NAME]:
             usable = await ask_zone(lookup, Inquiry(parent, (server.name, A), (server.name, A)))
             if rrset := usable.message.answer.get((server.name, A)):
@@ -185,12 +179,26 @@ async def _ask_over_tcp(lookup: Lookup, inquiry: Inquiry, address: Address, reas
             return attempt.usable
         if attempt.reply is None:
             break
-    Faults(inquiry, servers, lookup.report).note(attempt)
+    faults = Faults(inquiry, servers, lookup.report)
+    faults.note(attempt)
+    faults.report_errors()
     return None
 
 
 def _gaps(referral: Referral) -> tuple[int, int]:
     return len(glue.missing_glue(referral)), len(glue.glueless_siblings(referral))
+
+
+def _has_more_sibling_glue(known: Referral, usable: UsableReply) -> bool:
+    if not (referral := usable.reply.referral) or referral.zone != known.zone:
+        return False
+    glueless = set(glue.glueless_siblings(known))
+    no_new_gaps = set(glue.missing_glue(referral)) <= set(glue.missing_glue(known))
+    return no_new_gaps and any(server.glue for server in referral.servers if server.name in glueless)
+
+
+def _replaces_the_rejected(zone: Name, opinion: UsableReply) -> bool:
+    return _is_complete(opinion) and not _speaks_below_the_cut(opinion, zone)
 
 
 def _is_complete(usable: UsableReply) -> bool:
@@ -199,48 +207,57 @@ def _is_complete(usable: UsableReply) -> bool:
     return bool(usable.message.flags & AA) and usable.reply.kind is not Kind.NXDOMAIN
 
 
+def _speaks_below_the_cut(usable: UsableReply, cut: Name) -> bool:
+    """Whether a reply passes over the cut, and may be from the parent's zone and not from a copy of the child."""
+    if usable.reply.referral:
+        return usable.reply.referral.zone != cut
+    owners = [owner for owner, rdtype in usable.message.authority if rdtype in (SOA, NS)]
+    return any(is_below(cut, owner) for owner in owners)
+
+
 def _referrals_to(zone: Name, opinions: list[UsableReply]) -> list[tuple[UsableReply, Referral]]:
     return [(usable, referral) for usable in opinions if (referral := usable.reply.referral) and referral.zone == zone]
 
 
-def _store(
-    lookup: Lookup, parent: Delegation, usable: UsableReply, referral: Referral, findings: tuple[Finding, ...] = ()
-) -> Delegation:
-    reply, now, ds = usable.reply, lookup.now(), None
-    if lookup.policy.settings.dnssec:
-        # A DS in an unsigned zone vouches for nothing.
-        counts = reply.records and (reply.records[0].signatures or lookup.policy.expects_signatures(parent))
-        kind, ttl = Kind.ANSWER if counts else Kind.NODATA, lifetime(reply, lookup.policy.max_ttl)
-        ds = Answer(
-            referral.zone, DS, kind, reply.records if counts else (), reply.authority, parent.zone, ttl, now + ttl
-        )
+def _store(lookup: Lookup, usable: UsableReply, referral: Referral, findings: tuple[Finding, ...] = ()) -> Delegation:
+    """Make a delegation of a referral that has been accepted, and offer it to the cache."""
+    parent, received, zone = usable.delegation, usable.received, referral.zone
     answer = None
-    if reply.rest and not is_known_registry(parent.zone):  # what a registry has below a cut is glue
+    if usable.reply.rest and not is_known_registry(parent.zone):  # what a registry has below a cut is glue
         referral = referral._replace(ttl=0)  # it may be no referral at all, so it serves this question alone
-        (name, said), rdtype = reply.rest[0], usable.question[1]
-        ttl = lifetime(said, lookup.policy.max_ttl)
-        answer = Answer(name, rdtype, said.kind, said.records, (), parent.zone, ttl, now + ttl, source=usable.address)
+        name, said = usable.reply.rest[0]
+        answer = _said_by_the_parent(lookup, usable, name, usable.question[1], said)._replace(source=usable.address)
     from_a_hint = parent.route is Route.HINTS and usable.address in lookup.policy.hinted
-    since = lookup.memory.delegations.unchanged_since(referral)
-    if since is None:
-        failure_caching.clear_zone(lookup, Extent.ZONE, referral.zone)
-    failure_caching.clear_zone(lookup, Extent.REFERRAL, referral.zone)
-    delegation = Delegation(
+    offered = Delegation(
         referral,
         Route.REFERRAL,
-        now + min(referral.ttl, lookup.policy.max_ttl),
+        received + min(referral.ttl, lookup.policy.max_ttl),
         usable.address,
         usable.over_tcp,
         parent.findings + findings,
-        ds,
-        learned=now,
-        since=now if since is None else since,
+        _ds_in(lookup, usable, zone) if lookup.policy.settings.dnssec else None,
+        learned=received,
+        since=received,
         parent_since=None if from_a_hint else parent.since,
         answer=answer,
+        rank=parent.rank,
     )
-    lookup.cache.delegations[referral.zone] = delegation
-    lookup.memory.delegations.put(delegation)
+    delegation = lookup.cache.delegations[zone] = lookup.gate.admit_referral(offered, parent, usable.asked)
     return delegation
+
+
+def _ds_in(lookup: Lookup, usable: UsableReply, zone: Name) -> Answer:
+    """What a referral says about the child's DS. One that stands in an unsigned zone vouches for nothing."""
+    records, proofs = usable.reply.records, usable.reply.authority
+    counts = records and (records[0].signatures or lookup.policy.expects_signatures(usable.delegation))
+    said = Reply(Kind.ANSWER if counts else Kind.NODATA, records if counts else (), proofs, usable.reply.referral)
+    return _said_by_the_parent(lookup, usable, zone, DS, said)
+
+
+def _said_by_the_parent(lookup: Lookup, usable: UsableReply, name: Name, rdtype: int, said: Reply) -> Answer:
+    parent, ttl = usable.delegation, lifetime(said, lookup.policy.max_ttl)
+    data = (said.kind, said.records, said.authority, parent.referral.zone, ttl, usable.received + ttl)
+    return Answer(name, rdtype, *data, rank=parent.rank, delegation_learned=parent.learned)
 
 
 def _parent_of(lookup: Lookup, delegation: Delegation) -> Delegation:
@@ -249,7 +266,8 @@ def _parent_of(lookup: Lookup, delegation: Delegation) -> Delegation:
         return known
     # Memory has dropped it, but the server that sent the referral is still known.
     source = glue.NameServer(b"", GlueKind.IN_DOMAIN, (delegation.source,))
-    return Delegation(Referral(name, name, (source,), 0), since=delegation.parent_since or 0.0)
+    referral, since = Referral(name, name, (source,), 0), delegation.parent_since or 0.0
+    return Delegation(referral, learned=delegation.learned, since=since, rank=delegation.rank)
 
 
 def _is_closed(lookup: Lookup, ring: tuple[Name, ...]) -> bool:

@@ -5,7 +5,6 @@ result. They take it only where it is theirs too, since the leader may have fall
 for reasons of its own. Otherwise they ask for themselves.
 """
 
-import contextlib
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -21,7 +20,7 @@ from .. import failure_caching, waits
 from ..asking.attempts import Inquiry, UsableReply
 from ..asking.faults import ring_through
 from ..asking.zone import ask_zone
-from ..outcome import Failure, is_out_of_reach
+from ..outcome import Failure, Ignoring, is_link_fault, is_out_of_reach
 from ..outstanding import OutstandingStep
 from ..state import Checking, Lookup
 from . import referrals
@@ -39,14 +38,14 @@ async def take_step(
     """The zone's answer, or the delegation that it refers to."""
     resolution, delegation, avoid = lookup.resolution, inquiry.delegation, tuple(inquiry.avoid)
     question, full_question = inquiry.question, inquiry.full_question
-    zone = delegation.referral.zone
+    zone, since = delegation.referral.zone, delegation.since
     if not (avoid or inquiry.brief):
         try:
             failure_caching.check_zone(lookup, Extent.ZONE, zone)
         except Failure:
             # Its servers were silent, but perhaps only for certain questions. So a few others get a brief try.
             if failure_caching.may_try_another_question(lookup, zone):
-                with contextlib.suppress(Failure):
+                with Ignoring(Failure):
                     return await take_step(lookup, inquiry._replace(brief=True), on_first_query)
             raise
     if lookup.needing and zone in resolution.progress.dead_ends:
@@ -62,9 +61,9 @@ async def take_step(
     leader = None
     alone = bool(avoid and lookup.cache.expired_zones)  # a recheck may have other servers than any step has
     for asked in (question, full_question):
-        if leader is not None and outstanding.get((zone, asked, passes_cd, avoid)) is leader:
+        if leader is not None and outstanding.get((zone, since, asked, passes_cd, avoid)) is leader:
             asked = (asked[0], -asked[1])  # that key is still taken, so those who gave up on it meet at another
-        leader = outstanding.get(key := (zone, asked, passes_cd, avoid))
+        leader = outstanding.get(key := (zone, since, asked, passes_cd, avoid))
         if leader is None or alone or leader.leads_to(lookup.step):
             break
         if result := await _join(leader, lookup, inquiry):
@@ -84,7 +83,7 @@ async def take_step(
         failure_caching.cache_zone(lookup, failure)
         # A failure with servers left out is not cached, but it is the same for all who leave those out.
         is_shared = failure.extent is not Extent.LOOKUP or (avoid and is_out_of_reach(failure.finding))
-        to_share = failure.copy() if is_shared else None
+        to_share = failure.copy() if is_shared or is_link_fault(failure.finding) else None
         raise
     finally:
         if outstanding.get(key) is step:
@@ -140,6 +139,6 @@ async def _ask(lookup: Lookup, inquiry: Inquiry, on_first_query: Callable[[], No
                     lookup.resolution.progress.dead_ends[zone] = failure.copy()
                 raise
             inquiry = inquiry._replace(delegation=fuller)
-    failure_caching.clear_zone(lookup, Extent.ZONE, zone)
+    failure_caching.clear_zone(lookup, zone)
     referral = usable.reply.referral
-    return await referrals.accept(lookup, inquiry.delegation, usable, referral) if referral else usable
+    return await referrals.accept(lookup, usable, referral) if referral else usable

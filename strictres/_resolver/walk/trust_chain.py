@@ -1,16 +1,14 @@
 """Where the validator gets its DS and DNSKEY records: from referrals, from memory, or by asking."""
 
-import contextlib
-
 from ..._dnssec.validator import Validated, Validator
 from ..._dnssec.verdicts import Bogus, TooMuchWork
 from ..._findings.finding import finding
 from ..._memory.answers import VALIDATED_DS
-from ..._memory.entries import Answer, Security
+from ..._memory.entries import Answer, Rank, Security
 from ..._protocol.codes import DNSKEY, DS, NS
 from ..._protocol.names import Name, parent
 from ..._protocol.replies import Kind
-from ..outcome import Failure
+from ..outcome import Failure, Ignoring
 from ..state import Fetch, Lookup
 
 
@@ -20,6 +18,7 @@ class TrustChain:
     def __init__(self, lookup: Lookup, fetch: Fetch) -> None:
         self._lookup, self._fetch = lookup, fetch
         self._resolution, self._memory, self._cache = lookup.resolution, lookup.memory, lookup.cache
+        self._has_used_a_last_resort = False
 
     async def check(self, answer: Answer) -> Answer:
         tracer = self._lookup.tracer
@@ -28,7 +27,7 @@ class TrustChain:
         except Bogus as bogus:
             if tracer:
                 tracer.bogus(answer, bogus.cause, bogus.zone)
-            self._memory.answers.forget_unchecked(answer)
+            self._lookup.gate.discard_unchecked(answer)
             self._memory.servers.note_bogus(answer.source, answer.zone)
             raise
         if tracer:
@@ -38,11 +37,11 @@ class TrustChain:
         return validated.answer
 
     async def ds(self, name: Name) -> Answer:
-        link = self._cache.answers.get((name, VALIDATED_DS)) or self._cache.remembered(name, VALIDATED_DS)
+        link = self._known_link(name)
         if link is None:
             try:
                 link = await self._new_link(name)
-                self._memory.answers.put(link, VALIDATED_DS)
+                self._lookup.gate.admit_answer(link, VALIDATED_DS)
             except Failure as failure:
                 link = await self._unsigned_with(parent(name), name) or await self._expired_link(name, failure)
                 if link is None:
@@ -50,18 +49,35 @@ class TrustChain:
         elif link.ttl and link.refresh_at <= self._lookup.now() < link.expires:
             self._cache.due[name, NS] = None
         self._cache.answers[name, VALIDATED_DS] = link
-        return link
+        return self._relied_on(link)
 
     async def dnskey(self, zone: Name) -> Answer:
         keys = await self._fetch(self._lookup, zone, DNSKEY)
         if keys.security is Security.INSECURE:  # they were judged before the zone had a DS
             self._cache.answers[zone, DNSKEY] = _unchecked(keys)
-            return await self._fetch(self._lookup, zone, DNSKEY)
-        return keys
+            keys = await self._fetch(self._lookup, zone, DNSKEY)
+        return self._relied_on(keys)
+
+    def _relied_on(self, link: Answer) -> Answer:
+        self._has_used_a_last_resort |= link.is_last_resort
+        return link
+
+    def _ranked(self, answer: Answer) -> Answer:
+        """A verdict is worth no more than the DS records and keys that it rests on."""
+        return answer._replace(rank=min(answer.rank, Rank.BY_LAST_RESORT)) if self._has_used_a_last_resort else answer
+
+    def _known_link(self, name: Name) -> Answer | None:
+        """The lack of a DS counts only while the delegations that it was learned with are unchanged."""
+        delegations = self._memory.delegations
+        if link := self._cache.answers.get((name, VALIDATED_DS)):
+            return link if link.records or not delegations.has_changed(name, link.learned) else None
+        link = self._cache.remembered(name, VALIDATED_DS)
+        return link if link and (link.records or delegations.vouch_for(link)) else None
 
     async def _new_link(self, name: Name) -> Answer:
-        delegation = self._cache.delegation(name)
-        if delegation and delegation.ds:
+        # A referral that lacks a DS which is still live in the cache may be from a server that lags, or a replay.
+        delegation, live = self._cache.delegation(name), self._cache.remembered(name, DS)
+        if delegation and delegation.ds and (delegation.ds.records or not (live and live.records)):
             link = await self._ds_from_referral(delegation.ds)
             if link := link or await self._unsigned_with(delegation.referral.parent, name):
                 return link
@@ -87,15 +103,17 @@ class TrustChain:
 
     async def _unsigned_with(self, above: Name, name: Name) -> Answer | None:
         """Below a proven unsigned cut no DS is needed, and the servers there may not know the type."""
-        with contextlib.suppress(Failure):
+        with Ignoring(Failure):
             if await self._validator().is_unsigned(above, within=name):
-                return Answer(name, DS, Kind.NODATA, (), (), above, 0, self._lookup.now(), security=Security.INSECURE)
+                no_ds = Answer(name, DS, Kind.NODATA, (), (), above, 0, self._lookup.now(), security=Security.INSECURE)
+                return self._ranked(no_ds)
         return None
 
     async def _expired_link(self, name: Name, failure: Failure) -> Answer | None:
         """It goes with an expired delegation. While its signatures last, anyone could send it again and be believed.
 
-        So it is validated again as if someone had, and nothing that has expired overrules a live DS above it.
+        So it is validated again as if someone had, and nothing that has expired overrules a live DS above it. The gate
+        has deleted it if any reply has since shown another DS for this name.
         """
         if not self._resolution.may_use_stale(failure):
             return None
@@ -107,16 +125,17 @@ class TrustChain:
             return None
         if self._lookup.tracer:
             self._lookup.tracer.cache_hit(name, DS, "stale")
-        return validated.answer
+        return validated.answer._replace(rank=Rank.BY_LAST_RESORT)
 
     async def _validate(self, answer: Answer) -> Validated:
         try:
-            return await self._validator().validate(answer)
+            validated = await self._validator().validate(answer)
         except TooMuchWork as excess:
-            self._memory.answers.forget_unchecked(answer)  # or it would spend the budget of every later question too
+            self._lookup.gate.discard_unchecked(answer)  # or it would spend the budget of every later question too
             raise Failure(
                 finding("limit-exceeded", "validation", answer.zone, limit=excess.limit, work=excess.work)
             ) from None
+        return validated._replace(answer=self._ranked(validated.answer)) if self._has_used_a_last_resort else validated
 
     def _validator(self) -> Validator:
         return Validator(

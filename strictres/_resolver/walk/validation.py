@@ -1,6 +1,5 @@
 """Validate what the walk fetches, and try another server where a reply is bogus."""
 
-import contextlib
 import math
 from collections.abc import Awaitable, Callable, Collection
 from typing import Final, NamedTuple
@@ -12,12 +11,11 @@ from ..._memory.failures import Extent
 from ..._protocol import limits
 from ..._protocol.addresses import Address
 from ..._protocol.codes import AAAA, DNSKEY, DS, SOA, A
-from ..._protocol.glue import NameServer
 from ..._protocol.names import ROOT, Name, is_below, is_within
 from ..._protocol.text import name_text
 from .. import waits
 from ..local_faults import blame_the_forwarder, check_the_clock, check_the_forwarder
-from ..outcome import FailedZone, Failure
+from ..outcome import FailedZone, Failure, Ignoring
 from ..state import Checking, Fetch, Lookup
 from .trust_chain import TrustChain
 
@@ -50,7 +48,7 @@ async def first_valid(lookup: Lookup, cached: Answer | None, descend: Descend, f
                 lookup.report(_finding(lookup, early, cached.source, _server_name(lookup, cached)))
         except Failure:
             # It may be a forgery that no later question can judge either.
-            lookup.memory.answers.forget_unchecked(cached)
+            lookup.gate.discard_unchecked(cached)
             raise
 
     avoid: list[tuple[Name, Address]] = []
@@ -73,8 +71,11 @@ async def first_valid(lookup: Lookup, cached: Answer | None, descend: Descend, f
         try:
             return await chain.check(answer)
         except Failure as last:
-            raise (failure if failure and last.finding.code == "limit-exceeded" else last) from None
+            if failure and last.finding.code == "limit-exceeded":
+                raise failure.copy() from None
+            raise
         except Bogus as caught:
+            caught.__traceback__ = None  # it is kept in this frame, which it would keep in turn
             if has_tried_all:
                 continue
             bogus = await _explained_by_its_soa(lookup, answer, caught, fetch) or caught
@@ -94,7 +95,7 @@ async def first_valid(lookup: Lookup, cached: Answer | None, descend: Descend, f
             failure = failure or Failure(found, Extent.QUESTION, failed_zone=failed_zone)
     assert failure
     check_the_clock(lookup, verdicts)
-    raise failure
+    raise failure.copy()
 
 
 async def _explained_by_its_soa(lookup: Lookup, answer: Answer, bogus: Bogus, fetch: Fetch) -> Bogus | None:
@@ -103,7 +104,7 @@ async def _explained_by_its_soa(lookup: Lookup, answer: Answer, bogus: Bogus, fe
     is_unsigned = bogus.cause == "signatures-missing" and answer.type != DS and answer.name != bogus.zone
     if not (is_denied or is_unsigned):
         return None
-    with contextlib.suppress(Failure):
+    with Ignoring(Failure):
         soa = await fetch(Lookup(lookup.resolution, None, Checking.OFF), answer.name, SOA)
         for rrset in soa.records + soa.authority:
             if rrset.type == SOA and is_below(rrset.name, bogus.zone) and is_within(bogus.zone, soa.zone):
@@ -114,13 +115,12 @@ async def _explained_by_its_soa(lookup: Lookup, answer: Answer, bogus: Bogus, fe
 
 
 def _server_name(lookup: Lookup, answer: Answer) -> Name:
-    def has_the_address(server: NameServer) -> bool:
-        found = (lookup.cache.remembered(server.name, rdtype) for rdtype in (A, AAAA))
-        return answer.source in server.glue or any(answer.source in known.addresses for known in found if known)
-
     delegation = lookup.cache.delegation(answer.zone)
-    servers = delegation.referral.servers if delegation else ()
-    return next((server.name for server in servers if has_the_address(server)), b"")
+    for server in delegation.referral.servers if delegation else ():
+        found = [lookup.cache.remembered(server.name, rdtype) for rdtype in (A, AAAA)]
+        if answer.source in server.glue or any(answer.source in known.addresses for known in found if known):
+            return server.name
+    return b""
 
 
 def _finding(lookup: Lookup, bogus: Bogus, server: Address | None, name: Name) -> Finding:

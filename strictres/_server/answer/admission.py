@@ -20,8 +20,9 @@ class _Waiter(NamedTuple):
 class Admission:
     """Clients take turns, so one client's burst delays only its own queries."""
 
-    def __init__(self, nursery: trio.Nursery) -> None:
-        self._nursery = nursery
+    def __init__(self, nursery: trio.Nursery, now: Callable[[], float]) -> None:
+        """`now` is the real time. A client's patience runs out however busy we are, unlike our own time-outs."""
+        self._nursery, self._now = nursery, now
         self._by_client: Counter[str] = Counter()
         self._queues: dict[str, deque[_Waiter]] = {}  # the next to be served comes first
         self._is_sweeping = False
@@ -48,7 +49,7 @@ class Admission:
         if self.waiting >= MAX_WAITING and not self._make_room_for(client):
             give_up()
             return
-        self._queues.setdefault(client, deque()).append(_Waiter(trio.current_time() + LONGEST_WAIT, start, give_up))
+        self._queues.setdefault(client, deque()).append(_Waiter(self._now() + LONGEST_WAIT, start, give_up))
         self.waiting += 1
         if not self._is_sweeping:
             self._is_sweeping = True
@@ -80,7 +81,7 @@ class Admission:
         while self.waiting:
             await trio.sleep(_SWEEP)
             self._serve()  # a reload may have raised the caps
-            now = trio.current_time()
+            now = self._now()
             for client, queue in list(self._queues.items()):
                 while queue and queue[0].deadline <= now:
                     self._pop(client).give_up()

@@ -11,8 +11,8 @@ from ..._findings.catalogue import CODES
 from ..._findings.finding import Finding
 from ..._policy import Policy
 from ..._protocol import ede
-from ..._protocol.codes import NOTIMP, RCODE, RD, REFUSED, SERVFAIL
-from ..._protocol.names import Name
+from ..._protocol.codes import NOTIMP, NS, RCODE, RD, REFUSED, SERVFAIL
+from ..._protocol.names import ROOT, Name
 from ..._resolver import Engine, Meter, Outcome
 from ..._trace.report import Report
 from ..config import ActiveConfig, Config
@@ -30,12 +30,21 @@ Send = Callable[[bytes | None], None]
 BuildEngine = Callable[[Policy, Meter], Engine]
 
 _STALE_AFTER = 1.8  # seconds; the client response timer of RFC 8767 section 5
+_TARGETS_AFTER = 0.5  # seconds; then an expired alias may have to be served, so its target is refreshed too
 _GAUGE_STRIDE = 8  # adding up the caches after every resolution would cost a percent or two
 _PREFETCHER = "prefetch"  # counts against the caps as a client does
 _NOT_ALLOWED = "it is not among the clients in `allow`"
 _OVERLOADED = "the server is overloaded; see max-resolutions and max-client-resolutions"
 _BUSY = Content(REFUSED, error=(ede.OTHER, "too many resolutions are in flight"))
 _PROHIBITED = Content(REFUSED, error=(ede.PROHIBITED, ""))  # kept short, since the source address may be forged
+
+
+class _Waiting:
+    """A query whose resolution is in flight. It gets one reply: a stale one if that takes too long."""
+
+    def __init__(self, active: ActiveConfig, request: Request, send: Send) -> None:
+        self.active, self.request, self.send = active, request, send
+        self.since, self.has_reply = active.engine.clock.now(), False
 
 
 class Responder(Meter):
@@ -50,8 +59,9 @@ class Responder(Meter):
         self.on_flush: Callable[[], None] = lambda: None
         self.on_failure: Callable[[Outcome], None] = lambda outcome: None  # a client is about to get SERVFAIL
         self.on_finding: Callable[[Finding], None] = lambda found: None
-        self.admission, self.log = Admission(nursery), EventLog(trio.current_time)
-        self._use(ActiveConfig(config, build_engine(config.policy, self)))
+        engine = build_engine(config.policy, self)
+        self.admission, self.log = Admission(nursery, engine.clock.now), EventLog(trio.current_time)
+        self._use(ActiveConfig(config, engine))
 
     @property
     def cache_bytes(self) -> int:
@@ -86,6 +96,10 @@ class Responder(Meter):
         self.active.clear_packet_cache()
         self._use(self.active)
 
+    def note_overload(self, client: str, queries: int) -> None:
+        self._counts[counters.OVERLOADS] += queries
+        self.log.turned_away(client, _OVERLOADED)
+
     def query_sent(self, tcp: bool) -> None:
         self._counts[counters.UPSTREAM + tcp] += 1
 
@@ -114,7 +128,7 @@ class Responder(Meter):
         try:
             request = read_request(query, tcp, encrypted)
             if request and self.active.settings.log_queries and self.active.admits(client):
-                send = QueryLogger(send, request, client)
+                send = QueryLogger(send, request, client, self.active.engine.clock.now)
             reply = self._reply_now(request, query, client, tcp, send) if request else None
         except Exception:
             self.log.bug("a query")
@@ -187,33 +201,23 @@ class Responder(Meter):
 
     def _start(self, request: Request, client: str, send: Send, has_stale: bool) -> None:
         self._counts[counters.IN_FLIGHT] = self.admission.in_flight
-        self._nursery.start_soon(self._resolve, self.active, request, client, send, has_stale)
+        self._nursery.start_soon(self._resolve, _Waiting(self.active, request, send), client, has_stale)
 
     def _turn_away(self, request: Request, client: str, send: Send) -> None:
-        self._counts[counters.OVERLOADS] += 1
-        self.log.turned_away(client, _OVERLOADED)
+        self.note_overload(client, 1)
         send(self._write(request, _BUSY))
 
-    async def _resolve(self, active: ActiveConfig, request: Request, client: str, send: Send, has_stale: bool) -> None:
-        started, replied = trio.current_time(), False
-
-        def reply_once(content: Content) -> None:
-            nonlocal replied
-            if not replied:
-                reply, replied = self._write(request, content), True
-                counters.count_latency(self._counts, trio.current_time() - started)
-                send(reply)
-
-        async def reply_stale_when_slow() -> None:
-            await trio.sleep(_STALE_AFTER)
-            if content := stale_answer_for(active, request):
-                reply_once(content)
-
+    async def _resolve(self, waiting: _Waiting, client: str, has_stale: bool) -> None:
+        active, request, send = waiting.active, waiting.request, waiting.send
         try:
             if has_stale:
+                stale_at = trio.current_time() + _STALE_AFTER
                 async with trio.open_nursery() as nursery:
-                    nursery.start_soon(reply_stale_when_slow)
+                    nursery.start_soon(self._reply_stale_at, stale_at, waiting)
                     outcome = await self._resolve_and_trace(active, request)
+                    if outcome.is_out_of_reach:
+                        with trio.move_on_at(stale_at):
+                            await _refresh_alias_targets(active, request)
                     nursery.cancel_scope.cancel()
             else:
                 outcome = await self._resolve_and_trace(active, request)
@@ -222,14 +226,28 @@ class Responder(Meter):
             if outcome.findings and outcome.blocked:
                 self._count_blocked()
             stale = stale_answer_for(active, request) if outcome.is_out_of_reach else None
-            if outcome.failure and not (stale or replied):
+            if outcome.failure and not (stale or waiting.has_reply):
                 self.on_failure(outcome)
-            reply_once(stale or answer_for(active, request, outcome, active.engine.clock.now()))
+            self._reply_once(waiting, stale or answer_for(active, request, outcome, active.engine.clock.now()))
         except Exception:
             self.log.bug("a resolution")
-            reply_once(Content(SERVFAIL, error=(ede.OTHER, "internal error")))
+            self._reply_once(waiting, Content(SERVFAIL, error=(ede.OTHER, "internal error")))
         finally:
             self._free_slot(client)
+
+    async def _reply_stale_at(self, deadline: float, waiting: _Waiting) -> None:
+        with trio.move_on_at(deadline):
+            await trio.sleep(_TARGETS_AFTER)
+            await _refresh_alias_targets(waiting.active, waiting.request)
+            await trio.sleep_forever()
+        if content := stale_answer_for(waiting.active, waiting.request):
+            self._reply_once(waiting, content)
+
+    def _reply_once(self, waiting: _Waiting, content: Content) -> None:
+        if not waiting.has_reply:
+            reply, waiting.has_reply = self._write(waiting.request, content), True
+            counters.count_latency(self._counts, waiting.active.engine.clock.now() - waiting.since)
+            waiting.send(reply)
 
     async def _resolve_and_trace(self, active: ActiveConfig, request: Request, refresh: bool = False) -> Outcome:
         question, validate = question_of(request)
@@ -253,23 +271,27 @@ class Responder(Meter):
         return outcome
 
     def _refresh(self, request: Request, *, even_if_cached: bool) -> None:
-        work = functools.partial(self._resolve_and_trace, self.active, request, refresh=even_if_cached)
+        work = functools.partial(self._resolve_again, self.active, request, even_if_cached)
         self._in_background(question_of(request)[0], work)
 
-    def _in_background(self, key: Hashable, work: Callable[[], Awaitable[object]]) -> None:
-        async def refresh() -> None:
-            try:
-                await work()
-            except Exception:
-                self.log.bug("a refresh")
-            finally:
-                self._refreshing.discard(key)
-                self._free_slot(_PREFETCHER)
+    async def _resolve_again(self, active: ActiveConfig, request: Request, even_if_cached: bool) -> None:
+        if (await self._resolve_and_trace(active, request, refresh=even_if_cached)).is_out_of_reach:
+            await _refresh_alias_targets(active, request)
 
+    def _in_background(self, key: Hashable, work: Callable[[], Awaitable[object]]) -> None:
         if key not in self._refreshing and self.admission.take(_PREFETCHER):
             self._refreshing.add(key)
             self._counts[counters.PREFETCHES] += 1
-            self._nursery.start_soon(refresh)
+            self._nursery.start_soon(self._run_refresh, key, work)
+
+    async def _run_refresh(self, key: Hashable, work: Callable[[], Awaitable[object]]) -> None:
+        try:
+            await work()
+        except Exception:
+            self.log.bug("a refresh")
+        finally:
+            self._refreshing.discard(key)
+            self._free_slot(_PREFETCHER)
 
     def _free_slot(self, client: str) -> None:
         self.admission.release(client)
@@ -291,10 +313,23 @@ class Responder(Meter):
         return write_reply(request, content)[0]
 
 
+async def _refresh_alias_targets(active: ActiveConfig, request: Request) -> None:
+    """The walk stops at the first expired alias whose zone is down. The links after it may be in zones that are up."""
+    (name, rdtype), validate = question_of(request)
+    engine, now = active.engine, active.engine.clock.now()
+    stale = engine.recall(name, rdtype, validate=validate, stale=True, remote=request.remote)
+    expired = [link for link in stale.chain if link.expires <= now] if stale and active.settings.serve_stale else []
+    async with trio.open_nursery() as nursery:
+        for link in expired[1:]:
+            nursery.start_soon(functools.partial(engine.resolve, link.name, rdtype, validate=validate))
+
+
 def _refusal(active: ActiveConfig, request: Request) -> Content | None:
     if request.fault:
         return Content(request.fault, error=(ede.NOT_SUPPORTED, "") if request.fault in (NOTIMP, REFUSED) else None)
     # A query without RD is not answered from the cache, which would tell one client what the others have asked.
-    if not request.flags & RD and not active.engine.answers_locally(*question_of(request)[0]):
+    # The root's servers are no secret, and `dig +trace` starts by asking for them in that way.
+    question = question_of(request)[0]
+    if not request.flags & RD and question != (ROOT, NS) and not active.engine.answers_locally(*question):
         return Content(REFUSED, error=(ede.NOT_AUTHORITATIVE, "recursion was not asked for"))
     return None

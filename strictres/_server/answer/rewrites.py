@@ -41,7 +41,7 @@ def stale_answer_for(active: ActiveConfig, request: Request) -> Content | None:
     """Expired records, if they may be served (RFC 8767). AD is never set, since signatures may have expired too."""
     question, validate = question_of(request)
     outcome = active.engine.recall(*question, validate=validate, stale=True, remote=request.remote)
-    if not (active.settings.serve_stale and outcome) or active.engine.has_glue_trouble(outcome):
+    if not (active.settings.serve_stale and outcome) or active.engine.must_not_be_stale(outcome, validate=validate):
         return None
     content = answer_for(active, request, outcome, active.engine.clock.now())
     answer, authority = (

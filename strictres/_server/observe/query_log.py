@@ -7,8 +7,6 @@ a template that is made once for each question.
 from collections.abc import Callable
 from typing import Any
 
-import trio
-
 from ..._protocol.codes import BADVERS, RCODE
 from ..._protocol.scanner import HEADER, QUESTION_TAIL
 from ..._protocol.text import name_text, rcode_text, type_text
@@ -25,8 +23,11 @@ _ATOMIC_WRITE, _HEAD = 4096, 70  # bytes; a longer write to a pipe could be mixe
 class QueryLogger:
     """Wraps the function that sends a reply, and logs the query when it is called."""
 
-    def __init__(self, send: Callable[[bytes | None], None], request: Request, client: str) -> None:
-        self._send, self._request, self._client, self._started = send, request, client, trio.current_time()
+    def __init__(
+        self, send: Callable[[bytes | None], None], request: Request, client: str, now: Callable[[], float]
+    ) -> None:
+        self._now = now
+        self._send, self._request, self._client, self._started = send, request, client, now()
         self._source = ""
 
     def note(self, outcome: Outcome, *, from_cache: bool) -> None:
@@ -35,7 +36,7 @@ class QueryLogger:
     def __call__(self, reply: bytes | None) -> None:
         self._send(reply)
         if reply is not None:
-            seconds = trio.current_time() - self._started
+            seconds = self._now() - self._started
             message, facts = _entry(self._request, reply, self._client, seconds, self._source)
             logger.info("%s", message, extra={"facts": facts})
 

@@ -38,7 +38,7 @@ class Fallback:
                 logger.exception("internal error in checking the root; please report it")
 
     def _on_change(self, old: Path, new: Path) -> None:
-        if new.uses_fallback != old.uses_fallback:
+        if new.uses_fallback != old.uses_fallback or "intercepted" in (old.root, new.root):
             self._on_new_path()
         servers, where = ", ".join(self._servers), "" if self._worker is None else f"worker {self._worker}: "
         extra = {"facts": {"root": new.root, "fallback_in_use": new.uses_fallback}}

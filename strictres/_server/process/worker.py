@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import trio
 
+from ... import _timers
 from ..._errors import InputError
 from ..._protocol.text import name_text
 from ..._resolver import Engine
@@ -59,7 +60,7 @@ def run_worker(setup: Setup, number: int, config: Config, lifeline: int | None =
         serve_metrics(setup.bound.metrics, setup.counters)
     gc.freeze()
     gc.set_threshold(*_GC_THRESHOLDS)
-    trio.run(_serve, setup, number, config, lifeline)
+    _timers.run(_serve, setup, number, config, lifeline)
 
 
 async def _serve(setup: Setup, number: int, config: Config, lifeline: int | None) -> None:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 from unittest import mock
 
 import trio
-import trio.testing
 
 from strictres._clock import Clock
 from strictres._config.data import load_data
@@ -17,9 +16,11 @@ from strictres._protocol.names import is_below, parent
 from strictres._protocol.text import name_text, question_text, rdata_text
 from strictres._transport import os_error
 from strictres._transport.memory import MemoryTransport
+from tests.support.pauses import PausableClock
 from tests.support.world import EPOCH, Engine, Policy
 
 from ..keys import verifies
+from ..rules import broken_rules
 from .effects import Query, Reply, cookie_for, write
 from .world import Answer, World
 
@@ -54,15 +55,19 @@ class Run:
         return f"short cuts {'on' if self.short_cuts else 'off'}"
 
     async def play(self):
-        engine = self._new_engine()
+        engine, mishaps = self._new_engine(), random.Random(f"pauses {self.world.seed}")
         for step, (pause, questions) in enumerate(self.world.steps):
             await trio.sleep(pause)
+            if mishaps.random() < 0.1:  # the process is stopped while the questions are under way
+                trio.lowlevel.current_clock().pause(mishaps.choice((4, 11)), after=mishaps.uniform(0, 0.2))
             before = self.queries
             async with trio.open_nursery() as nursery:
                 for question in questions:
                     nursery.start_soon(self._ask, engine, step, question)
             if self.queries - before > QUERIES_FOR_A_QUESTION * len(questions):
                 self.fail("too-many-queries", questions[0], f"took {self.queries - before} queries")
+            for rule, name in broken_rules(engine):
+                self.fail(rule, (name, A), "is in the cache")
 
     def fail(self, check, question, text):
         self.failures.append((check, f"{question_text(*question)} {text} ({self})"))
@@ -75,7 +80,8 @@ class Run:
         for server in root.servers:
             hints += [f"{name_text(server.name)} {'AAAA' if ':' in at else 'A'} {at}" for at in server.addresses]
         policy = Policy(settings, load_data(settings, hints, [f". DS {rdata_text(DS, root.keys[0].ds)}"]))
-        clock = Clock(trio.current_time, lambda: EPOCH + trio.current_time())
+        timers = trio.lowlevel.current_clock()
+        clock = Clock(lambda: timers.real, lambda: EPOCH + timers.real)
         return Engine(policy, MemoryTransport(self._respond), clock, seed=world.seed, short_cuts=self.short_cuts)
 
     async def _ask(self, engine, step, question):
@@ -177,7 +183,7 @@ def simulate(seed):
         mock.patch.object(scheduler, "_r", random.Random(seed)),
         mock.patch.object(signatures, "verifies", verifies),
     ):
-        trio.run(play, clock=trio.testing.MockClock(autojump_threshold=0))
+        trio.run(play, clock=PausableClock())
     return runs
 
 

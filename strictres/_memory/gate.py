@@ -1,0 +1,333 @@
+"""The only way into the cache.
+
+The rest of the resolver reads the cache freely, but whatever it wants remembered it offers here. So no way of getting
+an answer, however unusual, can decide for itself what later questions will believe. The gate asks three things:
+
+1. Was it learned under a delegation that still stands? A reply may arrive after its server has lost the zone, or after
+   the operator has flushed the cache. It still serves the question that asked for it, but is not kept.
+
+2. What is its rank (RFC 2181 section 5.4.1)? A last resort, and all that was reached through one, never enters the
+   cache proper. It is kept aside for a few seconds, for repeats of the same question. Nor does any data displace live
+   data that is more trustworthy.
+
+3. What does it contradict? That is deleted, or marked so that it is never served stale or built on.
+
+An answer is offered only after all the validation that it will get. The one thing that is heeded sooner is a DS, since
+that can only make the resolver stricter.
+"""
+
+import functools
+import math
+from collections.abc import Iterable
+from typing import Final
+
+from .._findings.finding import Finding
+from .._protocol import limits
+from .._protocol.codes import DNAME, DS
+from .._protocol.glue import Referral
+from .._protocol.names import ROOT, Name, ancestors, is_within, parent, steps_down
+from .._protocol.records import RRset
+from .._protocol.replies import Kind
+from . import Memory
+from .answers import BESIDE_ALIAS, NO_CUT, VALIDATED_DS, Node
+from .entries import Answer, ChildNs, Delegation, Rank, Security
+from .failures import CachedFailure, Extent, Key
+from .ranges import Range
+
+_MOST_TYPES: Final = 24  # of one name; storing one more costs time in proportion
+
+
+class Gate:
+    """Each question has its own, so that what was under way during a flush stays out."""
+
+    __slots__ = ("_flushes", "_memory")
+
+    def __init__(self, memory: Memory) -> None:
+        self._memory, self._flushes = memory, memory.flushes
+
+    # Answers.
+
+    def admit_answer(self, answer: Answer, rdtype: int) -> bool:
+        """Offer an answer, or under a pseudo-type a note. Returns whether it was fit for the cache."""
+        child_ns = answer.child_ns
+        if child_ns:
+            answer = answer._replace(child_ns=None)
+        if answer.is_last_resort:
+            self._keep_aside(answer, rdtype)
+        if not self._is_fit(answer):
+            return False
+        self._put(answer, rdtype)
+        if rdtype >= 0:
+            self._end_cuts_above(answer)
+            self._note_that_the_zone_replies(answer.zone, None if answer.may_prove_bogus else child_ns)
+        return True
+
+    def admit_in_passing(self, answer: Answer) -> None:
+        """The answer to a minimised question is not validated, and not kept. It may still be news of its name."""
+        if not self._is_fit(answer):
+            return
+        self._put_node(answer.name, _outdated_by(answer, self._memory.answers.node(answer.name)))
+        self._end_cuts_above(answer)
+        is_dname = bool(answer.records) and answer.records[0].type == DNAME
+        if answer.kind is not Kind.NXDOMAIN and not is_dname:
+            self._put(answer._replace(type=NO_CUT, kind=Kind.NODATA, records=(), authority=(), child_ns=None), NO_CUT)
+
+    def discard_unchecked(self, answer: Answer) -> None:
+        """It was cached for a client that set CD, or for the resolver's own use, and has now failed validation."""
+        self._memory.answers.last_resorts.pop((answer.name, answer.type), None)
+        node = self._memory.answers.node(answer.name)
+        if answer.type in node and node[answer.type].security is Security.UNCHECKED:
+            del node[answer.type]
+            self._put_node(answer.name, node)
+
+    def note_ds(self, ds: RRset, received: float) -> None:
+        """A DS ends whatever was known to the contrary, in whichever reply it is seen, and whether or not it validates.
+
+        Above all that is a proof of no DS, which would let unsigned answers pass. The delegation holds a copy of it.
+        """
+        node, delegation = self._memory.answers.node(ds.name), self._memory.delegations.by_zone.peek(ds.name)
+        known = filter(None, (node.get(DS), node.get(VALIDATED_DS), delegation.ds if delegation else None))
+        if any((old.records or old.authority) and not _has_the_records(old, ds) for old in known):
+            self._end(ds.name, received)
+            self._put_node(ds.name, {key: old for key, old in node.items() if key not in (DS, VALIDATED_DS)})
+
+    def note_every_ds_in(self, other: Memory) -> None:
+        """For a cache that is about to be dropped, as the fallback's is."""
+        for name in other.answers.nodes:
+            for answer in (other.answers.nodes.peek(name) or {}).values():
+                if answer.records and answer.records[0].type == DS:
+                    self.note_ds(answer.records[0], self._memory.now())
+
+    def admit_range(self, zone: Name, new: Range) -> None:
+        if self._is_fit(new.denial):
+            self._memory.ranges.put(zone, new._replace(denial=new.denial._replace(child_ns=None)))
+
+    def distrust_ranges(self, zone: Name) -> None:
+        self._memory.ranges.distrust(zone, limits.NEGATIVE_TTL)
+
+    def _is_fit(self, answer: Answer) -> bool:
+        return not answer.is_last_resort and self._still_stands(answer.zone, answer.delegation_learned)
+
+    def _put(self, answer: Answer, rdtype: int) -> None:
+        answers = self._memory.answers
+        node = answers.node(answer.name)
+        old = node.pop(rdtype, None)
+        if old and old.expires > self._memory.now() and _outranks(old, answer):
+            return
+        if node and rdtype >= 0 and not answer.outdated:
+            node = _outdated_by(answer, node)
+        if answer.ttl:
+            node[rdtype] = answer
+        if len(node) > _MOST_TYPES:
+            del node[next(iter(node))]
+        answers.has_held_dnames |= rdtype == DNAME
+        self._put_node(answer.name, node)
+
+    def _keep_aside(self, answer: Answer, rdtype: int) -> None:
+        """A guess proves nothing. But once the zone's own server has spoken, its earlier word is not served stale."""
+        if rdtype != answer.type or not answer.ttl or self._is_overtaken(answer.zone, answer.delegation_learned):
+            return
+        self._memory.answers.last_resorts.put((answer.name, rdtype), answer.lasting(limits.FIRST_FAILURE_TTL))
+        if answer.rank is not Rank.GUESS and (node := self._memory.answers.node(answer.name)):
+            if rdtype in node and not _says_the_same(node[rdtype], answer):
+                node[rdtype] = node[rdtype]._replace(outdated=True)
+            self._put_node(answer.name, _outdated_by(answer, node))
+
+    def _put_node(self, name: Name, node: Node) -> None:
+        if node:
+            self._memory.answers.nodes.put(name, node)
+        else:
+            self._memory.answers.nodes.pop(name, None)
+
+    # Delegations.
+
+    def admit_referral(self, offered: Delegation, asked_under: Delegation, asked: float) -> Delegation:
+        """Offer a delegation, with the one under which it was asked for, and when. Returns the one to follow."""
+        zone, above, delegations = offered.zone, asked_under.zone, self._memory.delegations
+        known = delegations.by_zone.peek(zone)
+        is_renewal = (
+            known is not None and not known.has_ended and _servers(known.referral) == _servers(offered.referral)
+        )
+        if known:
+            offered = offered._replace(since=known.since if is_renewal else offered.since, is_real=known.is_real)
+        if offered.rank < Rank.NON_AUTHORITATIVE:
+            return offered
+        if not self._still_stands(above, asked_under.learned):
+            return _unfit(offered)
+        if known and asked < known.learned < offered.learned:  # a later query was answered first
+            return known._replace(answer=offered.answer) if is_renewal else _unfit(offered)
+        self._end_cuts(above, parent(zone), offered.learned)
+        self._note_that_the_zone_replies(above, None)
+        if not is_renewal:
+            self.clear_failure((Extent.ZONE, zone))
+        self.clear_failure((Extent.REFERRAL, zone))
+        delegations.by_zone.put(zone, offered._replace(answer=None) if offered.answer else offered)
+        return offered
+
+    def admit_root(self, root: Delegation) -> None:
+        if self._still_stands(ROOT, root.learned):
+            self._memory.delegations.by_zone.put(ROOT, root)
+
+    def forget_root(self) -> None:
+        self._memory.delegations.by_zone.pop(ROOT, None)
+
+    def end_delegation(self, zone: Name, asked_under: Delegation, asked: float, received: float) -> None:
+        """The parent's referral had to be rejected, or the parent no longer gives one."""
+        known = self._memory.delegations.by_zone.peek(zone)
+        is_late = known is not None and asked < known.learned < received
+        if not is_late and not self._is_overtaken(asked_under.zone, asked_under.learned):
+            self._end(zone, received)
+
+    def _end_cuts_above(self, answer: Answer) -> None:
+        if not answer.may_prove_bogus:
+            is_at_a_cut = answer.type == DS and answer.kind is not Kind.NXDOMAIN
+            self._end_cuts(answer.zone, parent(answer.name) if is_at_a_cut else answer.name, answer.learned)
+
+    def _end_cuts(self, zone: Name, name: Name, moment: float) -> None:
+        """A zone that speaks for a name no longer delegates that name, or any on the way there."""
+        for step in steps_down(zone, name):
+            known = self._memory.delegations.by_zone.peek(step)
+            if known and not known.has_ended and known.referral.parent == zone and known.learned <= moment:
+                self._end(step, moment)
+
+    def _end(self, zone: Name, moment: float) -> None:
+        delegations = self._memory.delegations.by_zone
+        is_real = (known := delegations.peek(zone)) is not None and known.is_real
+        no_servers = Referral(zone, zone, (), 0)
+        delegations.put(zone, Delegation(no_servers, expires=-math.inf, learned=moment, since=moment, is_real=is_real))
+
+    def _note_that_the_zone_replies(self, zone: Name, child_ns: ChildNs | None) -> None:
+        """The child's NS set may shorten the life of its delegation, but never extend it."""
+        delegations = self._memory.delegations
+        known = delegations.by_zone.peek(zone)
+        if known is None or zone == ROOT:
+            return
+        expires = known.expires
+        if child_ns:
+            if len(child_ns.wire) <= limits.EDNS_SIZE:
+                delegations.child_ns.put(zone, child_ns)
+            if child_ns.learned + child_ns.lowest_ttl < expires and (ttl := child_ns.ttl(zone)) is not None:
+                expires = min(expires, child_ns.learned + max(ttl, limits.LEAST_CHILD_NS_TTL))
+        if expires < known.expires or not known.is_real:
+            delegations.by_zone.put(zone, known._replace(expires=expires, is_real=True))
+
+    def _still_stands(self, zone: Name, delegation_learned: float) -> bool:
+        return self._flushes == self._memory.flushes and self._memory.delegations.has_stood(zone, delegation_learned)
+
+    def _is_overtaken(self, zone: Name, delegation_learned: float) -> bool:
+        """The weaker test for what is kept for seconds, whose delegation may never have been cached."""
+        return self._flushes != self._memory.flushes or self._memory.delegations.has_changed(zone, delegation_learned)
+
+    # Failures.
+
+    def admit_failure(
+        self, key: Key, cause: Finding, failed: tuple[Name, float], *, not_after: float, may_double: bool
+    ) -> CachedFailure:
+        """`failed` is the zone that was asked, and when its delegation was learned. Servers that are new get a try."""
+        failures, (zone, learned) = self._memory.failures, failed
+        failure = failures.next_for(key, cause, not_after=not_after, may_double=may_double)
+        if not self._is_overtaken(zone, learned):
+            failures.by_key.put(key, failure)
+        return failure
+
+    def spend_exception(self, key: Key) -> bool:
+        """Whether one more question may be sent in spite of the failure."""
+        if (failure := self._memory.failures.get(key)) is None or not failure.exceptions:
+            return False
+        self._memory.failures.by_key.put(key, failure._replace(exceptions=failure.exceptions - 1))
+        return True
+
+    def clear_failure(self, key: Key) -> None:
+        self._memory.failures.by_key.pop(key, None)
+
+    def clear_failures(self) -> None:
+        """What stands in for a failure goes with it."""
+        self._memory.failures.by_key.clear()
+        self._memory.answers.last_resorts.clear()
+
+    # What the operator does: a flush, a reload, a restart.
+
+    def flush(self, name: Name, *, whole_zone: bool) -> int:
+        """Returns how many entries went. All cached failures go too, since any of them may be in the way."""
+        memory, is_doomed = self._memory, functools.partial(_is_flushed, name, whole_zone)
+        memory.flushes += 1
+        self.clear_failures()
+        memory.ranges.flush(lambda zone: is_doomed(zone) or is_within(name, zone))
+        memory.delegations.child_ns.remove_where(is_doomed)
+        for above in list(ancestors(name))[1:]:  # a DNAME or a denial there would answer for the name
+            node = memory.answers.node(above)
+            self._put_node(above, {key: old for key, old in node.items() if key != DNAME and not _is_nxdomain(old)})
+        return memory.answers.nodes.remove_where(is_doomed) + memory.delegations.by_zone.remove_where(is_doomed)
+
+    def take_over(self, old: Memory, *, records_too: bool) -> None:
+        """Fill an empty memory from the one that it replaces. That is left empty, for the questions still in flight."""
+        ours, theirs = self._memory.servers, old.servers
+        ours.by_address, theirs.by_address = theirs.by_address.handed_over(ours.by_address)
+        if records_too:
+            answers, delegations = self._memory.answers, self._memory.delegations
+            answers.has_held_dnames = old.answers.has_held_dnames
+            answers.nodes, old.answers.nodes = old.answers.nodes.handed_over(answers.nodes)
+            delegations.by_zone, old.delegations.by_zone = old.delegations.by_zone.handed_over(delegations.by_zone)
+            delegations.child_ns, old.delegations.child_ns = old.delegations.child_ns.handed_over(delegations.child_ns)
+
+    def restore(self, nodes: Iterable[tuple[Name, Node]], delegations: Iterable[Delegation]) -> None:
+        """Put back what had passed this gate before a restart, the least recently used first."""
+        for name, node in nodes:
+            self._put_node(name, node)
+            self._memory.answers.has_held_dnames |= DNAME in node
+        for delegation in delegations:
+            self._memory.delegations.by_zone.put(delegation.zone, delegation)
+
+    def forget_before(self, moment: float) -> None:
+        """Drop every name and delegation that holds something learned by then."""
+        nodes, cuts = self._memory.answers.nodes, self._memory.delegations.by_zone
+        nodes.remove_where(lambda name: any(answer.learned <= moment for answer in (nodes.peek(name) or {}).values()))
+        cuts.remove_where(lambda zone: (delegation := cuts.peek(zone)) is not None and delegation.learned <= moment)
+
+
+def _is_flushed(name: Name, whole_zone: bool, other: Name) -> bool:
+    return is_within(other, name) if whole_zone else other == name
+
+
+def _outranks(old: Answer, new: Answer) -> bool:
+    """RFC 2181 section 5.4.1: validated data comes first, and then an answer with AA before one without."""
+    if (old.security is Security.UNCHECKED) != (new.security is Security.UNCHECKED):
+        return new.security is Security.UNCHECKED
+    return old.rank > new.rank and new.security is not Security.SECURE
+
+
+def _outdated_by(new: Answer, node: Node) -> Node:
+    """They keep their TTLs, since some servers say NXDOMAIN or give an alias for certain types only."""
+    return {
+        key: old._replace(outdated=True) if _contradict(old, new) and new.may_outdate(old) else old
+        for key, old in node.items()
+    }
+
+
+def _contradict(one: Answer, other: Answer) -> bool:
+    if _is_nxdomain(one) or _is_nxdomain(other):
+        return one.kind is not other.kind
+    if one.is_alias == other.is_alias:
+        return one.is_alias and one.target != other.target
+    return (other if one.is_alias else one).type not in BESIDE_ALIAS
+
+
+def _is_nxdomain(answer: Answer) -> bool:
+    return answer.kind is Kind.NXDOMAIN
+
+
+def _says_the_same(old: Answer, new: Answer) -> bool:
+    return _has_the_records(old, new.records[-1]) if new.records else old.kind is new.kind
+
+
+def _has_the_records(answer: Answer, rrset: RRset) -> bool:
+    return bool(answer.records) and set(answer.records[-1].rdatas) == set(rrset.rdatas)
+
+
+def _servers(referral: Referral) -> dict[Name, frozenset[str]]:
+    return {server.name: frozenset(server.glue) for server in referral.servers}
+
+
+def _unfit(delegation: Delegation) -> Delegation:
+    """Its question may follow it. But it counts as older than any other, so nothing learned through it is kept."""
+    return delegation._replace(learned=-math.inf, ds=None)
