@@ -120,6 +120,15 @@ def test_resume_refuses_after_a_change(cli, file, flags, message):
     assert (ran.status, message in ran.err, Path("out").read_text()) == (2, True, before)
 
 
+def test_resume_refuses_output_that_was_changed_but_kept_its_length(cli):
+    Path("names").write_text(local_names(3))
+    command = ["--demo", "-f", "names", "--output", "out", "--resume"]
+    assert cli(*command).status == 0
+    Path("out").write_text(changed := Path("out").read_text().replace("n1", "n7"))
+    ran = cli(*command)
+    assert (ran.status, "it has been changed" in ran.err, Path("out").read_text()) == (2, True, changed)
+
+
 def test_resume_with_standard_input(lab):
     def run(text):
         return lab.run(*STRICTRES, "--demo", "-f", "-", "--output", "out", "--resume", input=text, check=False)
@@ -225,7 +234,9 @@ def test_a_parent_that_limits_its_rate_is_not_reported(lab, excess):
     flags = serve_world(lab, world.quirk(limits_its_rate, PARENTS[0]))
     ran = lab.strictres("check", "--parents-only", "--json", "-f", lab.write("zones", lines(zones)), *flags)
     ways = {word for row in ran.objects for server in row["servers"] for word in server["ways"].values()}
-    assert (ran.err, ways, bool(refused)) == ("strictres: 16 zones: 16 ok\n", {"complete"}, True)
+    *notices, summary = ran.err.splitlines()
+    assert (summary, ways, bool(refused)) == ("strictres: 16 zones: 16 ok", {"complete"}, True)
+    assert all(notice.startswith("strictres: slowing to") and PARENTS[0] in notice for notice in notices)
     assert world.asked_at(NS1) == []
 
 

@@ -15,7 +15,7 @@ from ..._resolver import Engine
 from ..._transport.pacing import Pacer
 from ..audits import status_of
 from ..terminal import PIPED_WIDTH, plain_line
-from .job import Job, Key, Row, Work, totals
+from .job import Job, Key, Link, Row, Work, totals
 
 REPORTS = "reports"  # the form in which rows hold the reports themselves
 
@@ -27,15 +27,17 @@ class Checking(Job):
 
     activity = "Checking"
     has_types = False
+    sends_probes = True
 
     def work(self, engine: Engine, pacer: Pacer | None) -> Work:
-        checker = Checker(engine, self.server, parents_only=self.parents_only, pacer=pacer)
+        checker = Checker(engine, self.server, parents_only=self.parents_only, pacer=pacer, is_survey=True)
 
         async def check(entry: Entry) -> Row:
             report = await checker.check(parse_zone(entry.words))
+            row = Row(status_of(report), _counted(report), link=Link.of(report.findings))
             if self.form == REPORTS:
-                return Row(status_of(report), _counted(report), report=report)
-            return Row(status_of(report), _counted(report), self._text(report, entry.number))
+                return row._replace(report=report)
+            return row._replace(text=self._text(report, entry.number))
 
         return check
 

@@ -2,27 +2,53 @@
 
 import dataclasses
 import hashlib
+import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Awaitable, Callable, Sequence
+from enum import IntEnum
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import trio
 
 from ..._assemble import build_engine, transport_for
 from ..._config.data import Data
 from ..._config.settings import Settings
 from ..._errors import InputError
+from ..._findings.causes import is_out_of_network
+from ..._findings.finding import Finding
 from ..._input.lists.reader import Entry
 from ..._policy import Policy
+from ..._protocol.addresses import Address
 from ..._protocol.text import counted
 from ..._resolver import Engine
 from ..._transport.pacing import Pacer
 from .. import Status
+from ..terminal import warn
+from .outages import Outages
 
 if TYPE_CHECKING:
     from ..._audit.reports import CheckReport
 
 Key = tuple[str, ...]  # something that the summary counts: its kind, and then which one
 BAD_LINE: Key = ("bad line",)
+
+_MOST_OUTAGES = 8  # for one entry
+# Settings that are newer than the resume file. At their defaults they stay out of the digest, so old files resume.
+_LATER_SETTINGS = ("minimise_all",)
+
+
+class Link(IntEnum):
+    """What a row may owe to this host's own network."""
+
+    UP = 0
+    IN_DOUBT = 1  # something went wrong, which an outage may explain
+    BLAMED = 2  # a finding names our side
+    DOWN = 3  # it says nothing about its entry
+
+    @classmethod
+    def of(cls, findings: Sequence[Finding]) -> "Link":
+        return cls.BLAMED if any(map(is_out_of_network, findings)) else cls.IN_DOUBT if findings else cls.UP
 
 
 class Row(NamedTuple):
@@ -33,6 +59,7 @@ class Row(NamedTuple):
     text: str = ""
     warnings: Sequence[str] = ()
     report: "CheckReport | None" = None  # in place of the text, where only the main process can show it
+    link: Link = Link.UP
 
 
 Work = Callable[[Entry], Awaitable[Row]]
@@ -46,6 +73,7 @@ class Job(ABC):
 
     activity: ClassVar[str]
     has_types: ClassVar[bool]
+    sends_probes: ClassVar[bool] = False  # unlike a look-up, a probe does not check this host's link by itself
 
     @abstractmethod
     def work(self, engine: Engine, pacer: Pacer | None) -> Work:
@@ -66,6 +94,8 @@ class Job(ABC):
         data = self.data
         blocked = data.block_table.digest() if data.block_table else None
         described = repr((self, data.root_hints, data.trust_anchors, data.hosts, blocked))
+        for name in _LATER_SETTINGS:
+            described = described.replace(f", {name}={getattr(Settings, name)!r}", "", 1)
         return hashlib.sha256(described.encode()).hexdigest()
 
 
@@ -74,18 +104,56 @@ class RunningJob:
 
     def __init__(self, job: Job, label: str, rate_limit: float) -> None:
         transport = transport_for(job.settings)
-        self.pacer = pacer = Pacer(transport, rate_limit) if rate_limit else None
+        self.pacer = pacer = Pacer(transport, rate_limit, _tell_of_slowing) if rate_limit else None
         self.clock = pacer.clock if pacer else None
-        engine = build_engine(Policy(job.settings, job.data), None, pacer or transport, tcp_only=job.tcp_only)
-        self._work, self._label = job.work(engine, pacer), label
+        self._engine = build_engine(Policy(job.settings, job.data), None, pacer or transport, tcp_only=job.tcp_only)
+        self._job, self._label, self._outages = job, label, Outages(self._engine)
+        self._work, self._work_began = job.work(self._engine, pacer), -math.inf
 
     async def row_for(self, entry: Entry) -> Row:
         try:
             if entry.problem:
                 raise InputError(entry.problem)
-            return await self._work(entry)
+            return await self._outlast_outages(entry)
         except InputError as error:
             return Row(Status.BAD_INPUT, [BAD_LINE], warnings=[f"{self._label}, line {entry.number}: {error}"])
+
+    async def _outlast_outages(self, entry: Entry) -> Row:
+        """An entry that went wrong while this host's network was down is done again once it is back."""
+        for _ in range(_MOST_OUTAGES):
+            started = trio.current_time()
+            row = await (self._work_and_watch(entry) if self._job.sends_probes else self._work(entry))
+            if row.link is Link.BLAMED and not self._outages.has_ever_worked:
+                break
+            if row.link is Link.BLAMED or (row.link is Link.IN_DOUBT and self._job.sends_probes):
+                await self._outages.look()
+            if row.link is Link.UP or not self._outages.has_come_since(started):
+                return row
+            if not await self._outages.wait_for_the_end():
+                break
+            if self._work_began < self._engine.uplink.lost_at:  # it may have drawn conclusions from the silence
+                self._engine.forget_failures()
+                if self.pacer:
+                    self.pacer.forget_losses()
+                self._work, self._work_began = self._job.work(self._engine, self.pacer), trio.current_time()
+        return row._replace(link=Link.DOWN)
+
+    async def _work_and_watch(self, entry: Entry) -> Row:
+        result: Row | InputError
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(self._outages.watch)
+            try:
+                result = await self._work(entry)
+            except InputError as error:  # the nursery would wrap it in a group
+                result = error
+            nursery.cancel_scope.cancel()
+        if isinstance(result, InputError):
+            raise result
+        return result
+
+
+def _tell_of_slowing(address: Address, rate: float) -> None:
+    warn(f"slowing to {rate:.0f} queries a second for {address}, which drops or truncates many and then answers them")
 
 
 def _of_kind(kind: str, counts: Counter[Key]) -> Counter[str]:

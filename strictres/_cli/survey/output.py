@@ -24,7 +24,7 @@ from ..._input.textfile import TextFile
 from ..._protocol.text import counted
 from .. import Status
 from ..terminal import warn
-from .job import Key, Row
+from .job import Key, Link, Row
 
 _VERSION = 1
 _SAVE_EVERY = 1.0  # seconds
@@ -128,6 +128,9 @@ class OutputFile(StandardOutput):
         warn(f"resuming {self._path} after {counted(old.entries, 'name')}")
 
     def add(self, entry: Entry, row: Row) -> None:
+        if row.link is Link.DOWN:
+            self._save()
+            raise OSError(f"this host's network is down; once it is back, finish {self._path} with --resume")
         self._rows_begun += 1
         super().add(entry, row)
         self._note(entry)

@@ -12,7 +12,7 @@ from ..._resolver import Engine, Question
 from ..._trace.report import Report
 from ..._transport.pacing import Pacer
 from ..results import Output, status_of
-from .job import Job, Key, Row, Work, totals
+from .job import Job, Key, Link, Row, Work, totals
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,8 @@ class Resolving(Job):
             rows = []
             for question in questions_on_line(entry.words, self.types):
                 outcome = await engine.resolve(*question, validate=self.validate)
-                rows.append(self._row(Report.of(outcome, engine, proof=self.output.proof), entry.number))
+                row = self._row(Report.of(outcome, engine, proof=self.output.proof), entry.number)
+                rows.append(row._replace(link=Link.of(outcome.findings)) if outcome.findings else row)
             return rows[0] if len(rows) == 1 else _joined(rows)
 
         return resolve
@@ -66,4 +67,5 @@ def _joined(rows: list[Row]) -> Row:
         [key for row in rows for key in row.counted],
         "".join(row.text for row in rows),
         [warning for row in rows for warning in row.warnings],
+        link=max(row.link for row in rows),
     )
