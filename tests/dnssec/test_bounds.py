@@ -105,6 +105,26 @@ async def test_a_signers_clock_may_be_ahead_by_a_tenth_of_a_signatures_life(ahea
     assert (result.says, {cause for code, cause in result.findings if "dnssec" in code}) == (expected, findings)
 
 
+@pytest.mark.parametrize(
+    ("life", "ahead", "expected", "findings"),
+    [
+        (DAY, 55, GOOD, set()),
+        (DAY, 65, GOOD, {"early-signature"}),
+        (600, 3600 - 5, GOOD, {"early-signature"}),
+        (600, 3600 + 5, "dnssec-bogus", {"not-yet-valid"}),
+        (5 * DAY, DAY // 2 - 5, GOOD, {"early-signature"}),
+        (5 * DAY, DAY // 2 + 5, "dnssec-bogus", {"not-yet-valid"}),
+        (365 * DAY, DAY - 5, GOOD, {"early-signature"}),
+        (365 * DAY, DAY + 5, "dnssec-bogus", {"not-yet-valid"}),
+    ],
+)
+async def test_that_tenth_is_at_least_an_hour_and_at_most_a_day(life, ahead, expected, findings):
+    world = foo_world(signed=True)
+    world.zones["foo.test"].signer._validity = lambda now: (EPOCH + ahead + life, EPOCH + ahead)
+    result = await world.resolve()
+    assert (result.says, {cause for code, cause in result.findings if "dnssec" in code}) == (expected, findings)
+
+
 @pytest.mark.parametrize(("sha1", "expected"), [(True, "bogus"), (False, "insecure")])
 @pytest.mark.parametrize("algorithm", [5, 7])
 async def test_rfc9905_2_sha1_signatures_can_be_turned_off(sha1, algorithm, expected):

@@ -1,8 +1,12 @@
-"""The dashboard's counts over time, and their bounds."""
+"""The dashboard's counts over time, their bounds, and the commands that it shows."""
 
+import html
 import pickle
+import re
+import shlex
 
 import pytest
+import trio
 
 from strictres._findings.finding import finding
 from strictres._input.questions import parse_name
@@ -14,6 +18,8 @@ from strictres._server.dashboard.tally import MOST_GROUPS, MOST_MEMBERS, Tally
 from strictres._server.observe import counters
 from strictres._server.process.shared_slots import SharedSlots
 from strictres._state.rollover import DAY, Status
+from tests.support.stub import serving
+from tests.support.world import World
 
 
 def totals(tally):
@@ -85,3 +91,24 @@ def test_a_rollover_of_the_root_keys():
     post = recorder.Post(0, History(), {}, {}, State(keys, follows_rollovers=True))
     page = dashboard_page(summarise([post], 0, 0, is_demo=False), refreshes=False)
     assert ">revoked<" in page and "another 12 days" in page and "No trusted key is left" in page
+
+
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [
+        ("www.foo.test", "strictres why www.foo.test."),
+        ("-f.foo.test", r"strictres why &#x27;\045f.foo.test.&#x27;"),
+        (r"a'\;\$\(id\).foo.test", r"strictres why &#x27;a\039\059\036\040id\041.foo.test.&#x27;"),
+        (r"\<script\>\&lt.foo.test", r"strictres why &#x27;\060script\062\038lt.foo.test.&#x27;"),
+    ],
+)
+async def test_a_clients_name_is_neither_markup_nor_shell_syntax_nor_an_option(name, command):
+    slots = SharedSlots(1)
+    async with serving(World("foo.test NS ns.foo.test")) as stub:
+        recording = recorder.Recorder(stub.responder, stub.counters.row(0), None, slots, 0)
+        await stub.ask(name)
+        with trio.move_on_after(1):
+            await recording.run()
+    page = dashboard_page(summarise([recorder.read_post(slots, 0)], 0, recorder.now(), is_demo=False), refreshes=False)
+    assert (re.findall("<code>(.*?)</code>", page), "<script" in page) == ([command], False)
+    assert parse_name(shlex.split(html.unescape(command))[-1]) == parse_name(name)
