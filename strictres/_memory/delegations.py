@@ -36,6 +36,10 @@ class Delegations:
         grace = limits.STALE_SECONDS if stale else 0
         return delegation if delegation and delegation.expires + grace > self._now() else None
 
+    def between(self, zone: Name, name: Name) -> list[Delegation]:
+        """The cuts that are known below a zone, down to the name itself. They may have expired or ended."""
+        return list(filter(None, map(self.by_zone.peek, steps_down(zone, name))))
+
     def child_ns_under(self, delegation: Delegation) -> ChildNs | None:
         """The zone's own NS set, if it was sent under this very delegation."""
         kept = self.child_ns.get(delegation.zone)

@@ -87,6 +87,7 @@ class Answer(NamedTuple):
     outdated: bool = False  # a later answer about the name contradicts it
     rank: Rank = Rank.AUTHORITATIVE
     delegation_learned: float = math.inf  # when the delegation under which it was asked for was learned
+    asked: float = -math.inf  # when its query was sent; of two replies, that tells which is the newer
     child_ns: ChildNs | None = None  # it comes along as far as the gate, which keeps it apart
 
     @property
@@ -134,7 +135,7 @@ class Answer(NamedTuple):
     def secured(self, most_ttl: int, authority: tuple[RRset, ...]) -> "Answer":
         ttl = min(self.ttl, most_ttl)
         head = (self.name, self.type, self.kind, self.records, authority, self.zone, ttl, self.expires - self.ttl + ttl)
-        origin = (self.source, Caveat.NONE, False, self.rank, self.delegation_learned, self.child_ns)
+        origin = (self.source, Caveat.NONE, False, self.rank, self.delegation_learned, self.asked, self.child_ns)
         return Answer(*head, self.findings, Security.SECURE, self.unsigned_cut, *origin)
 
     def for_clients(self) -> "Answer":
@@ -165,6 +166,7 @@ class Delegation(NamedTuple):
     findings: tuple[Finding, ...] = ()  # glue faults in this referral and those above it
     ds: Answer | None = None  # what the referral said about DS, not yet validated
     spares: tuple[Address, ...] = ()  # root hints that priming did not confirm
+    asked: float = -math.inf  # when its query was sent
     learned: float = math.inf
     since: float = 0.0  # when it was first learned with these servers and this DS
     parent_since: float | None = None  # the same, of the delegation that it was learned through; None for a root hint
@@ -206,7 +208,7 @@ def lifetime(reply: Reply, most: int = limits.TTL) -> int:
 
 def answer_size(answer: Answer) -> int:
     """With CPython's overhead, like the other sizes. A test compares them with what tracemalloc finds."""
-    size = 404 + len(answer.name) + len(answer.zone) + findings_size(answer.findings)
+    size = 436 + len(answer.name) + len(answer.zone) + findings_size(answer.findings)
     for rrset in answer.records + answer.authority:
         size += 250 + len(rrset.name)
         for part in rrset.rdatas + rrset.signatures:
@@ -215,7 +217,7 @@ def answer_size(answer: Answer) -> int:
 
 
 def delegation_size(delegation: Delegation) -> int:
-    size = 776 + 2 * len(delegation.referral.zone) + findings_size(delegation.findings)
+    size = 808 + 2 * len(delegation.referral.zone) + findings_size(delegation.findings)
     for server in delegation.referral.servers:
         size += 170 + len(server.name) + 96 * len(server.glue)
     return size + (answer_size(delegation.ds) if delegation.ds else 0)

@@ -10,7 +10,8 @@ an answer, however unusual, can decide for itself what later questions will beli
    cache proper. It is kept aside for a few seconds, for repeats of the same question. Nor does any data displace live
    data that is more trustworthy.
 
-3. What does it contradict? That is deleted, or marked so that it is never served stale or built on.
+3. What does it contradict? That is deleted, or marked so that it is never served stale or built on. The word of a
+   zone's own server does this even where it came through a last resort, and so is not kept itself.
 
 An answer is offered only after all the validation that it will get. The one thing that is heeded sooner is a DS, since
 that can only make the resolver stricter.
@@ -25,7 +26,7 @@ from .._findings.finding import Finding
 from .._protocol import limits
 from .._protocol.codes import DNAME, DS
 from .._protocol.glue import Referral
-from .._protocol.names import ROOT, Name, ancestors, is_within, parent, steps_down
+from .._protocol.names import ROOT, Name, ancestors, is_within, parent
 from .._protocol.records import RRset
 from .._protocol.replies import Kind
 from . import Memory
@@ -52,22 +53,23 @@ class Gate:
         child_ns = answer.child_ns
         if child_ns:
             answer = answer._replace(child_ns=None)
+        if rdtype >= 0:
+            self._end_cuts_above(answer)
         if answer.is_last_resort:
             self._keep_aside(answer, rdtype)
         if not self._is_fit(answer):
             return False
         self._put(answer, rdtype)
         if rdtype >= 0:
-            self._end_cuts_above(answer)
             self._note_that_the_zone_replies(answer.zone, None if answer.may_prove_bogus else child_ns)
         return True
 
     def admit_in_passing(self, answer: Answer) -> None:
         """The answer to a minimised question is not validated, and not kept. It may still be news of its name."""
+        self._end_cuts_above(answer)
         if not self._is_fit(answer):
             return
         self._put_node(answer.name, _outdated_by(answer, self._memory.answers.node(answer.name)))
-        self._end_cuts_above(answer)
         is_dname = bool(answer.records) and answer.records[0].type == DNAME
         if answer.kind is not Kind.NXDOMAIN and not is_dname:
             self._put(answer._replace(type=NO_CUT, kind=Kind.NODATA, records=(), authority=(), child_ns=None), NO_CUT)
@@ -80,7 +82,7 @@ class Gate:
             del node[answer.type]
             self._put_node(answer.name, node)
 
-    def note_ds(self, ds: RRset, received: float) -> None:
+    def note_ds(self, ds: RRset, asked: float, received: float) -> None:
         """A DS ends whatever was known to the contrary, in whichever reply it is seen, and whether or not it validates.
 
         Above all that is a proof of no DS, which would let unsigned answers pass. The delegation holds a copy of it.
@@ -88,7 +90,7 @@ class Gate:
         node, delegation = self._memory.answers.node(ds.name), self._memory.delegations.by_zone.peek(ds.name)
         known = filter(None, (node.get(DS), node.get(VALIDATED_DS), delegation.ds if delegation else None))
         if any((old.records or old.authority) and not _has_the_records(old, ds) for old in known):
-            self._end(ds.name, received)
+            self._end(ds.name, asked, received)
             self._put_node(ds.name, {key: old for key, old in node.items() if key not in (DS, VALIDATED_DS)})
 
     def note_every_ds_in(self, other: Memory) -> None:
@@ -96,7 +98,7 @@ class Gate:
         for name in other.answers.nodes:
             for answer in (other.answers.nodes.peek(name) or {}).values():
                 if answer.records and answer.records[0].type == DS:
-                    self.note_ds(answer.records[0], self._memory.now())
+                    self.note_ds(answer.records[0], self._memory.now(), self._memory.now())
 
     def admit_range(self, zone: Name, new: Range) -> None:
         if self._is_fit(new.denial):
@@ -106,7 +108,9 @@ class Gate:
         self._memory.ranges.distrust(zone, limits.NEGATIVE_TTL)
 
     def _is_fit(self, answer: Answer) -> bool:
-        return not answer.is_last_resort and self._still_stands(answer.zone, answer.delegation_learned)
+        if answer.is_last_resort or not self._still_stands(answer.zone, answer.delegation_learned):
+            return False
+        return not self._is_late(answer.zone, _speaks_down_to(answer), answer.asked)
 
     def _put(self, answer: Answer, rdtype: int) -> None:
         answers = self._memory.answers
@@ -141,8 +145,8 @@ class Gate:
 
     # Delegations.
 
-    def admit_referral(self, offered: Delegation, asked_under: Delegation, asked: float) -> Delegation:
-        """Offer a delegation, with the one under which it was asked for, and when. Returns the one to follow."""
+    def admit_referral(self, offered: Delegation, asked_under: Delegation) -> Delegation:
+        """Offer a delegation, with the one under which it was asked for. Returns the one to follow."""
         zone, above, delegations = offered.zone, asked_under.zone, self._memory.delegations
         known = delegations.by_zone.peek(zone)
         is_renewal = (
@@ -151,12 +155,14 @@ class Gate:
         if known:
             offered = offered._replace(since=known.since if is_renewal else offered.since, is_real=known.is_real)
         if offered.rank < Rank.NON_AUTHORITATIVE:
-            return offered
+            if offered.rank is not Rank.GUESS and not (is_renewal or (known and known.has_ended)):
+                self.end_delegation(zone, asked_under, offered.asked, offered.learned)
+            return offered.as_last_resort()
         if not self._still_stands(above, asked_under.learned):
             return _unfit(offered)
-        if known and asked < known.learned < offered.learned:  # a later query was answered first
-            return known._replace(answer=offered.answer) if is_renewal else _unfit(offered)
-        self._end_cuts(above, parent(zone), offered.learned)
+        if self._is_late(above, zone, offered.asked):
+            return known._replace(answer=offered.answer) if known and is_renewal else _unfit(offered)
+        self._end_cuts(above, parent(zone), offered.asked, offered.learned)
         self._note_that_the_zone_replies(above, None)
         if not is_renewal:
             self.clear_failure((Extent.ZONE, zone))
@@ -173,28 +179,31 @@ class Gate:
 
     def end_delegation(self, zone: Name, asked_under: Delegation, asked: float, received: float) -> None:
         """The parent's referral had to be rejected, or the parent no longer gives one."""
-        known = self._memory.delegations.by_zone.peek(zone)
-        is_late = known is not None and asked < known.learned < received
-        if not is_late and not self._is_overtaken(asked_under.zone, asked_under.learned):
-            self._end(zone, received)
+        above = asked_under.zone
+        if not (self._is_late(above, zone, asked) or self._is_overtaken(above, asked_under.learned)):
+            self._end(zone, asked, received)
 
     def _end_cuts_above(self, answer: Answer) -> None:
-        if not answer.may_prove_bogus:
-            is_at_a_cut = answer.type == DS and answer.kind is not Kind.NXDOMAIN
-            self._end_cuts(answer.zone, parent(answer.name) if is_at_a_cut else answer.name, answer.learned)
+        """What may yet prove bogus ends no live delegation. But one that has expired overrules nothing."""
+        if answer.rank is not Rank.GUESS and not self._is_overtaken(answer.zone, answer.delegation_learned):
+            name = _speaks_down_to(answer)
+            self._end_cuts(answer.zone, name, answer.asked, answer.learned, live_too=not answer.may_prove_bogus)
 
-    def _end_cuts(self, zone: Name, name: Name, moment: float) -> None:
+    def _end_cuts(self, zone: Name, name: Name, asked: float, received: float, *, live_too: bool = True) -> None:
         """A zone that speaks for a name no longer delegates that name, or any on the way there."""
-        for step in steps_down(zone, name):
-            known = self._memory.delegations.by_zone.peek(step)
-            if known and not known.has_ended and known.referral.parent == zone and known.learned <= moment:
-                self._end(step, moment)
+        for cut in self._memory.delegations.between(zone, name):
+            is_contradicted = not cut.has_ended and cut.referral.parent == zone and cut.asked <= asked
+            if is_contradicted and (live_too or cut.expires <= received):
+                self._end(cut.zone, asked, received)
 
-    def _end(self, zone: Name, moment: float) -> None:
+    def _end(self, zone: Name, asked: float, received: float) -> None:
         delegations = self._memory.delegations.by_zone
-        is_real = (known := delegations.peek(zone)) is not None and known.is_real
-        no_servers = Referral(zone, zone, (), 0)
-        delegations.put(zone, Delegation(no_servers, expires=-math.inf, learned=moment, since=moment, is_real=is_real))
+        marker = Delegation(
+            Referral(zone, zone, (), 0), expires=-math.inf, asked=asked, learned=received, since=received
+        )
+        if known := delegations.peek(zone):
+            marker = marker._replace(asked=max(asked, known.asked), is_real=known.is_real)
+        delegations.put(zone, marker)
 
     def _note_that_the_zone_replies(self, zone: Name, child_ns: ChildNs | None) -> None:
         """The child's NS set may shorten the life of its delegation, but never extend it."""
@@ -213,6 +222,10 @@ class Gate:
 
     def _still_stands(self, zone: Name, delegation_learned: float) -> bool:
         return self._flushes == self._memory.flushes and self._memory.delegations.has_stood(zone, delegation_learned)
+
+    def _is_late(self, zone: Name, name: Name, asked: float) -> bool:
+        """Whether the reply to a later query has already told of a cut on the way from the zone to the name."""
+        return any(asked < cut.asked for cut in self._memory.delegations.between(zone, name))
 
     def _is_overtaken(self, zone: Name, delegation_learned: float) -> bool:
         """The weaker test for what is kept for seconds, whose delegation may never have been cached."""
@@ -287,6 +300,11 @@ class Gate:
 
 def _is_flushed(name: Name, whole_zone: bool, other: Name) -> bool:
     return is_within(other, name) if whole_zone else other == name
+
+
+def _speaks_down_to(answer: Answer) -> Name:
+    """The lowest name that the answer claims for its zone. A DS lies at a cut, so it claims only the name above."""
+    return parent(answer.name) if answer.type == DS and answer.kind is not Kind.NXDOMAIN else answer.name
 
 
 def _outranks(old: Answer, new: Answer) -> bool:

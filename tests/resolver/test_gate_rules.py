@@ -42,13 +42,14 @@ class Cache:
         above, (ns, address) = above or self.test, rrsets(f"{zone} NS ns.{zone}\nns.{zone} A {glue}")
         referral, now = read_referral(above.zone, ns, {address[:2]: address}), self.now
         offered = Delegation(referral, expires=now + 3600, learned=now, since=now, parent_since=above.since, **fields)
-        return self.gate.admit_referral(offered, above, now if asked is None else asked)
+        return self.gate.admit_referral(offered._replace(asked=now if asked is None else asked), above)
 
     def answer(self, text=f"www.foo.test A {GOOD}", rdtype=None, under=None, **fields):
         (rrset,), under = rrsets(text), under or self.foo
         kind = Kind.ANSWER if rdtype in (None, rrset.type) else Kind.ALIAS
         data = (rrset.name, rdtype or rrset.type, kind, (rrset,), (), under.zone, 60, self.now + 60)
-        return Answer(*data, security=Security.INSECURE, delegation_learned=under.learned)._replace(**fields)
+        origin = {"delegation_learned": under.learned, "asked": self.now}
+        return Answer(*data, security=Security.INSECURE, **origin)._replace(**fields)
 
     def denial(self, name, rdtype, kind=Kind.NXDOMAIN, **fields):
         return self.answer(**fields)._replace(name=name, type=rdtype, kind=kind, records=(), authority=SOA)
@@ -170,7 +171,7 @@ def test_a_ds_ends_the_proof_of_none_wherever_that_is_kept(cache, place, through
         other.admit(other.denial(WWW, A)), other.admit(other.answer(ds_of("foo.test"), under=other.test))
         cache.gate.note_every_ds_in(other.memory)
     else:
-        cache.gate.note_ds(FOOS_DS, cache.now)
+        cache.gate.note_ds(FOOS_DS, cache.now, cache.now)
     assert (cache.types_at(FOO), cache.delegations.get(FOO, stale=True)) == ({MX}, None)
     assert cache.delegations.has_changed(FOO, 10)
 
@@ -179,7 +180,7 @@ def test_a_ds_ends_the_proof_of_none_wherever_that_is_kept(cache, place, through
 def test_a_ds_that_contradicts_nothing_ends_nothing(cache, known):
     ds = cache.answer(ds_of("foo.test"), under=cache.test)
     cache.refer("foo.test", NS1, ds=ds if known == "the same" else ds._replace(records=()))
-    cache.gate.note_ds(FOOS_DS, cache.now)
+    cache.gate.note_ds(FOOS_DS, cache.now, cache.now)
     assert cache.delegations.get(FOO)
 
 
@@ -195,7 +196,7 @@ def test_a_ds_that_contradicts_nothing_ends_nothing(cache, known):
         (FOO, DS, Kind.NODATA, {}, False),
         (WWW, DS, Kind.NODATA, {}, True),
         (FOO, A, Kind.NXDOMAIN, BOGUS_MAYBE, False),
-        (FOO, A, Kind.NXDOMAIN, {"expires": 60}, False),  # it is older than the delegation
+        (FOO, A, Kind.NXDOMAIN, {"asked": 0}, False),  # it is older than the delegation
     ],
 )
 def test_which_answers_of_the_parent_end_a_delegation(cache, name, rdtype, kind, fields, ends):

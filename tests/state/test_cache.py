@@ -60,7 +60,7 @@ async def test_a_delegation_still_dies_with_its_parent_and_outlives_a_renewal(ma
     engine = (await machine.restart(100, reboot=True)).engine
     above = engine.delegation(parse_name("test"))
     gate, now = Gate(engine._memory), engine.clock.now()
-    renewed = gate.admit_referral(above._replace(learned=now, since=now), engine.policy.hints, now)
+    renewed = gate.admit_referral(above._replace(asked=now, learned=now, since=now), engine.policy.hints)
     assert above.since == renewed.since < 0
     assert engine.delegation(parse_name("foo.test"))
     gate.restore([], [above._replace(since=now)])
@@ -305,4 +305,4 @@ def test_version_1_is_what_is_written():
 
 
 def test_a_new_field_needs_a_decision_on_the_format():
-    assert (len(Answer._fields), len(Delegation._fields)) == (17, 14)
+    assert (len(Answer._fields), len(Delegation._fields)) == (18, 15)

@@ -200,7 +200,7 @@ class Query(Attempt):
         source = (self.address, self.way.tcp, delegation)
         self.usable = UsableReply(reply, message, self.question, *source, rank, self._asked, received, child_ns)
         if reply.records and reply.records[0].type == DS:
-            lookup.gate.note_ds(reply.records[0], received)
+            lookup.gate.note_ds(reply.records[0], self._asked, received)
 
     def _note_timing(self) -> None:
         lookup, delegation = self._lookup, self._delegation

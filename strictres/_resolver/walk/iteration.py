@@ -156,6 +156,7 @@ def _answer_from(lookup: Lookup, usable: UsableReply) -> Answer:
         caveat=_caveat(lookup, delegation, usable),
         rank=usable.rank,
         delegation_learned=delegation.learned,
+        asked=usable.asked,
         child_ns=usable.child_ns,
     )
 
