@@ -58,7 +58,7 @@ class Answers:
     def alias_of_another_type(self, name: Name, rdtype: int) -> Answer | None:
         """The live alias that type A or CNAME gave. One at an apex stands beside other records, and is no guide."""
         known = filter(None, (self.get(name, A), self.get(name, CNAME)))
-        alias = next((old for old in known if old.is_alias and not old.outdated), None)
+        alias = next((old for old in known if old.is_alias and not self._is_outdated(old)), None)
         if alias is None or rdtype in BESIDE_ALIAS or alias.name == alias.zone:
             return None
         return alias._replace(type=rdtype, kind=Kind.ALIAS)

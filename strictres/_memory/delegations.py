@@ -10,7 +10,7 @@ change, so a change need not search the cache. A delegation that has ended leave
 from collections.abc import Callable, Container
 
 from .._protocol import limits
-from .._protocol.names import ROOT, Name, steps_down
+from .._protocol.names import ROOT, Name, parent, steps_down
 from .entries import Answer, ChildNs, Delegation, delegation_size
 from .lru import Lru
 
@@ -31,7 +31,7 @@ class Delegations:
         return self.by_zone.currsize + self.child_ns.currsize
 
     def get(self, zone: Name, *, stale: bool = False) -> Delegation | None:
-        """By its own TTL. The caller checks that it `descends_from` the delegation above."""
+        """By its own TTL. The caller checks that it `descends` from the delegation above."""
         delegation = self.by_zone.get(zone)
         grace = limits.STALE_SECONDS if stale else 0
         return delegation if delegation and delegation.expires + grace > self._now() else None
@@ -50,6 +50,13 @@ class Delegations:
         known = self.by_zone.peek(zone)
         return known is not None and not _was_so(known, moment) and zone != ROOT and zone not in self.private_zones
 
+    def descends(self, below: Delegation, above: Delegation) -> bool:
+        """Whether it was learned through that very delegation, and no newer cut has come between the two."""
+        upper, next_up = above.referral.zone, parent(below.referral.zone)
+        if below.referral.parent != upper or below.parent_since not in (None, above.since):
+            return False
+        return next_up == upper or not self._has_new_cut(upper, next_up, below.learned)
+
     def has_stood(self, zone: Name, moment: float) -> bool:
         """Whether the zone's delegation and those above it, live or expired, are the ones of that moment.
 
@@ -58,11 +65,9 @@ class Delegations:
         below: Delegation | None = None
         while zone != ROOT and zone not in self.private_zones:
             known = self.by_zone.peek(zone)
-            if (
-                known is None
-                or known.has_ended
-                or not (below.descends_from(known) if below else _was_so(known, moment))
-            ):
+            if known is None or known.has_ended:
+                return False
+            if not (self.descends(below, known) if below else _was_so(known, moment)):
                 return False
             below, zone = known, known.referral.parent
         return True
@@ -72,8 +77,11 @@ class Delegations:
 
         If not, clients still get it until its TTL ends. But nothing is built on it, and it is not served stale.
         """
-        has_new_cut = any(self.has_changed(name, answer.learned) for name in steps_down(answer.zone, answer.name))
-        return not has_new_cut and self.has_stood(answer.zone, answer.learned)
+        zone, learned = answer.zone, answer.learned
+        return not self._has_new_cut(zone, answer.name, learned) and self.has_stood(zone, learned)
+
+    def _has_new_cut(self, zone: Name, name: Name, moment: float) -> bool:
+        return any(self.has_changed(step, moment) for step in steps_down(zone, name))
 
 
 def _was_so(delegation: Delegation, moment: float) -> bool:

@@ -190,9 +190,6 @@ class Delegation(NamedTuple):
     def as_last_resort(self) -> "Delegation":
         return self._replace(rank=Rank.BY_LAST_RESORT)
 
-    def descends_from(self, above: "Delegation") -> bool:
-        return self.referral.parent == above.referral.zone and self.parent_since in (None, above.since)
-
 
 def lifetime(reply: Reply, most: int = limits.TTL) -> int:
     """How long a reply's records may be cached."""

@@ -113,10 +113,10 @@ class Gate:
         return not self._is_late(answer.zone, _speaks_down_to(answer), answer.asked)
 
     def _put(self, answer: Answer, rdtype: int) -> None:
-        answers = self._memory.answers
+        memory, answers = self._memory, self._memory.answers
         node = answers.node(answer.name)
         old = node.pop(rdtype, None)
-        if old and old.expires > self._memory.now() and _outranks(old, answer):
+        if old and _outranks(old, answer) and old.expires > memory.now() and memory.delegations.vouch_for(old):
             return
         if node and rdtype >= 0 and not answer.outdated:
             node = _outdated_by(answer, node)

@@ -35,7 +35,7 @@ class QuestionCache:
         return None if answer and is_expired and answer.learned < self._started else answer
 
     def remembered_to_build_on(self, name: Name, rdtype: int) -> Answer | None:
-        """The same for a server's address, with which a zone's former owner could lead questions back to itself."""
+        """The same for what leads to other answers, with which a zone's former owner could keep hold of its names."""
         answer = self.remembered(name, rdtype)
         return answer if answer and self._memory.delegations.vouch_for(answer) else None
 
@@ -53,7 +53,7 @@ class QuestionCache:
         if known is None or known.parent_since is None:
             return known
         above = self.delegation(known.referral.parent)
-        if above is None or not known.descends_from(above):
+        if above is None or not self._memory.delegations.descends(known, above):
             return None
         return known if above.rank is Rank.AUTHORITATIVE else known.as_last_resort()
 

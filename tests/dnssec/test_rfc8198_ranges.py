@@ -145,3 +145,14 @@ async def test_but_not_with_the_soa_of_another_zone_on_the_same_server():
     await world.resolve("plain.foo.test"), await world.resolve("gone.test")
     outcome = await world.engine.resolve(parse_name("plain.foo.test"), DS, prime=False)
     assert outcome.chain[0].authority[0][:2] == (ZONE, SOA)
+
+
+async def test_the_ranges_of_a_former_server_deny_nothing():
+    world = foo_world(signed=True)
+    world.change(".", "test 5 NS a.nic.test")
+    assert await world.says("gone1.test") == "NXDOMAIN"
+    world.change(".", "test NS b.nic.test")
+    world.change("test", address("gone2.test", GOOD))
+    await trio.sleep(6)
+    await world.resolve("test", "SOA")
+    assert await world.says("gone2.test") == GOOD

@@ -3,8 +3,9 @@
 import pytest
 import trio
 
-from tests.support.changes import NEW, about, old_owner
-from tests.support.quirks import correct, refuses, silent
+from strictres._protocol.codes import AAAA
+from tests.support.changes import HOSTS, NEW, about, island, lasting, old_owner
+from tests.support.quirks import correct, edits, of_type, refuses, rrsets, silent
 from tests.support.stub import says, serving
 from tests.support.world import *
 
@@ -81,3 +82,103 @@ async def test_a_withdrawal_by_a_signed_parent_ends_the_expired_delegation(by):
     await trio.sleep(400)
     world.quirk(refuses, *PARENTS)
     assert await world.says("c.foo.test") != WRONG
+
+
+def deep(new):
+    world = foo_world(lasting(60, delegation("app.lb.foo.test", ns=ROGUE))).quirk(refuses, NEW)
+    world.zone("app.lb.foo.test", lasting(60, address("*.app.lb.foo.test", WRONG)), ROGUE)
+    world.move = lambda: world.remove("foo.test", "lb.foo.test").change("foo.test", delegation("lb.foo.test", ns=new))
+    return world
+
+
+async def test_new_cut_above_an_old_one_ends_its_stale_answers():
+    world = deep(NEW)
+    async with serving(world) as stub:
+        await stub.ask("a.app.lb.foo.test")
+        world.move()
+        await trio.sleep(100)
+        assert says(await stub.ask("a.app.lb.foo.test")) == "SERVFAIL"
+
+
+async def test_rejected_cut_above_an_old_one_ends_its_expired_delegation():
+    world = deep(None)
+    await world.resolve("a.app.lb.foo.test")
+    world.move()
+    await trio.sleep(100)
+    assert await world.says("b.app.lb.foo.test") == "missing-glue"
+    await trio.sleep(10)
+    world.quirk(refuses, *CHILDREN)
+    assert await world.says("c.app.lb.foo.test") != WRONG
+
+
+@pytest.mark.parametrize("move", ["withdrawn", "moved"])
+async def test_old_owners_dname_answers_no_new_names(move):
+    world = World(
+        lasting(60, delegation("foo.test", ns=ROGUE) + ds_of("foo.test")), address("*.evil.example", WRONG), signed=True
+    )
+    world.zone("foo.test", f"foo.test {DAY} DNAME evil.example", ROGUE, signed=True).zone("foo.test", HOSTS, NEW)
+    assert await world.says("a.foo.test") == WRONG
+    world.remove("test", "foo.test").change("test", delegation("foo.test", ns=NEW) if move == "moved" else "")
+    await trio.sleep(3 * 3600)
+    assert await world.says("foo.test", "TXT") in ("NXDOMAIN", "NODATA")
+    assert await world.says("never-asked.foo.test") != WRONG
+
+
+async def test_parents_dname_is_no_answer_below_a_rejected_cut():
+    world = foo_world("lb.foo.test DNAME evil.example", example=address("*.evil.example", WRONG), signed=True)
+    assert await world.says("a.lb.foo.test") == WRONG
+    world.remove("foo.test", "lb.foo.test").change("foo.test", delegation("lb.foo.test", ns=None))
+    await trio.sleep(1)
+    assert await world.says("lb.foo.test") == "missing-glue"
+    assert await world.says("b.lb.foo.test") != WRONG
+
+
+@pytest.mark.parametrize("change", ["ds", "moved"])
+async def test_alias_of_type_a_from_before_a_change_is_no_last_resort(change):
+    world = island(test=lasting(60, FOO), example=address("evil.example", "2001:db8::666")).quirk(refuses, NEW)
+    world.change("example", address("evil.example", WRONG))
+    world.quirk(about("www.foo.test", edits(answer=f"www.foo.test {DAY} CNAME evil.example", authority=[])), *CHILDREN)
+    assert await world.says() == WRONG
+    if change == "ds":
+        world.change("test", ds_of("foo.test"))
+    else:
+        world.remove("test", "foo.test").change("test", delegation("foo.test", ns=NEW))
+    await trio.sleep(3 * 3600)
+    world.quirk(of_type(AAAA, refuses), *CHILDREN)
+    await world.resolve("a.foo.test")
+    assert await world.says("www.foo.test", "AAAA") != "2001:db8::666"
+
+
+@pytest.mark.parametrize("how", ["direct", "forward"])
+@pytest.mark.parametrize("sub_has_ds", [False, True])
+async def test_an_insecure_ds_link_ends_when_the_zone_above_gets_a_ds(how, sub_has_ds):
+    settings = {"forward": [f".={NEW}"]} if how == "forward" else {}
+    world = island(delegation("sub.foo.test", ns=NS3) + lasting(DAY, ds_of("sub.foo.test") * sub_has_ds), **settings)
+    world.zone("sub.foo.test", address("*.sub.foo.test", GOOD), NS3, signed=True)
+    for zone in world.zones.values():
+        world.network.serve(zone, [NEW])
+    assert await world.says("a.sub.foo.test") == GOOD
+    world.change("test", ds_of("foo.test"))
+    world.change("foo.test", ds_of("sub.foo.test"))
+    await trio.sleep(3 * 3600 if sub_has_ds else 3700)
+    assert (await world.resolve("a.foo.test")).report.dnssec == "secure"
+    wrong = rrsets(address("b.sub.foo.test", WRONG))[0].rdatas
+    world.quirk(about("b.sub.foo.test", edits(answer=lambda old: [old[0]._replace(rdatas=wrong)])), NS3, NEW)
+    assert await world.says("b.sub.foo.test") == "dnssec-bogus"
+
+
+@pytest.mark.parametrize("client_asked", [False, True])
+async def test_a_servers_address_is_cached_again_after_a_harmless_change(client_asked):
+    world = World("foo.test NS ns.bar.example", lasting(60, delegation("bar.example", a=NS3)), signed=True)
+    world.zone("bar.example", f"ns.bar.example {DAY} A {NS1}", NS3, NEW).zone("foo.test", HOSTS, NS1)
+    await world.resolve("ns.bar.example" if client_asked else "a.foo.test")
+    world.change("example", lasting(DAY, delegation("bar.example", a=NS3, b=NEW)))
+    await trio.sleep(100)
+    await world.resolve("bar.example", "SOA")
+    assert await world.says("b.foo.test") == GOOD
+    world.asked.clear()
+    for n in range(10):
+        await world.resolve(f"h{n}.foo.test")
+    lookups = len(world.asked_at(NS3, NEW))
+    world.quirk(refuses, NS3, NEW)
+    assert (lookups, await world.says("c.foo.test")) == (0, GOOD)

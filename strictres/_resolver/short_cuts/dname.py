@@ -23,7 +23,7 @@ def derive(lookup: Lookup, name: Name, rdtype: int) -> Answer | None:
     if not (lookup.memory.answers.has_held_dnames and resolution.shared.short_cuts) or resolution.refresh:
         return None
     for owner in ancestors(parent(name)):
-        known = lookup.cache.remembered(owner, DNAME)
+        known = lookup.cache.remembered_to_build_on(owner, DNAME)
         if known is None or known.kind is not Kind.ANSWER or known.authority or owner == name:
             continue  # one with a proof was made from a wildcard, and has no meaning (RFC 4592 section 4.4)
         if known.security is Security.SECURE and not known.outdated and lookup.cache.speaks_for(owner, name):

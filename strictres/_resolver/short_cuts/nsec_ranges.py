@@ -59,7 +59,7 @@ def _cover_of(lookup: Lookup, name: Name) -> _Cover | None:
     with contextlib.suppress(TooMuchWork):
         for step, position in _positions(sample, zone, name, work):
             if (found := ranges.before(zone, position)) and _denies(found.denial, zone, step, work):
-                return _Cover(zone, found)
+                return _Cover(zone, found) if lookup.memory.delegations.vouch_for(found.denial) else None
     return None
 
 

@@ -68,9 +68,10 @@ def _expired_delegation(
     """The next one down, which may stand in as a stale answer does where the zone `above` cannot be reached."""
     if not lookup.resolution.may_use_stale(failure):
         return None
+    delegations = lookup.memory.delegations
     for zone in steps_down(above.zone, name):
-        known = lookup.memory.delegations.get(zone, stale=True)
-        if known and known.descends_from(above) and not is_asked_above(zone, name, rdtype):
+        known = delegations.get(zone, stale=True)
+        if known and delegations.descends(known, above) and not is_asked_above(zone, name, rdtype):
             if lookup.tracer:
                 lookup.tracer.cache_hit(zone, NS, "stale")
             lookup.inherit(known.findings)

@@ -67,12 +67,12 @@ class TrustChain:
         return answer._replace(rank=min(answer.rank, Rank.BY_LAST_RESORT)) if self._has_used_a_last_resort else answer
 
     def _known_link(self, name: Name) -> Answer | None:
-        """The lack of a DS counts only while the delegations that it was learned with are unchanged."""
+        """One that lets unsigned data pass counts only while the delegations that it was learned with are unchanged."""
         delegations = self._memory.delegations
         if link := self._cache.answers.get((name, VALIDATED_DS)):
-            return link if link.records or not delegations.has_changed(name, link.learned) else None
+            return link if _makes_secure(link) or not delegations.has_changed(name, link.learned) else None
         link = self._cache.remembered(name, VALIDATED_DS)
-        return link if link and (link.records or delegations.vouch_for(link)) else None
+        return link if link and (_makes_secure(link) or delegations.vouch_for(link)) else None
 
     async def _new_link(self, name: Name) -> Answer:
         # A referral that lacks a DS which is still live in the cache may be from a server that lags, or a replay.
@@ -149,6 +149,10 @@ class _WithExpiredKeys(TrustChain):
     async def dnskey(self, zone: Name) -> Answer:
         keys = self._memory.answers.get(zone, DNSKEY, stale=True)
         return (await self._validate(_unchecked(keys))).answer if keys else await super().dnskey(zone)
+
+
+def _makes_secure(link: Answer) -> bool:
+    return bool(link.records) and link.security is Security.SECURE
 
 
 def _unchecked(answer: Answer) -> Answer:
