@@ -3,8 +3,8 @@
 import pytest
 import trio
 
-from strictres._protocol.codes import AAAA
-from tests.support.changes import HOSTS, NEW, about, island, lasting, old_owner
+from strictres._protocol.codes import AAAA, A
+from tests.support.changes import HOSTS, NEW, about, forges, island, lasting, old_owner
 from tests.support.quirks import correct, edits, of_type, refuses, rrsets, silent
 from tests.support.stub import says, serving
 from tests.support.world import *
@@ -182,3 +182,27 @@ async def test_a_servers_address_is_cached_again_after_a_harmless_change(client_
     lookups = len(world.asked_at(NS3, NEW))
     world.quirk(refuses, NS3, NEW)
     assert (lookups, await world.says("c.foo.test")) == (0, GOOD)
+
+
+@pytest.mark.parametrize("beside_alias", [False, True])
+async def test_a_ds_beside_an_alias_ends_the_proof_of_none(beside_alias):
+    sub = delegation("sub.foo.test", ns=NS3)
+    world = foo_world(lasting(60, sub) + "shop.foo.test CNAME www.sub.foo.test\n", signed=True)
+    world.zone("sub.foo.test", address("*.sub.foo.test", GOOD), NS3, signed=True)
+    assert await world.says("a.sub.foo.test") == GOOD
+    world.change("foo.test", ds_of("sub.foo.test"))
+    await trio.sleep(400)
+
+    def with_referral(ask, reply):
+        referral = world.zones["foo.test"].reply(parse_name("www.sub.foo.test"), A, world.wall())
+        reply.authority, reply.additional = referral.authority, referral.additional
+        return [reply]
+
+    world.quirk(forges("www.sub.foo.test"), NS3)
+    if beside_alias:
+        world.quirk(about("shop.foo.test", with_referral, refuses), *CHILDREN)
+        assert await world.says("shop.foo.test") != WRONG
+    else:
+        await world.resolve("sub.foo.test", "DS", validate=False)
+        world.quirk(refuses, *CHILDREN)
+        assert await world.says("www.sub.foo.test") != WRONG

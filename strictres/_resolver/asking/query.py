@@ -10,7 +10,7 @@ import trio
 from ..._memory.entries import PUBLIC_ROUTES, ChildNs, Delegation, Rank, Route
 from ..._protocol.addresses import Address, is_tls
 from ..._protocol.codes import AA, CD, DS, RD
-from ..._protocol.names import ROOT, Name
+from ..._protocol.names import ROOT, Name, is_below
 from ..._protocol.queries import Way, cookie_in, echoes_cookie, is_truncated, mismatch, padded_query_opt, query_opt
 from ..._protocol.replies import USELESS, Kind, Reply, classify, is_second_hand
 from ..._protocol.scanner import Message, WireError, scan
@@ -199,8 +199,9 @@ class Query(Attempt):
         rank = min(delegation.rank, _rank_of(reply, message, delegation.route))
         source = (self.address, self.way.tcp, delegation)
         self.usable = UsableReply(reply, message, self.question, *source, rank, self._asked, received, child_ns)
-        if reply.records and reply.records[0].type == DS:
-            lookup.gate.note_ds(reply.records[0], self._asked, received)
+        for rrset in (*message.answer.values(), *message.authority.values()):
+            if rrset.type == DS and is_below(rrset.name, delegation.referral.zone):
+                lookup.gate.note_ds(rrset, self._asked, received)
 
     def _note_timing(self) -> None:
         lookup, delegation = self._lookup, self._delegation
