@@ -49,6 +49,7 @@ class ChildNs(NamedTuple):
     wire: bytes
     lowest_ttl: int  # of the NS records in it, whichever zone they are for
     learned: float
+    source: Address = ""
 
     def ttl(self, zone: Name) -> int | None:
         ns, _ = self._read(zone)

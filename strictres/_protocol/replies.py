@@ -87,7 +87,8 @@ def is_second_hand(message: Message, reply: Reply) -> bool:
     if reply.kind in (Kind.NODATA, Kind.NXDOMAIN) and not reply.authority:
         has_another_zones_soa = any(rdtype == SOA for _, rdtype in message.authority)
         return has_another_zones_soa or not message.flags & AA
-    return message.flags & (AA | RA) == RA and not reply.referral
+    is_plain_referral = reply.referral is not None and not reply.rest  # a parent may be an open resolver as well
+    return message.flags & (AA | RA) == RA and not is_plain_referral
 
 
 def _denial(message: Message, soa: RRset | None) -> Reply:

@@ -6,7 +6,7 @@ import trio
 from strictres._demo.zone import Draft
 from strictres._memory.snapshot import Node
 from strictres._protocol.codes import AA, AAAA, RA, RD, A
-from tests.support.changes import HOSTS, about, lasting
+from tests.support.changes import HOSTS, NEW, about, lasting
 from tests.support.quirks import adds, correct, edits, of_type, omits_glue, over_udp, refuses, rrsets, silent, when
 from tests.support.stub import error_of, says, serving
 from tests.support.world import *
@@ -59,6 +59,14 @@ async def lame_resolver():
     return world, ("www.foo.test", "A"), [NS2], WRONG
 
 
+async def lame_resolver_with_ns():
+    world = foo_world(LB).zone("lb.foo.test", address("*.lb.foo.test", GOOD), NS3)
+    ns, glue = rrsets(delegation("lb.foo.test", ns=ROGUE))
+    from_its_cache = Draft(RA, answer=rrsets(address("app.lb.foo.test", WRONG)), authority=[ns], additional=[glue])
+    world.zone("lb.foo.test", address("*.lb.foo.test", WRONG), ROGUE).quirk(lambda *_: [from_its_cache], NS2)
+    return world, ("app.lb.foo.test", "A"), [NS1], WRONG
+
+
 async def childs_own_server():
     world = foo_world(address("*.foo.test", GOOD), delegation("foo.test", ns1=NS1))
     own = rrsets(delegation("foo.test", ns3=NS3))
@@ -71,6 +79,12 @@ async def glue_at_home():
     world = World("foo.test NS ns.host.example", hosts).zone("host.example", address("ns.host.example", NS1), NS3)
     world.zone("foo.test", WWW, NS1).zone("foo.test", address("www.foo.test", WRONG), NS3)
     return world, ("www.foo.test", "A"), [NS1], WRONG
+
+
+async def glue_at_home_for_a_failed_lookup():
+    world = World("foo.test NS ns.host.example", delegation("host.example", ns=ROGUE, other=NS3))
+    world.zone("host.example", address("ns.host.example", NS1), NS3).zone("foo.test", WWW, NS1)
+    return world.zone("foo.test", address("www.foo.test", WRONG), ROGUE), ("www.foo.test", "A"), [NS3], WRONG
 
 
 async def expired_delegation():
@@ -97,6 +111,8 @@ LAST_RESORTS = [
     lame_resolver,
     childs_own_server,
     glue_at_home,
+    glue_at_home_for_a_failed_lookup,
+    lame_resolver_with_ns,
     expired_delegation,
     address_from_a_lame_resolver,
 ]
@@ -394,3 +410,24 @@ async def test_the_end_of_a_chain_is_validated_where_it_stands_in_for_an_empty_r
     chases = adds("answer", address("www.foo.test", GOOD))
     result = await world.quirk(about("a.foo.test", chases, lambda ask, _: [Draft(AA)]), *CHILDREN).resolve("a.foo.test")
     assert (result.says, result.report.dnssec) == (GOOD, "insecure")
+
+
+async def test_glue_at_home_of_an_expired_delegation_is_a_last_resort():
+    world = World("foo.test NS ns1.bar.example", lasting(60, delegation("bar.example", ns1=NS3)))
+    world.zone("bar.example", "", NS3).zone("foo.test", HOSTS, NS3)
+    await world.resolve()
+    await trio.sleep(400)
+    world.quirk(refuses, OTHER)
+    result = await world.resolve("a.foo.test")
+    assert (result.says, result.report.answers[0].ttl <= 5) == (GOOD, True)
+
+
+async def test_a_former_address_of_a_glueless_server_names_no_servers():
+    world = World(lasting(60, "foo.test NS ns.bar.example"), delegation("bar.example", a=NS3))
+    own = lasting(DAY, delegation("foo.test", ns=ROGUE))
+    world.zone("bar.example", f"ns.bar.example 60 A {ROGUE}", NS3).quirk(refuses, NEW)
+    world.zone("foo.test", own + address("*.foo.test", WRONG), ROGUE)
+    await world.resolve("foo.test", "NS")
+    world.change("bar.example", f"ns.bar.example 60 A {NEW}")
+    await trio.sleep(20 * 3600)
+    assert await world.says("b.foo.test") != WRONG

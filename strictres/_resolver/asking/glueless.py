@@ -49,6 +49,8 @@ async def look_up_server(lookup: Lookup, servers: ServerList, search: AddressSea
     if failure:
         servers.failures.append(failure)
         servers.timed_out_searches += lookup.now() - started > waits.SILENT
+    elif not (found or answer.is_last_resort):
+        servers.denied.add(server.name)
     if failure and failure.finding.code in ("delegation-cycle", "limit-exceeded"):
         return
     if count.queries and (failure or answer.kind is not Kind.ANSWER) and not server.glue:

@@ -36,11 +36,11 @@ def _flags(lookup: Lookup, delegation: Delegation, way: Way) -> int:
 
 
 def _rank_of(reply: Reply, message: Message, route: Route) -> Rank:
-    if route is Route.FORWARD or reply.referral:
+    if route is Route.FORWARD:
         return Rank.AUTHORITATIVE
     if is_second_hand(message, reply):
         return Rank.GUESS
-    return Rank.AUTHORITATIVE if message.flags & AA else Rank.NON_AUTHORITATIVE
+    return Rank.AUTHORITATIVE if message.flags & AA or reply.referral else Rank.NON_AUTHORITATIVE
 
 
 class Query(Attempt):
@@ -195,7 +195,7 @@ class Query(Attempt):
         received = min(lookup.now(), self._asked + waits.ZONE)
         child_ns = None
         if message.lowest_ns_ttl is not None and message.flags & AA and delegation.route is Route.REFERRAL:
-            child_ns = ChildNs(wire, message.lowest_ns_ttl, received)
+            child_ns = ChildNs(wire, message.lowest_ns_ttl, received, self.address)
         rank = min(delegation.rank, _rank_of(reply, message, delegation.route))
         source = (self.address, self.way.tcp, delegation)
         self.usable = UsableReply(reply, message, self.question, *source, rank, self._asked, received, child_ns)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Final, NamedTuple
 
 from ..._findings.finding import finding
-from ..._memory.entries import PUBLIC_ROUTES, Caveat, ChildNs, Delegation, Route
+from ..._memory.entries import PUBLIC_ROUTES, Caveat, ChildNs, Delegation, Rank, Route
 from ..._protocol import addresses, limits
 from ..._protocol.addresses import Address
 from ..._protocol.codes import AAAA, DS, HTTPS, A
@@ -45,6 +45,7 @@ class ServerList:
         self._searches: list[AddressSearch] | None = None
         self.names: dict[Address, Name] = {}  # every address so far, and its server
         self.failures: list[Failure] = []  # of look-ups
+        self.denied: set[Name] = set()  # servers whose own zones have said that they have no address
         self.last_resorts: set[Address] = set()  # their replies count only once the others have had their time
         self.only_the_child_lists: set[Address] = set()
         self.child_ns: ChildNs | None = None  # what a probe has brought
@@ -161,26 +162,28 @@ class ServerList:
         """Root hints that priming did not confirm, or the in-domain glue that a server has in its own delegation.
 
         That glue is from the one parent that may give it, and it can be right where the server's zone is wrong. Where
-        that zone gives no address at all, the glue stands in for nothing, and has its full rank.
+        that zone has denied any address, the glue stands in for no failure, and has the rank of its delegation.
         """
         if self._inquiry.brief:
             return None
         self._add(b"", self._delegation.spares)
         for server in self._listed:
             if server.name and server.kind is not GlueKind.IN_DOMAIN:
-                has_another_address = server.name in self.names.values()
-                self.add(server.name, self._glue_at_home(server.name), as_last_resort=has_another_address)
+                glue, rank = self._glue_at_home(server.name)
+                self.add(server.name, glue, as_last_resort=server.name not in self.denied or rank < Rank.AUTHORITATIVE)
         return self.next_address()
 
     def add_childs_servers(self) -> bool:
         """Bring in the servers and addresses that only the zone itself gives. Returns whether there are any.
 
-        They are for when all that the parent lists has failed, and count only while its delegation lives.
+        They are for when all that the parent lists has failed, and count only while its delegation lives. Where a
+        server has no glue, the zone can move without a change there, so the word of a former address is not taken.
         """
         if self._delegation.route is not Route.REFERRAL or self._inquiry.brief:
             return False
         child_ns = self.child_ns or self._lookup.memory.delegations.child_ns_under(self._delegation)
-        own = child_ns.servers(self.zone, self._lookup.now())[: limits.SERVERS] if child_ns else ()
+        is_current = child_ns is not None and (child_ns.source in self.names or self.has_glueless())
+        own = child_ns.servers(self.zone, self._lookup.now())[: limits.SERVERS] if child_ns and is_current else ()
         listed = {server.name for server in self._listed}
         unlisted = tuple([server for server in own if server.name not in listed])
         self._listed += unlisted
@@ -264,10 +267,10 @@ class ServerList:
         known = self._lookup.memory.delegations.get
         return next((steps for steps, zone in enumerate(ancestors(name)) if known(zone)), len(name))
 
-    def _glue_at_home(self, name: Name) -> tuple[Address, ...]:
-        home = next(filter(None, map(self._lookup.cache.delegation, ancestors(name))), None)
-        servers = home.referral.servers if home and home.route is Route.REFERRAL else ()
-        return next((s.glue for s in servers if s.name == name and s.kind is GlueKind.IN_DOMAIN), ())
+    def _glue_at_home(self, name: Name) -> tuple[tuple[Address, ...], Rank]:
+        home = next(filter(None, map(self._lookup.cache.delegation, ancestors(name))))
+        servers = home.referral.servers if home.route is Route.REFERRAL else ()
+        return next((s.glue for s in servers if s.name == name and s.kind is GlueKind.IN_DOMAIN), ()), home.rank
 
     def _remembered_addresses(self, name: Name) -> list[Address]:
         resolution, found = self._lookup.resolution, list[Address]()

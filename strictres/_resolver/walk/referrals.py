@@ -241,7 +241,7 @@ def _store(lookup: Lookup, usable: UsableReply, referral: Referral, findings: tu
         since=received,
         parent_since=None if from_a_hint else parent.since,
         answer=answer,
-        rank=parent.rank,
+        rank=usable.rank,
     )
     delegation = lookup.cache.delegations[zone] = lookup.gate.admit_referral(offered, parent)
     return delegation
@@ -258,7 +258,7 @@ def _ds_in(lookup: Lookup, usable: UsableReply, zone: Name) -> Answer:
 def _said_by_the_parent(lookup: Lookup, usable: UsableReply, name: Name, rdtype: int, said: Reply) -> Answer:
     parent, ttl = usable.delegation, lifetime(said, lookup.policy.max_ttl)
     data = (said.kind, said.records, said.authority, parent.referral.zone, ttl, usable.received + ttl)
-    return Answer(name, rdtype, *data, rank=parent.rank, delegation_learned=parent.learned, asked=usable.asked)
+    return Answer(name, rdtype, *data, rank=usable.rank, delegation_learned=parent.learned, asked=usable.asked)
 
 
 def _parent_of(lookup: Lookup, delegation: Delegation) -> Delegation:
