@@ -51,7 +51,8 @@ def test_a_pause_reaches_every_worker_and_outlasts_reloads_and_workers(lab, path
     for worker in control("status", "--json").json["workers"]:
         os.kill(worker["pid"], signal.SIGKILL)
     server.wait_for_log("starting another", 2)
-    assert (blocks(lab), "Blocking is paused for 0:2" in control("status").out) == ({False}, True)
+    assert blocks(lab) == {False}
+    wait_for(lambda: "Blocking is paused for 0:29" in control("status").out, "the pause in the status")
     assert (control("pause-blocking", "0").out, blocks(lab)) == ("Blocking is on.\n", {True})
 
     control("pause-blocking", "0.01")
