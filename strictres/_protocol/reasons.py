@@ -14,6 +14,7 @@ Reason = Literal[
     "probe",
     "missing-glue",
     "sibling-glue",
+    "child-zone",
     "recursion",
     "uplink",
 ]

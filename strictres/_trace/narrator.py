@@ -33,6 +33,7 @@ _REASONS: dict[Reason, str] = {
     "recursion": "again, with RD, since it acts as a resolver",
     "missing-glue": "again, since glue was missing",
     "sibling-glue": "again, for sibling glue that may have been left out",
+    "child-zone": "to learn whether it holds the child zone too",
 }
 _VERDICTS: dict[str, tuple[str, Tone]] = {
     "answer": ("answer", "good"),

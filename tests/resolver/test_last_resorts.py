@@ -7,7 +7,7 @@ from strictres._demo.zone import Draft
 from strictres._memory.snapshot import Node
 from strictres._protocol.codes import AA, AAAA, RA, RD, A
 from tests.support.changes import HOSTS, NEW, about, lasting
-from tests.support.quirks import adds, correct, edits, of_type, omits_glue, over_udp, refuses, rrsets, silent, when
+from tests.support.quirks import adds, correct, edits, of_type, over_udp, refuses, rrsets, silent, when
 from tests.support.stub import error_of, says, serving
 from tests.support.world import *
 
@@ -211,11 +211,14 @@ async def test_a_rejected_referral_marks_the_cut_even_when_the_parent_then_fails
     assert await world.says("shop.foo.test") == "lame-server"
 
 
-@pytest.mark.parametrize(("owner", "expected"), [("foo.test", "missing-glue"), ("lb.foo.test", GOOD)])
-async def test_only_the_childs_own_answer_makes_up_for_missing_glue(owner, expected):
-    answers = edits(flags=AA, answer=address("app.lb.foo.test", GOOD), authority=f"{owner} NS ns1.foo.test")
-    world = with_balancer().quirk(over_udp(omits_glue(), tcp=answers), *CHILDREN)
-    assert await world.says("app.lb.foo.test") == expected
+@pytest.mark.parametrize("authority", [[], "foo.test NS ns1.foo.test", "lb.foo.test NS ns.lb.foo.test"])
+@pytest.mark.parametrize(("holds_the_child", "expected"), [(False, "missing-glue"), (True, GOOD)])
+async def test_only_the_childs_own_answer_makes_up_for_missing_glue(holds_the_child, expected, authority):
+    world = with_balancer(LACKS_GLUE).distance(0.05, NS2)
+    if holds_the_child:
+        world.network.serve(world.zones["lb.foo.test"], [NS2])
+    answers = edits(flags=AA, answer=address("app.lb.foo.test", GOOD), authority=authority)
+    assert await world.quirk(about("app.lb.foo.test", answers), NS2).says("app.lb.foo.test") == expected
 
 
 async def test_another_parents_deeper_referral_does_not_get_past_a_rejected_one():

@@ -3,10 +3,12 @@
 import pytest
 import trio
 
+from strictres._demo.zone import Draft
 from strictres._protocol import glue
 from strictres._protocol.codes import AA
 from tests.support.changes import about, lasting
 from tests.support.quirks import (
+    adds,
     correct,
     edits,
     omits_glue,
@@ -233,3 +235,12 @@ async def test_a_referral_from_a_lower_zone_on_a_root_server_ends_with_that_zone
     world.remove("test", "p.test")
     await trio.sleep(61)
     assert await world.says("b.c.p.test") == "NXDOMAIN"
+
+
+@pytest.mark.parametrize("tcp", ["empty", "occluded"])
+async def test_the_parent_itself_over_tcp_does_not_get_past_its_rejected_referral(tcp):
+    world = foo_world(delegation("lb.foo.test", ns=None) + "shop.foo.test CNAME app.lb.foo.test")
+    data = address("app.lb.foo.test", WRONG)
+    again = Draft(AA, answer=rrsets(data) if tcp == "occluded" else [])
+    world.quirk(about("shop.foo.test", adds("answer", data), over_udp(correct, lambda *_: [again])), *CHILDREN)
+    assert await world.says("shop.foo.test") == "missing-glue"

@@ -5,7 +5,7 @@ and after it other servers of the parent. The rules for what counts as missing a
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 
 import trio
 
@@ -15,9 +15,9 @@ from ..._memory.entries import Answer, Delegation, Route, lifetime
 from ..._memory.failures import Extent
 from ..._protocol import glue, limits
 from ..._protocol.addresses import Address, from_rdata
-from ..._protocol.codes import AA, DS, NS, SOA, A
+from ..._protocol.codes import AA, DS, SOA, A
 from ..._protocol.glue import GlueKind, Referral
-from ..._protocol.names import Name, is_below, is_within
+from ..._protocol.names import Name, is_within
 from ..._protocol.reasons import Reason
 from ..._protocol.replies import Kind, Reply
 from ..._protocol.text import name_text, ring_text
@@ -43,18 +43,16 @@ async def accept(lookup: Lookup, usable: UsableReply, referral: Referral) -> Del
 
     # RFC 9471 section 3.1: TC was clear, so this is a protocol error. It is neither followed nor cached.
     shared, parent, zone = lookup.resolution.shared, usable.delegation, referral.zone
-    is_complete = functools.partial(_replaces_the_rejected, zone)
+    is_complete = functools.partial(_replaces_the_rejected, lookup, zone)
     shared.recovering.append(zone)
     try:
-        again = _ask_again(
+        others, recovered = await _ask_again(
             lookup, parent, usable.question, usable.address, "missing-glue", is_complete, over_tcp=usable.over_tcp
         )
-        opinions = [usable, *await again]
     finally:
         shared.recovering.remove(zone)
 
-    recovered = is_complete(opinions[-1])
-    lenient = shared.policy.is_lenient(zone)
+    opinions, lenient = [usable, *others], shared.policy.is_lenient(zone)
     seen = [SeenReferral(sent, one.address, one.over_tcp) for one, sent in _referrals_to(zone, opinions)]
     findings = diagnose(seen, "" if recovered or lenient else _RELAX.format(zone=name_text(zone)))
     for found in findings:
@@ -87,10 +85,10 @@ async def seek_sibling_glue(lookup: Lookup, delegation: Delegation, ring: tuple[
     has_more_glue = functools.partial(_has_more_sibling_glue, delegation.referral)
     parent = _parent_of(lookup, delegation)._replace(findings=delegation.findings)
     servers = limits.PARENTS_ASKED if ring else 1  # a cycle shows at once, but other failures have used up the time
-    opinions = await _ask_again(
+    opinions, has_found_more = await _ask_again(
         lookup, parent, (zone, A), delegation.source, "sibling-glue", has_more_glue, servers=servers
     )
-    if not opinions or not has_more_glue(opinions[-1]) or not (referral := opinions[-1].reply.referral):
+    if not has_found_more or not (referral := opinions[-1].reply.referral):
         return None
     resolution.progress.dead_ends.clear()
     if zone in ring and _is_closed(lookup, ring):
@@ -139,20 +137,20 @@ async def _ask_again(
     question: Question,
     address: Address,
     reason: Reason,
-    is_enough: Callable[[UsableReply], bool],
+    is_enough: Callable[[UsableReply], Awaitable[bool]],
     *,
     over_tcp: bool = False,
     servers: int = limits.PARENTS_ASKED,
-) -> list[UsableReply]:
-    """Ask the same server over TCP, then other servers of the parent, until a reply is enough."""
+) -> tuple[list[UsableReply], bool]:
+    """Ask the same server over TCP, then other servers of the parent. Returns also whether the last reply is enough."""
     opinions: list[UsableReply] = []
     inquiry, asked = Inquiry(parent, question, question), [address]
     with trio.move_on_after(waits.GLUE_RECOVERY):
         while True:
             if not over_tcp and (again := await _ask_over_tcp(lookup, inquiry, asked[-1], reason)):
                 opinions.append(again)
-                if is_enough(again):
-                    break
+                if await is_enough(again):
+                    return opinions, True
             if len(asked) >= servers:
                 break
             try:
@@ -162,9 +160,9 @@ async def _ask_again(
             asked.append(current.address)
             over_tcp = current.over_tcp
             opinions.append(current)
-            if is_enough(current):
-                break
-    return opinions
+            if await is_enough(current):
+                return opinions, True
+    return opinions, False
 
 
 async def _ask_over_tcp(lookup: Lookup, inquiry: Inquiry, address: Address, reason: Reason) -> UsableReply | None:
@@ -189,7 +187,7 @@ def _gaps(referral: Referral) -> tuple[int, int]:
     return len(glue.missing_glue(referral)), len(glue.glueless_siblings(referral))
 
 
-def _has_more_sibling_glue(known: Referral, usable: UsableReply) -> bool:
+async def _has_more_sibling_glue(known: Referral, usable: UsableReply) -> bool:
     if not (referral := usable.reply.referral) or referral.zone != known.zone:
         return False
     glueless = set(glue.glueless_siblings(known))
@@ -197,8 +195,20 @@ def _has_more_sibling_glue(known: Referral, usable: UsableReply) -> bool:
     return no_new_gaps and any(server.glue for server in referral.servers if server.name in glueless)
 
 
-def _replaces_the_rejected(zone: Name, opinion: UsableReply) -> bool:
-    return _is_complete(opinion) and not _speaks_below_the_cut(opinion, zone)
+async def _replaces_the_rejected(lookup: Lookup, cut: Name, opinion: UsableReply) -> bool:
+    """An answer may be the parent's data from below the cut, so its server must show that it holds the child."""
+    if not _is_complete(opinion):
+        return False
+    if opinion.reply.referral:
+        return opinion.reply.referral.zone == cut
+    if _has_soa_within(opinion, cut):
+        return True
+    way = lookup.memory.servers.way(opinion.address)._replace(tcp=opinion.over_tcp)
+    request = Request(opinion.address, (cut, SOA), way, "child-zone")
+    with Ignoring(Failure):
+        soa = await ask_server(lookup, opinion.delegation, b"", request, waits.PROBES)
+        return soa.usable is not None and _has_soa_within(soa.usable, cut)
+    return False
 
 
 def _is_complete(usable: UsableReply) -> bool:
@@ -207,12 +217,9 @@ def _is_complete(usable: UsableReply) -> bool:
     return bool(usable.message.flags & AA) and usable.reply.kind is not Kind.NXDOMAIN
 
 
-def _speaks_below_the_cut(usable: UsableReply, cut: Name) -> bool:
-    """Whether a reply passes over the cut, and may be from the parent's zone and not from a copy of the child."""
-    if usable.reply.referral:
-        return usable.reply.referral.zone != cut
-    owners = [owner for owner, rdtype in usable.message.authority if rdtype in (SOA, NS)]
-    return any(is_below(cut, owner) for owner in owners)
+def _has_soa_within(usable: UsableReply, cut: Name) -> bool:
+    rrsets = usable.reply.records + usable.reply.authority if usable.message.flags & AA else ()
+    return any(rrset.type == SOA and is_within(rrset.name, cut) for rrset in rrsets)
 
 
 def _referrals_to(zone: Name, opinions: list[UsableReply]) -> list[tuple[UsableReply, Referral]]:
