@@ -24,6 +24,7 @@ from typing import Final
 
 from .._findings.finding import Finding
 from .._protocol import limits
+from .._protocol.addresses import Address
 from .._protocol.codes import DNAME, DS
 from .._protocol.glue import Referral
 from .._protocol.names import ROOT, Name, ancestors, is_within, parent
@@ -149,9 +150,8 @@ class Gate:
         """Offer a delegation, with the one under which it was asked for. Returns the one to follow."""
         zone, above, delegations = offered.zone, asked_under.zone, self._memory.delegations
         known = delegations.by_zone.peek(zone)
-        is_renewal = (
-            known is not None and not known.has_ended and _servers(known.referral) == _servers(offered.referral)
-        )
+        # Adding a server takes the zone from nobody, so it is no change.
+        is_renewal = known is not None and not known.has_ended and _servers(known) <= _servers(offered)
         if known:
             offered = offered._replace(since=known.since if is_renewal else offered.since, is_real=known.is_real)
         if offered.rank < Rank.NON_AUTHORITATIVE:
@@ -164,7 +164,7 @@ class Gate:
             return known._replace(answer=offered.answer) if known and is_renewal else _unfit(offered)
         self._end_cuts(above, parent(zone), offered.asked, offered.learned)
         self._note_that_the_zone_replies(above, None)
-        if not is_renewal:
+        if known is None or _servers(known) != _servers(offered):
             self.clear_failure((Extent.ZONE, zone))
         self.clear_failure((Extent.REFERRAL, zone))
         delegations.by_zone.put(zone, offered._replace(answer=None) if offered.answer else offered)
@@ -342,8 +342,8 @@ def _has_the_records(answer: Answer, rrset: RRset) -> bool:
     return bool(answer.records) and set(answer.records[-1].rdatas) == set(rrset.rdatas)
 
 
-def _servers(referral: Referral) -> dict[Name, frozenset[str]]:
-    return {server.name: frozenset(server.glue) for server in referral.servers}
+def _servers(delegation: Delegation) -> set[tuple[Name, Address]]:
+    return {(server.name, address) for server in delegation.referral.servers for address in server.glue or ("",)}
 
 
 def _unfit(delegation: Delegation) -> Delegation:

@@ -206,3 +206,13 @@ async def test_a_ds_beside_an_alias_ends_the_proof_of_none(beside_alias):
         await world.resolve("sub.foo.test", "DS", validate=False)
         world.quirk(refuses, *CHILDREN)
         assert await world.says("www.sub.foo.test") != WRONG
+
+
+@pytest.mark.parametrize(("servers", "expected"), [({"ns2": NS2, "ns3": NS3}, GOOD), ({"ns3": NS3}, "SERVFAIL")])
+async def test_a_stale_answer_outlives_a_new_server_but_not_the_loss_of_one(servers, expected):
+    world = foo_world(f"h.foo.test 60 A {GOOD}")
+    async with serving(world) as stub:
+        await stub.ask("h.foo.test")
+        world.quirk(silent, *CHILDREN, NS3).change("test", delegation("foo.test", ns1=NS1, **servers))
+        await trio.sleep(3700)
+        assert says(await stub.ask("h.foo.test")) == expected
