@@ -1,7 +1,7 @@
 """Take out of memory what is worth keeping over a restart, and put it back on another clock.
 
 Cached failures and last resorts stay behind, and so does all that is known against a server: whoever restarts a
-resolver wants another try.
+resolver wants another try. The marks of ended delegations stay behind too, and so must all that they overrule.
 """
 
 import itertools
@@ -91,14 +91,14 @@ class Snapshots:
         Gate(self._memory).forget_before(moment)
 
     def _node(self, name: Name) -> Node | None:
-        cache = self._memory.answers.nodes
-        answers = cache.peek(name)
+        cache, is_overruled = self._memory.answers.nodes, self._memory.delegations.has_ended_above
+        answers = {key: old for key, old in (cache.peek(name) or {}).items() if not is_overruled(name, old.learned)}
         return Node(name, answers) if answers and cache.getsizeof(answers) <= _LARGEST_ENTRY else None
 
     def _delegation(self, zone: Name) -> Delegation | None:
         cache = self._memory.delegations.by_zone
         delegation = cache.peek(zone)
-        if delegation is None or delegation.has_ended:
+        if not delegation or delegation.has_ended or self._memory.delegations.has_ended_above(zone, delegation.learned):
             return None
         return delegation if cache.getsizeof(delegation) <= _LARGEST_ENTRY else None
 

@@ -1,11 +1,14 @@
 """News of a zone cut counts in the order in which it was asked for, and by whatever way it came."""
 
+import json
+
 import pytest
 import trio
 
 from strictres._protocol.codes import AAAA, A
+from strictres._state.cache_format import from_fields, to_fields
 from tests.support.changes import HOSTS, NEW, about, forges, island, lasting, old_owner
-from tests.support.quirks import correct, edits, of_type, refuses, rrsets, silent
+from tests.support.quirks import adds, correct, edits, of_type, refuses, rrsets, silent
 from tests.support.stub import says, serving
 from tests.support.world import *
 
@@ -216,3 +219,46 @@ async def test_a_stale_answer_outlives_a_new_server_but_not_the_loss_of_one(serv
         world.quirk(silent, *CHILDREN, NS3).change("test", delegation("foo.test", ns1=NS1, **servers))
         await trio.sleep(3700)
         assert says(await stub.ask("h.foo.test")) == expected
+
+
+def restart(old, new):
+    saved = [json.dumps(to_fields(entry)) for entry in old.snapshots().entries() if entry]
+    new.snapshots().restore([from_fields(json.loads(line)) for line in saved], 0)
+
+
+async def test_a_restart_does_not_bring_back_the_parents_data_from_below_a_rejected_cut():
+    world = foo_world(f"app.lb.foo.test 60 A {WRONG}")
+    async with serving(world) as stub, serving(world) as restarted:
+        await stub.ask("app.lb.foo.test")
+        world.change("foo.test", delegation("lb.foo.test", ns=None))
+        await trio.sleep(100)
+        assert says(await stub.ask("app.lb.foo.test")) == "SERVFAIL"
+        restart(stub.responder.active.engine, restarted.responder.active.engine)
+        world.quirk(refuses, *CHILDREN)
+        assert says(await restarted.ask("app.lb.foo.test")) == "SERVFAIL"
+
+
+@pytest.mark.parametrize("settings", [{}, {"forward": [f".={NS3}"]}])
+async def test_a_restart_does_not_bring_back_an_unsigned_answer_from_before_a_ds(settings):
+    world = island(**settings)
+    for zone in world.zones.values():
+        world.network.serve(zone, [NS3])
+    world.quirk(about("www.foo.test", edits(answer=f"www.foo.test 60 A {WRONG}")), NS3, *CHILDREN)
+    async with serving(world) as stub, serving(world) as restarted:
+        assert says(await stub.ask()) == WRONG
+        world.change("test", ds_of("foo.test"))
+        await trio.sleep(400)
+        assert (await stub.ask("foo.test", "DS")).answer
+        restart(stub.responder.active.engine, restarted.responder.active.engine)
+        world.quirk(about("www.foo.test", refuses), NS3, *CHILDREN)
+        assert says(await restarted.ask()) == "SERVFAIL"
+
+
+async def test_a_restart_remembers_that_a_cut_is_real():
+    world = foo_world(lasting(60, delegation("lb.foo.test", ns=NS3)))
+    assert await world.zone("lb.foo.test", address("*.lb.foo.test", GOOD), NS3).says("a.lb.foo.test") == GOOD
+    old, world._engine = world.engine, None
+    restart(old, world.engine)
+    await trio.sleep(100)
+    world.quirk(about("app.lb.foo.test", adds("answer", address("app.lb.foo.test", WRONG))), *CHILDREN)
+    assert await world.quirk(refuses, NS3).says("app.lb.foo.test") == "lame-server"
