@@ -214,11 +214,12 @@ async def test_a_rejected_referral_marks_the_cut_even_when_the_parent_then_fails
 @pytest.mark.parametrize("authority", [[], "foo.test NS ns1.foo.test", "lb.foo.test NS ns.lb.foo.test"])
 @pytest.mark.parametrize(("holds_the_child", "expected"), [(False, "missing-glue"), (True, GOOD)])
 async def test_only_the_childs_own_answer_makes_up_for_missing_glue(holds_the_child, expected, authority):
-    world = with_balancer(LACKS_GLUE).distance(0.05, NS2)
+    world = with_balancer(LACKS_GLUE)
     if holds_the_child:
-        world.network.serve(world.zones["lb.foo.test"], [NS2])
+        world.network.serve(world.zones["lb.foo.test"], [NS1])
     answers = edits(flags=AA, answer=address("app.lb.foo.test", GOOD), authority=authority)
-    assert await world.quirk(about("app.lb.foo.test", answers), NS2).says("app.lb.foo.test") == expected
+    result = await world.quirk(about("app.lb.foo.test", answers), NS1).resolve("app.lb.foo.test")
+    assert (result.says, "missing-glue" in {found.code for found in result.report.findings}) == (expected, True)
 
 
 async def test_another_parents_deeper_referral_does_not_get_past_a_rejected_one():
