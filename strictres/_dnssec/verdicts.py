@@ -41,13 +41,17 @@ class Work:
     failed_checks: int = 0
     hashes: int = 0
     depth: int = 0
+    links: int = 0
     most_hashes: int = limits.NSEC3_HASHES
 
     def __enter__(self) -> None:
         """Go one link further up a chain of trust."""
         if self.depth >= limits.CHAIN_LINKS:
             raise TooMuchWork("links in its chain of trust", limits.CHAIN_LINKS)
+        if self.links >= limits.LINKS_FOLLOWED:
+            raise TooMuchWork("steps along its chains of trust", limits.LINKS_FOLLOWED)
         self.depth += 1
+        self.links += 1
 
     def __exit__(self, *exception: object) -> None:
         self.depth -= 1

@@ -26,6 +26,7 @@ RETRIES_WHEN_BOGUS: Final = 3  # after every server has had one try
 SIGNATURE_CHECKS: Final = 128
 FAILED_SIGNATURE_CHECKS: Final = 16
 CHAIN_LINKS: Final = 40
+LINKS_FOLLOWED: Final = 512  # in all; each zone below a bogus DS doubles the ways that are tried
 SIGNED_BYTES: Final = 1 << 18  # of one record set, with its names uncompressed
 KEYS_PER_TAG: Final = 4
 RSA_EXPONENT_BITS: Final = 64  # the cost of a check grows with it; keys in use have 33 at most

@@ -8,6 +8,7 @@ from cryptography.hazmat.primitives.asymmetric import padding, rsa
 
 from strictres._demo.signer import type_bitmap
 from strictres._dnssec import crypto, keys, signatures
+from strictres._dnssec.validator import Validator
 from strictres._dnssec.verdicts import TooMuchWork
 from strictres._input.questions import parse_name
 from strictres._protocol.codes import NS, NSEC, NSEC3, A
@@ -150,3 +151,18 @@ async def test_rfc9276_3_2_too_many_iterations_are_insecure_and_the_client_is_to
         for _ in range(3):
             reply = await stub.ask(name, want_dnssec=True)
             assert (says(reply), reply.flags & 0x20, error_of(reply)[0]) == (expected, 0, 27)
+
+
+@pytest.mark.parametrize(("depth", "expected"), [(4, "dnssec-bogus"), (14, "limit-exceeded")])
+@pytest.mark.source
+async def test_many_zones_below_a_missing_proof_cost_bounded_work(depth, expected, monkeypatch):
+    zones = {"a." * n + "foo.test": f"192.0.2.{100 + n}" for n in range(1, depth + 1)}
+    world = foo_world(delegation("a.foo.test", ns=zones["a.foo.test"]), signed=True)
+    for zone, host in zones.items():
+        child = delegation(f"a.{zone}", ns=zones[f"a.{zone}"]) if f"a.{zone}" in zones else ""
+        world.zone(zone, address(f"www.{zone}", GOOD) + child, host)
+    world.quirk(edits(authority=lambda old: [rrset for rrset in old if rrset.type != NSEC]), *CHILDREN)
+    validations, validate = [], Validator.validate
+    monkeypatch.setattr(Validator, "validate", lambda *arguments: validations.append(1) or validate(*arguments))
+    result = await world.resolve(f"www.{zone}")
+    assert (result.says, result.report.dnssec, len(validations) < 600) == (expected, "bogus", True)
