@@ -27,7 +27,7 @@ from .._protocol.replies import Kind
 from .._transport import Transport
 from . import failure_caching, waits
 from .asking.attempts import Attempt, Request
-from .asking.query import ask_server, check_uplink
+from .asking.query import ask_server, check_link
 from .asking.uplink import Uplink
 from .local_faults import LocalFaults, local_faults_first
 from .outcome import Failure, Ignoring, Outcome, is_out_of_reach, over_limit
@@ -120,7 +120,7 @@ class Engine:
 
     async def check_uplink(self, since: float) -> bool:
         """Whether this host's link has worked since that time on trio's clock. It sends queries if it has to."""
-        return await check_uplink(Lookup(Resolution(self._shared), None, Checking.OFF), since)
+        return await check_link(Lookup(Resolution(self._shared), None, Checking.OFF), self.uplink, since)
 
     def remembered(self, name: Name) -> tuple[list[Answer], list[CachedFailure]]:
         """The answers for a name, of any type, and the cached failures that stop it."""

@@ -70,7 +70,7 @@ class Shared:
         self.tcp_only = False  # dig's +tcp
         self.short_cuts = True
         self.outstanding: dict[StepKey, OutstandingStep] = {}
-        self.uplink = Uplink()
+        self.uplink = Uplink(policy)
         self.spare_queries, self.queries_sent = SpareQueries(), 0
         self.true_roots: dict[Address, float] = {}  # those that recurse but have shown AA, and until when that counts
         self.reading_large_reply = trio.Lock()

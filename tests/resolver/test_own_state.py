@@ -7,6 +7,8 @@ import trio
 
 from strictres import _timers
 from strictres._clock import Clock
+from strictres._config.data import load_data
+from strictres._config.settings import Settings
 from strictres._transport import os_error
 from strictres._transport.memory import MemoryTransport
 from tests.support.pauses import PausableClock
@@ -122,7 +124,7 @@ async def test_a_lost_link_is_named_and_nothing_is_held_against_the_zone(loss, n
     assert (result.report.error, result.findings) == (None, set())
 
 
-@pytest.mark.parametrize("seconds", [0.8, 1.2])
+@pytest.mark.parametrize("seconds", [0.7, 0.8, 0.9, 1.2])
 async def test_a_link_that_comes_back_for_the_last_try_is_no_fault_of_edns(seconds):
     world = foo_world(HOSTS, delegation("foo.test", ns1=NS1))
     await world.resolve()
@@ -203,3 +205,22 @@ async def test_large_replies_that_wait_in_their_sockets_are_no_silence():
             nursery.start_soon(resolve, f"n{number}.foo.test")
         await trio.sleep(5)
     assert {(result.report.has_records, len(result.findings)) for result in results} == {(True, 0)}
+
+
+@pytest.mark.parametrize("has_worked", [False, True])
+@pytest.mark.parametrize("is_ours", [False, True])
+async def test_the_loss_of_one_family_is_not_held_against_a_zone_that_needs_it(is_ours, has_worked):
+    root6 = "2001:db8::53"
+    world = World(delegation("foo.test", ns1=NS2, ns2=NS4)).zone("foo.test", HOSTS, NS2, NS4)
+    world.network.serve(world.zones["."], [root6])
+    hints = [". NS a.root", f"a.root A {ROOT}", f"a.root AAAA {root6}"]
+    settings = Settings(dnssec=False)
+    clock = Clock(trio.current_time, world.wall)
+    world._engine = Engine(Policy(settings, load_data(settings, hints)), MemoryTransport(world.respond), clock)
+    if has_worked:
+        assert await world.says("a.foo.test") == GOOD
+        await trio.sleep(10)
+    result = await world.quirk(silent, NS2, NS4, *[root6] * is_ours).resolve()
+    later = await world.quirk(correct, NS2, NS4, root6).says()
+    causes = {cause for _, cause in result.findings}
+    assert (causes, later) == (({"no-route"}, GOOD) if is_ours else ({"silent", "all"}, "unreachable-server"))

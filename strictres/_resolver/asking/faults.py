@@ -135,7 +135,7 @@ class Faults:
         if address in self._servers.only_the_child_lists:
             self._report(self._finding("ns-mismatch", "only-child", address))
         was_silent = not any(earlier.done and not earlier.error for earlier in made if earlier is not attempt)
-        if was_silent and self._was_offline():
+        if was_silent and any(link.faltered_at > self.first_sent for link in self._servers.links):
             return  # the earlier tries may never have reached it
         if any(earlier.lacks_cookie for earlier in made) and not way.cookie:
             self._history.note_no_cookie(address)
@@ -182,7 +182,8 @@ class Faults:
 
     def _was_offline(self) -> bool:
         """A forwarder is on our side too, and has findings of its own."""
-        return self._servers.was_uplink_lost(self.first_sent) and self._inquiry.delegation.route in PUBLIC_ROUTES
+        was_lost = any(link.lost_at > self.first_sent for link in self._servers.links)
+        return was_lost and self._inquiry.delegation.route in PUBLIC_ROUTES
 
     def _offline(self, *, has_replies: bool) -> Finding | None:
         """The failure, if the link was lost while these servers or the look-ups for them were waited for."""
@@ -191,7 +192,9 @@ class Faults:
             return None if has_replies else next(of_lookups, None)
         if self._inquiry.delegation.route is Route.HINTS:
             return finding("unreachable-server", "blocked", self._zone, hint=_DEMO_HINT)
-        return finding("unreachable-server", "offline", self._zone)
+        if self._servers.links[0].lost_at > self.first_sent:
+            return finding("unreachable-server", "offline", self._zone)
+        return finding("unreachable-server", "no-route", self._zone, hint="")
 
     def _cause(self, ring: tuple[Name, ...], replies: list[Finding]) -> Finding:
         zone, failures = self._zone, [failure.finding for failure in self._servers.failures]

@@ -1,5 +1,6 @@
 """One query to one server, on the wire."""
 
+import itertools
 import math
 import os
 from collections.abc import Container, Sequence
@@ -9,8 +10,8 @@ import trio
 
 from ..._memory.entries import PUBLIC_ROUTES, ChildNs, Delegation, Rank, Route
 from ..._protocol.addresses import Address, is_tls
-from ..._protocol.codes import AA, CD, DS, RD
-from ..._protocol.names import ROOT, Name, is_below
+from ..._protocol.codes import AA, CD, DS, RD, SERVFAIL
+from ..._protocol.names import Name, is_below
 from ..._protocol.queries import Way, cookie_in, echoes_cookie, is_truncated, mismatch, padded_query_opt, query_opt
 from ..._protocol.replies import USELESS, Kind, Reply, classify, is_second_hand
 from ..._protocol.scanner import Message, WireError, scan
@@ -20,9 +21,10 @@ from .. import waits
 from ..outcome import Failure, Ignoring
 from ..state import Checking, Lookup
 from .attempts import Attempt, Request, UsableReply
-from .uplink import Witness
+from .uplink import Link, Witness
 
 _MOST_STRAYS_TRACED: Final = 8
+_TRIES_OF_A_LINK: Final = 3  # so that a lossy link seldom passes for a lost one
 # Reading one of more bytes can take milliseconds, so they take turns, and other clients get theirs.
 _LARGE_REPLY: Final = 4096
 _MOST_IN_MEMORY: Final = 64  # of those that wait for their turn; further replies over TCP wait in their sockets
@@ -208,8 +210,8 @@ class Query(Attempt):
         round_trip = None if self.way.tcp and not self._is_tls else self.seconds
         is_public = delegation.route in PUBLIC_ROUTES
         lookup.memory.servers.note_reply(self.address, round_trip, public=is_public, useful=self.usable is not None)
-        zone = delegation.referral.zone
-        if zone == ROOT or zone not in lookup.policy.routes:  # a private zone's server may be on this side of the link
+        # A router that has lost its line still replies, with SERVFAIL.
+        if not (delegation.route is Route.FORWARD and self.message and self.message.rcode == SERVFAIL):
             lookup.resolution.shared.uplink.note_reply(delegation, self._request, self.started)
 
     def _ignore(self, fault: str) -> None:
@@ -259,33 +261,34 @@ async def _cancel_when_done(query: Query, scope: trio.CancelScope) -> None:
     scope.cancel()
 
 
-async def check_uplink(lookup: Lookup, since: float, suspects: Container[Address] = ()) -> bool:
-    """Whether this host's link has worked at any time since then. It has, for all that is known, if nobody can tell."""
-    uplink, history = lookup.resolution.shared.uplink, lookup.memory.servers
-    if uplink.worked_at >= since or not (witnesses := uplink.witnesses(suspects)):
+async def check_link(lookup: Lookup, link: Link, since: float, suspects: Container[Address] = ()) -> bool:
+    """Whether the link has worked at any time since then. It has, for all that is known, if nobody can tell."""
+    if link.worked_at >= since or not (witnesses := link.witnesses(suspects)):
         return True
-    wait = max(waits.WITNESS, *(2 * history.patience(request.address) for _, request in witnesses))
+    wait = max(waits.WITNESS, *(2 * lookup.memory.servers.patience(request.address) for _, request in witnesses))
 
     # Many questions may want to know at once. One of them asks, and another takes over if that one ends first.
     is_asking = False
     try:
         with trio.move_on_after(wait) as waiting:
             async with trio.open_nursery() as nursery:
-                while uplink.worked_at < since:
-                    if uplink.checked_at < since:
-                        is_asking, uplink.checked_at = True, trio.current_time()
-                        waiting.deadline = uplink.checked_at + wait
-                        for number, witness in enumerate(witnesses):
-                            nursery.start_soon(_ask_witness, lookup, witness, number * wait / 3, wait)
+                while link.worked_at < since:
+                    if link.checked_at < since:
+                        is_asking, link.checked_at = True, trio.current_time()
+                        waiting.deadline = link.checked_at + wait
+                        for number, witness in zip(range(_TRIES_OF_A_LINK), itertools.cycle(witnesses)):
+                            nursery.start_soon(_ask_witness, lookup, witness, number * wait / _TRIES_OF_A_LINK, wait)
                     await trio.sleep(waits.UPLINK_POLL)
                 nursery.cancel_scope.cancel()
         is_asking = False
     finally:
         if is_asking:
-            uplink.checked_at = -math.inf
-    if uplink.worked_at < since:
-        uplink.lost_at = trio.current_time()
-    return uplink.worked_at >= since
+            link.checked_at = -math.inf
+    if link.worked_at < since:
+        link.lost_at = link.faltered_at = trio.current_time()
+    elif link.worked_at >= link.checked_at + wait / _TRIES_OF_A_LINK - waits.UPLINK_POLL:
+        link.faltered_at = trio.current_time()
+    return link.worked_at >= since
 
 
 async def _ask_witness(lookup: Lookup, witness: Witness, after: float, wait: float) -> None:

@@ -20,6 +20,7 @@ from .. import waits
 from ..outcome import Failure
 from ..state import Lookup
 from .attempts import Attempt, Inquiry, Request
+from .uplink import Link
 
 ADDRESS_TYPES: Final = {4: A, 6: AAAA}
 
@@ -106,8 +107,11 @@ class ServerList:
     def note_guessed_alias(self) -> None:
         self._lookup.resolution.progress.first_time("guess an alias", self.zone)
 
-    def was_uplink_lost(self, since: float) -> bool:
-        return self._lookup.resolution.shared.uplink.lost_at > since
+    @property
+    def links(self) -> list[Link]:
+        """Those without which none of these servers can be reached: the whole uplink, and perhaps one family of it."""
+        uplink = self._lookup.resolution.shared.uplink
+        return [uplink, only] if (only := uplink.only_family_of(self.names)) else [uplink]
 
     def delegation_for(self, address: Address) -> Delegation:
         """The one under which a query goes to that address."""

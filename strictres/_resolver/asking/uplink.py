@@ -4,46 +4,76 @@ When no server of a zone replies, the fault may be this host's own link. Any rep
 rules that out, and a busy resolver has plenty of those. A quiet one makes its own: it repeats the last queries that a
 root server and a top-level domain answered. If those stay unanswered too, the link counts as lost, and no zone that
 was being asked at that time is blamed for its silence.
+
+A host can also lose just IPv6, or just IPv4. So each family is watched in the same way, for the zones that need it.
 """
 
 import math
-from collections.abc import Container
-from typing import TYPE_CHECKING, Final, NamedTuple
+from collections.abc import Collection, Container
+from typing import Final, NamedTuple
 
 from ..._memory.entries import Delegation
-from ..._protocol.addresses import Address
+from ..._policy import Policy
+from ..._protocol.addresses import Address, family
+from ..._protocol.codes import SOA
 from ..._protocol.names import ROOT, parent
-
-if TYPE_CHECKING:
-    from .attempts import Request
+from ..._protocol.queries import USUAL_WAY
+from .attempts import Request
 
 _WITNESSES: Final = 2
+# The places of witnesses in the tree. The higher one is, the less likely it is to be down itself.
+_ROOT, _TOP_LEVEL, _BELOW, _PRIVATE = range(4)
 
 
 class Witness(NamedTuple):
-    """A query that has been answered, and so should be again."""
+    """A query that should get a reply."""
 
     delegation: Delegation
-    request: "Request"
+    request: Request
 
 
-class Uplink:
-    """What is known of this host's link. Its times are those of trio's clock. `query.check_uplink` checks it."""
+class Link:
+    """What is known of one way out of this host. Its times are those of trio's clock. `query.check_link` checks it."""
 
     def __init__(self) -> None:
-        self.asked_at = self.worked_at = -math.inf  # when the latest query was sent, and the latest that got a reply
+        self.worked_at = -math.inf  # when the latest query was sent that got a reply
         self.checked_at = self.lost_at = -math.inf
-        self._witnesses: dict[int, Witness] = {}  # the latest of the root, of a top-level domain, and of any other
-
-    def note_reply(self, delegation: Delegation, request: "Request", sent: float) -> None:
-        if sent > self.worked_at:
-            self.worked_at = sent
-        zone = delegation.referral.zone
-        level = 0 if zone == ROOT else 1 if parent(zone) == ROOT else 2
-        if not request.way.tcp or level not in self._witnesses:
-            self._witnesses[level] = Witness(delegation, request)
+        self.faltered_at = -math.inf  # it was lost, or the first query of a check was
+        self.by_place: dict[int, Witness] = {}
 
     def witnesses(self, suspects: Container[Address]) -> list[Witness]:
-        """The highest in the tree, since those are the least likely to be down."""
-        known = [self._witnesses[level] for level in sorted(self._witnesses)]
+        known = [self.by_place[place] for place in sorted(self.by_place)]
         return [witness for witness in known if witness.request.address not in suspects][:_WITNESSES]
+
+
+class Uplink(Link):
+    """The link as a whole."""
+
+    def __init__(self, policy: Policy) -> None:
+        super().__init__()
+        self.asked_at = -math.inf  # when the latest query was sent
+        self._private_zones, self._by_family = policy.routes, {4: Link(), 6: Link()}
+        for address in () if ROOT in policy.routes else sorted(policy.hinted):  # a family may never have worked
+            request = Request(address, (ROOT, SOA), USUAL_WAY, "uplink")
+            self._by_family[family(address)].by_place.setdefault(_ROOT, Witness(policy.hints, request))
+
+    def only_family_of(self, addresses: Collection[Address]) -> Link | None:
+        families = set(map(family, addresses))
+        return self._by_family[families.pop()] if len(families) == 1 else None
+
+    def note_reply(self, delegation: Delegation, request: Request, sent: float) -> None:
+        zone, its_family = delegation.referral.zone, self._by_family[family(request.address)]
+        if zone == ROOT:
+            place = _ROOT
+        elif zone not in self._private_zones:
+            place = _TOP_LEVEL if parent(zone) == ROOT else _BELOW
+        elif min(self.by_place, default=_PRIVATE) == _PRIVATE:
+            place = _PRIVATE
+        else:
+            return  # a private zone's server may be on this side of the link, so it counts only for lack of any other
+        if sent > its_family.worked_at:
+            its_family.worked_at, self.worked_at = sent, max(sent, self.worked_at)
+        if not request.way.tcp or place not in self.by_place:
+            self.by_place[place] = Witness(delegation, request)
+            if place <= _TOP_LEVEL:
+                its_family.by_place[place] = self.by_place[place]

@@ -17,7 +17,7 @@ from ..state import Lookup
 from .attempts import Inquiry, Request, UsableReply
 from .glueless import look_up_server
 from .plan import Late, Plan
-from .query import Query, check_uplink
+from .query import Query, check_link
 from .server_list import AddressSearch, ServerList
 
 
@@ -116,7 +116,9 @@ class _Driver:
         """It is done once: beside the third try of a silent zone, or else when a silence is about to be blamed."""
         if self._must_check_uplink and (silent_since := self._plan.silent_since) is not None:
             since = max(silent_since, trio.current_time() - waits.UPLINK_LATELY)
-            await check_uplink(self._lookup, since, self._servers.names)
+            for link in self._servers.links:
+                if not await check_link(self._lookup, link, since, self._servers.names):
+                    break
             self._must_check_uplink = False
 
     def _make_moves(self, nursery: trio.Nursery) -> None:
