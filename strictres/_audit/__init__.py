@@ -3,6 +3,7 @@
 check        audits one zone: collect, judge, report
 why          explains one name, by auditing each zone on the way to it
 verdict      decides for whom a name resolves, and puts the verdict of either command into sentences
+outage       sets an audit aside if this host's network failed during it
 reports      what the two return; `_render` shows it
 
 collect/     sends the queries

@@ -1,6 +1,7 @@
 """`check`: audit one zone at every server, its parent's and its own."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
@@ -17,6 +18,7 @@ from .collect.zone import Collector
 from .judge.expiry import signature_seconds_left
 from .judge.summary import ZoneTree
 from .judge.zone import ZoneAudit, judge_zone
+from .outage import watch_for_outage
 from .reports import CheckReport, ZoneSummary
 from .verdict import verdict_on_zone
 
@@ -58,6 +60,13 @@ class Checker:
         self.prober = self.collector.prober
 
     async def check(self, zone: Name, proposal: Proposal | None = None) -> CheckReport:
+        report, outage = await watch_for_outage(self._engine, zone, functools.partial(self._check, zone, proposal))
+        if outage is None:
+            return report
+        verdict = verdict_on_zone(report.zone, [outage], checked=False)
+        return CheckReport(report.zone, report.parent, verdict, (outage,), (), False, report.time)
+
+    async def _check(self, zone: Name, proposal: Proposal | None) -> CheckReport:
         audit = await judge_zone(await self.collector.collect(zone, proposal=proposal), self._engine)
         evidence, findings = audit.evidence, tuple(audit.findings)
         is_stub = zone in self._engine.policy.routes and any(server.is_tested for server in evidence.child_servers)

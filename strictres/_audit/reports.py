@@ -159,7 +159,8 @@ class WhyReport:
 
     @property
     def checked(self) -> bool:
-        return self.resolves != "unknown" or self.result.has_records
+        was_offline = any(found.cause == "offline" for found in self.findings)
+        return self.resolves != "unknown" or (self.result.has_records and not was_offline)
 
     def to_dict(self) -> dict[str, Any]:
         """The report as `why --json` prints it."""

@@ -29,6 +29,7 @@ from .collect.path import Path
 from .collect.prober import in_parallel
 from .judge.summary import ZoneTree
 from .judge.zone import ZoneAudit
+from .outage import watch_for_outage
 from .questions.asking import NO_COMPARISONS, Comparisons, Questions
 from .reports import Resolves, WhyReport, ZoneSummary
 from .verdict import fails_on_this_host, verdict_on_name, who_resolves, with_the_host_zone
@@ -53,6 +54,14 @@ class Why:
         self.checker = Checker(self._lenient)
 
     async def why(self, name: Name, rdtype: int, comparisons: Comparisons = NO_COMPARISONS) -> WhyReport:
+        examine = functools.partial(self._examine, name, rdtype, comparisons)
+        report, outage = await watch_for_outage(self._lenient, name, examine)
+        if outage is None:
+            return report
+        verdict = verdict_on_name(report.names, type_text(rdtype), "unknown", [outage])
+        return WhyReport(report.result, "unknown", verdict, (outage,), (), report.time, report.names)
+
+    async def _examine(self, name: Name, rdtype: int, comparisons: Comparisons) -> WhyReport:
         deadline = trio.current_time() + _ALL_SECONDS
         questions = Questions((name, rdtype), comparisons, self._lenient, self.checker.collector, deadline)
         async with questions.asking():
@@ -62,7 +71,9 @@ class Why:
     async def _explain(self, name: Name, rdtype: int, questions: Questions, deadline: float) -> WhyReport:
         outcome, lenient, aliases = await self._resolve_twice(name, rdtype)
         path = Path([name, *aliases], self._lenient, self.checker.collector)
-        if not (fails_on_this_host(outcome) or outcome.blocked):
+        # A zone to which this host has no route may lack IPv4, which its parent can still show.
+        lacks_a_route = (cause := outcome.cause) is not None and cause.cause == "no-route" and cause.zone != "."
+        if lacks_a_route or not (fails_on_this_host(outcome) or outcome.blocked):
             with trio.move_on_at(deadline):
                 await path.find_zones(rdtype, lenient)
         questions.follow(path.names, lenient, path.questions)

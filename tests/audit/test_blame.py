@@ -82,7 +82,8 @@ async def test_a_child_that_only_some_of_the_parents_servers_delegate(seed):
 async def test_a_zone_on_ipv6_alone_cannot_be_judged_from_a_black_hole():
     world = with_ipv6_root(own(delegation("foo.test", ns1=NS2, ns2=NS4), NS2, NS4)).quirk(silent, NS2, NS4, ROOT6)
     report = await why(world)
-    assert (report.resolves, serious(report)) == ("unknown", [("warning", "ipv6-only", "foo.test.")])
+    assert (report.resolves, report.verdict.told.cause) == ("unknown", "no-route")
+    assert serious(report)[1:] == [("warning", "ipv6-only", "foo.test.")]
 
 
 @pytest.mark.parametrize("audit", [why, check])
