@@ -114,9 +114,9 @@ def is_on_this_host(found: Finding) -> bool:
     return found.code in (*OWN_SIDE, "local-error") or (found.code, found.cause) in _NO_ZONES_FAULT
 
 
-def is_out_of_network(found: Finding) -> bool:
-    """Whether it says that this host reaches no server at all, or not its forwarder."""
-    return found.cause in ("no-route", "blocked", "offline", "dead")
+def may_be_an_outage(found: Finding) -> bool:
+    """Whether it may mean that this host reaches no server at all, directly or through its forwarder."""
+    return found.cause in ("no-route", "blocked", "offline", "time") or found.code == "forwarder-failure"
 
 
 def arrange(findings: Iterable[Finding]) -> list[Cause]:

@@ -7,8 +7,11 @@ import time
 
 import pytest
 
+from strictres._demo.zone import Draft
+from strictres._protocol.codes import RA, SERVFAIL, A
 from tests.support.bridge import serve_world
 from tests.support.lab import STRICTRES, wait_for
+from tests.support.quirks import rrsets
 from tests.support.world import *
 
 # The command, with little patience for an outage.
@@ -74,3 +77,57 @@ def test_a_process_that_is_stopped_blames_no_server(lab):
     time.sleep(4)
     process.send_signal(signal.SIGCONT)
     assert (process.wait(), GOOD in process.log, "unreachable" in process.log) == (0, True, False)
+
+
+FORWARDER = "192.0.2.77"
+
+
+def forwarder(is_failing, failure):
+    def quirk(ask, _):
+        answer = rrsets(address(name_text(ask.name), GOOD)) if ask.type == A and ask.name != b"\0" else []
+        return failure if is_failing(ask) else [Draft(RA, answer=answer)]
+
+    return World().quirk(quirk, FORWARDER)
+
+
+def statuses_of(lab, world, names, *flags):
+    output, names = lab.folder / "out.csv", lab.write("names", "\n".join(names))
+    lab.strictres("-f", names, "--format", "csv", "--output", output, *flags, *serve_world(lab, world))
+    return [row["status"] for row in csv.DictReader(output.read_text().splitlines())]
+
+
+def outage_at(label, seconds):
+    began = []
+
+    def is_down(ask):
+        if label in ask.name and not began:
+            began.append(time.monotonic())
+        return bool(began) and time.monotonic() < began[0] + seconds
+
+    return is_down
+
+
+@pytest.mark.parametrize(("zone", "failure"), [(".", [Draft(RA, rcode=SERVFAIL)]), (".", []), ("corp", [])])
+def test_a_list_waits_for_a_forwarder_that_has_lost_its_line(lab, zone, failure):
+    world, names = forwarder(outage_at(b"n20", 3), failure), [f"n{number}.corp" for number in range(40)]
+    flags = "--forward", f"{zone}={FORWARDER}", "--timeout", 1.5, "--concurrency", 4
+    assert statuses_of(lab, world, names, *flags) == ["NOERROR"] * 40
+
+
+def test_so_does_one_whose_time_runs_out_before_the_link_is_checked(lab):
+    world, is_down = foo_world(address("*.foo.test", GOOD)), outage_at(b"n20", 3)
+    world.quirk(lambda ask, reply: [reply] * (not is_down(ask)), *world.network.hosts)
+    names = [f"n{number}.foo.test" for number in range(40)]
+    assert statuses_of(lab, world, names, "--timeout", 1, "--concurrency", 4) == ["NOERROR"] * 40
+
+
+@pytest.mark.parametrize("zone", [".", "corp"])
+def test_a_first_name_that_a_forwarder_drops_is_no_outage(lab, zone):
+    world = forwarder(lambda ask: b"dead" in ask.name, [])
+    flags = "--forward", f"{zone}={FORWARDER}", "--timeout", 1.5, "--concurrency", 1
+    assert statuses_of(lab, world, ["dead.corp", "a.corp"], *flags) == ["SERVFAIL", "NOERROR"]
+
+
+def test_nor_is_a_private_zone_that_has_no_route(lab):
+    statuses = statuses_of(lab, foo_world(), ["a.corp", "www.foo.test"], "--stub", "corp=192.0.2.200")
+    assert statuses == ["SERVFAIL", "NOERROR"]

@@ -27,7 +27,10 @@ class Checking(Job):
 
     activity = "Checking"
     has_types = False
-    sends_probes = True
+
+    @property
+    def may_ask_the_root(self) -> bool:
+        return self.server is None
 
     def work(self, engine: Engine, pacer: Pacer | None) -> Work:
         checker = Checker(engine, self.server, parents_only=self.parents_only, pacer=pacer, is_survey=True)

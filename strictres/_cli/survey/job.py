@@ -15,7 +15,7 @@ from ..._assemble import build_engine, transport_for
 from ..._config.data import Data
 from ..._config.settings import Settings
 from ..._errors import InputError
-from ..._findings.causes import is_out_of_network
+from ..._findings.causes import may_be_an_outage
 from ..._findings.finding import Finding
 from ..._input.lists.reader import Entry
 from ..._policy import Policy
@@ -43,12 +43,12 @@ class Link(IntEnum):
 
     UP = 0
     IN_DOUBT = 1  # something went wrong, which an outage may explain
-    BLAMED = 2  # a finding names our side
+    BLAMED = 2  # a finding names our side, or the time ran out before one could
     DOWN = 3  # it says nothing about its entry
 
     @classmethod
     def of(cls, findings: Sequence[Finding]) -> "Link":
-        return cls.BLAMED if any(map(is_out_of_network, findings)) else cls.IN_DOUBT if findings else cls.UP
+        return cls.BLAMED if any(map(may_be_an_outage, findings)) else cls.IN_DOUBT if findings else cls.UP
 
 
 class Row(NamedTuple):
@@ -73,7 +73,10 @@ class Job(ABC):
 
     activity: ClassVar[str]
     has_types: ClassVar[bool]
-    sends_probes: ClassVar[bool] = False  # unlike a look-up, a probe does not check this host's link by itself
+
+    @property
+    def may_ask_the_root(self) -> bool:
+        return True
 
     @abstractmethod
     def work(self, engine: Engine, pacer: Pacer | None) -> Work:
@@ -122,10 +125,12 @@ class RunningJob:
         """An entry that went wrong while this host's network was down is done again once it is back."""
         for _ in range(_MOST_OUTAGES):
             started = trio.current_time()
-            row = await (self._work_and_watch(entry) if self._job.sends_probes else self._work(entry))
-            if row.link is Link.BLAMED and not self._outages.has_ever_worked:
-                break
-            if row.link is Link.BLAMED or (row.link is Link.IN_DOUBT and self._job.sends_probes):
+            row = await self._work(entry)
+            if row.link is Link.BLAMED:
+                if not self._outages.has_ever_worked and self._job.may_ask_the_root:
+                    await self._outages.try_the_root()
+                if not self._outages.has_ever_worked:
+                    break
                 await self._outages.look()
             if row.link is Link.UP or not self._outages.has_come_since(started):
                 return row
@@ -137,19 +142,6 @@ class RunningJob:
                     self.pacer.forget_losses()
                 self._work, self._work_began = self._job.work(self._engine, self.pacer), trio.current_time()
         return row._replace(link=Link.DOWN)
-
-    async def _work_and_watch(self, entry: Entry) -> Row:
-        result: Row | InputError
-        async with trio.open_nursery() as nursery:
-            nursery.start_soon(self._outages.watch)
-            try:
-                result = await self._work(entry)
-            except InputError as error:  # the nursery would wrap it in a group
-                result = error
-            nursery.cancel_scope.cancel()
-        if isinstance(result, InputError):
-            raise result
-        return result
 
 
 def _tell_of_slowing(address: Address, rate: float) -> None:

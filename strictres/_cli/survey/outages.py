@@ -4,11 +4,12 @@ import math
 
 import trio
 
+from ..._protocol.codes import SOA
+from ..._protocol.names import ROOT
 from ..._resolver import Engine
 from ..terminal import warn
 
 PATIENCE = 30  # seconds
-_LOOK_EVERY = 0.6  # seconds; an audit gives up on a server after 3 s, so an outage that matters is seen
 _ASK_EVERY = 0.4  # seconds, during an outage
 _OTHERS_TURN = 0.05  # seconds in which a reply to some other name may save the check its queries
 
@@ -24,12 +25,9 @@ class Outages:
     def has_ever_worked(self) -> bool:
         return self._uplink.worked_at > -math.inf
 
-    async def watch(self) -> None:
-        """Look at the link while queries go unanswered, since a short outage may be over when the work ends."""
-        while True:
-            await trio.sleep(_LOOK_EVERY)
-            if self._uplink.asked_at > self._uplink.worked_at:
-                await self._engine.check_uplink(trio.current_time() - _LOOK_EVERY)
+    async def try_the_root(self) -> None:
+        """The first names of a list may lie in a private zone that is down, while the network is up."""
+        await self._engine.resolve(ROOT, SOA, validate=False, prime=False)
 
     async def look(self) -> None:
         """For work that has just ended badly. Only the reply to a later query shows that the link is not to blame."""
