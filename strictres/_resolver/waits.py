@@ -44,7 +44,7 @@ LAST_RETRY_WHEN_BOGUS: Final = 4.0  # counted from the question
 STUB_PATIENCE: Final = 4.6  # counted from the question; what is only worth a try ends by then
 LEAST_FOR_RECHECK: Final = 1.0
 ROOT_SOA: Final = 0.5  # to tell a local fault from a zone's; the server has only just replied
-HURRY_AFTER: Final = 1.5  # then reverse names are no longer minimised, and a silent server is probed sooner
+HURRY_AFTER: Final = 1.5  # then only registries get minimised names, and a silent server is probed sooner
 
 # Choosing between the direct path and the fallback. The first three leave the fallback 1.6 s of a stub's patience.
 BEFORE_ROOT_CHECK: Final = 0.7  # a question that has taken this long prompts one

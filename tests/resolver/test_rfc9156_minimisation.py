@@ -1,3 +1,5 @@
+import itertools
+
 import pytest
 
 from strictres._protocol.codes import NXDOMAIN
@@ -223,3 +225,12 @@ async def test_rfc8020_a_signed_denial_is_cached_for_the_name_that_was_asked():
     world = World(signed=True, aggressive_nsec=False)
     outcome = await world.engine.resolve(parse_name("c.b.a.test"), 28)
     assert (outcome.chain[0][:2], (await world.resolve("c.b.a.test", "AAAA")).seconds) == ((outcome.name, 28), 0)
+
+
+@pytest.mark.parametrize(("aliases", "seconds"), [(4, 0.25), (12, 0.012)])
+async def test_minimise_all_does_not_fail_a_long_chain_of_long_names(aliases, seconds):
+    names = [f"a.b.c.d.e.f.g.h.i.{number}.foo.test" for number in range(aliases + 1)]
+    chain = "".join(f"{name} CNAME {target}\n" for name, target in itertools.pairwise(names))
+    world = foo_world(chain + address(names[-1], GOOD), minimise_all=True).distance(seconds, *CHILDREN)
+    result = await world.resolve(names[0])
+    assert (result.says, result.seconds < 5) == (GOOD, True)

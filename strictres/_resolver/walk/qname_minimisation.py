@@ -5,7 +5,7 @@ private suffixes, as of CDNs  the same, but the full name on any failure or deni
 the address registries        the same, and also once time runs short
 a site's own zones            the full name at once; they would learn it in the end anyway
 
-With `minimise-all`, a site's zones are treated as private suffixes are.
+With `minimise-all`, a site's zones are treated as the address registries are.
 """
 
 import contextlib
@@ -17,6 +17,7 @@ from ..._dnssec.verdicts import TooMuchWork
 from ..._findings.finding import finding
 from ..._memory.answers import NO_CUT
 from ..._memory.entries import Answer, Caveat, Delegation, Rank, Route
+from ..._protocol import limits
 from ..._protocol.codes import DNAME, DS, A
 from ..._protocol.names import ROOT, Name, is_below, parent, steps_down
 from ..._protocol.replies import Kind
@@ -40,7 +41,7 @@ class Minimiser:
     def __init__(self, lookup: Lookup, name: Name, rdtype: int, *, trusts_denials: bool) -> None:
         self._lookup, self._name, self._type = lookup, name, rdtype
         self._trusts_denials = trusts_denials
-        self._everywhere = lookup.policy.settings.minimise_all  # a site's zones too; also to find a cut
+        self._seeks_a_cut = False  # so a site's zones are asked label by label too
         self._strict = False  # the current zone is a registry, and the question hides something from it
         self._passed = ROOT  # no zone starts between the current one and this name
         self._asked = ROOT
@@ -54,7 +55,7 @@ class Minimiser:
         self._asked, self._strict = self._name, False
         if len(zone) > len(self._passed):
             self._passed = zone
-        is_enabled = self._lookup.policy.settings.qname_minimisation or self._everywhere
+        is_enabled = self._lookup.policy.settings.qname_minimisation or self._seeks_a_cut
         if not is_enabled or delegation.route is Route.FORWARD or self._passed == self._name:
             return Inquiry(delegation, full, full)
         if parent(self._name) == self._passed:
@@ -62,8 +63,8 @@ class Minimiser:
             hides_type = self._type != DS and (parent(zone) == ROOT or self._may_be_an_unknown_cut())
             return Inquiry(delegation, (self._name, A) if hides_type else full, full)
         at_registry = delegation.route is not Route.STUB and is_registry(zone)
-        at_address_registry = is_address_registry(zone) and self._lookup.time_spent() <= waits.HURRY_AFTER
-        if at_registry or at_address_registry or self._everywhere:
+        is_wanted = self._lookup.policy.settings.minimise_all or is_address_registry(zone)
+        if at_registry or self._seeks_a_cut or (is_wanted and self._can_spare_the_steps()):
             self._asked = self._next_unknown_name()
         if self._asked == self._name:
             return Inquiry(delegation, full, full)
@@ -82,8 +83,8 @@ class Minimiser:
         """The answer to the full question, if this gives it. If not, it has moved the next question on."""
         if (answer.name, answer.type) != (self._name, self._type):
             return self._note_name_on_the_way(answer)
-        if answer.is_ds_from_the_child and answer.zone != parent(answer.name) and not self._everywhere:
-            self._everywhere = True  # this server holds the child but not the parent, so find the cut
+        if answer.is_ds_from_the_child and answer.zone != parent(answer.name) and not self._seeks_a_cut:
+            self._seeks_a_cut = True  # this server holds the child but not the parent, so find the cut
             self._passed = answer.zone
             return None
         if self._denial and self._denial.name != self._name and answer.kind is Kind.ANSWER:
@@ -121,6 +122,11 @@ class Minimiser:
                 if result.reply.records and not (broken.is_real or self._lookup.needing):
                     return result._replace(rank=Rank.GUESS)
         return None
+
+    def _can_spare_the_steps(self) -> bool:
+        """Each alias of a chain has its own descent, and all of them share one question's time and queries."""
+        has_queries = self._lookup.resolution.budget.queries < limits.QUERIES_WITH_ALL_TRIES
+        return has_queries and self._lookup.time_spent() <= waits.HURRY_AFTER
 
     def _may_be_an_unknown_cut(self) -> bool:
         return self._lookup.policy.settings.minimise_all and not self._lookup.memory.answers.get(self._name, NO_CUT)
