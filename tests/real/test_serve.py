@@ -2,6 +2,7 @@
 
 import json
 import os
+import select
 import signal
 import socket
 import time
@@ -100,6 +101,17 @@ def test_rfc7766_idle_connections_cannot_use_up_the_cap(lab):
     idle = [lab.connect() for _ in range(10)]
     assert lab.run("dig", "+short", "+tcp", "@127.0.0.1", "www.foo.test").stdout == GOOD + "\n"
     assert ([sock.recv(1) for sock in idle[:8]], read_reply(busy)) == ([b""] * 8, WRONG)
+
+
+def test_clients_that_do_not_read_cannot_fill_the_memory_with_replies(lab):
+    records = ", ".join(f'"big.lan AAAA 2001:db8::{number:x}"' for number in range(2000))
+    lab.serve("--demo", "--config", lab.write("toml", f"local-record = [{records}]"), "--tcp-idle-timeout", "100")
+    wire, resets = query("big.lan", "AAAA").to_wire(), select.poll()
+    for _ in range(12):
+        (sock := lab.connect()).sendall((len(wire).to_bytes(2) + wire) * 1000)
+        resets.register(sock, select.POLLERR)
+    wait_for(lambda: len(resets.poll(0)) >= 7, "all but 8 MiB of connections to be closed")
+    assert len(lab.ask("big.lan", "AAAA").answer[0]) == 2000
 
 
 def test_no_packet_stops_the_server(lab):

@@ -8,6 +8,7 @@ import math
 import socket
 import ssl
 from collections import Counter
+from collections.abc import Callable
 
 import trio
 
@@ -19,6 +20,7 @@ from ..config import ActiveConfig
 _HANDSHAKE_SECONDS = 5.0  # for the whole handshake, however the bytes trickle in
 
 _PIPELINE = 32  # queries of one connection that may be unanswered or unsent; more wait in the socket
+_MOST_UNSENT = 8 << 20  # bytes of replies, for all connections together
 _CHUNK = 16384
 _ACCEPT_PAUSE = 0.05  # seconds, when descriptors have run out
 _CLOSING_SECONDS = 0.1  # for close_notify, which only a client that does not read can delay
@@ -78,14 +80,16 @@ class _Handshakes:
 
 
 class _Connection:
-    def __init__(self, stream: trio.abc.Stream, client: str, responder: Responder) -> None:
-        self._stream, self.client, self._responder = stream, client, responder
+    def __init__(
+        self, stream: trio.abc.Stream, client: str, responder: Responder, on_backlog: Callable[[], None]
+    ) -> None:
+        self._stream, self.client, self._responder, self._on_backlog = stream, client, responder, on_backlog
         self._is_encrypted = not isinstance(stream, trio.SocketStream)
         self._room = trio.Semaphore(_PIPELINE)
         self._outbox, self._replies = trio.open_memory_channel[bytes | None](math.inf)
         self._reading = trio.CancelScope()
         self.scope = trio.CancelScope()
-        self.resolving = 0
+        self.resolving = self.unsent_bytes = 0
         self._note_activity()
 
     async def run(self) -> None:
@@ -101,6 +105,11 @@ class _Connection:
     def stop_reading(self) -> None:
         self._reading.cancel()
 
+    def abort(self) -> None:
+        """Its replies are freed at once, although questions in flight still refer to it."""
+        self.scope.cancel()
+        self._replies.close()
+
     async def _read(self) -> None:
         frames = Frames()
         while chunk := await self._stream.receive_some(_CHUNK):
@@ -113,8 +122,13 @@ class _Connection:
 
     def _queue(self, reply: bytes | None) -> None:
         self.resolving -= 1
+        if self.scope.cancel_called:
+            return
         self._note_activity()
         self._outbox.send_nowait(reply)
+        self.unsent_bytes += len(reply or b"")
+        if self.unsent_bytes > _CHUNK:
+            self._on_backlog()
 
     async def _write(self) -> None:
         with contextlib.suppress(*_STREAM_ERRORS):
@@ -123,6 +137,7 @@ class _Connection:
                     self.stop_reading()
                 else:
                     await self._stream.send_all(frame(reply))
+                    self.unsent_bytes -= len(reply)
                 self._room.release()
         self.scope.cancel()
 
@@ -169,7 +184,7 @@ class TcpServer:
         # An address outside `allow` is let in to be told REFUSED, but never takes the place of a client.
         if not (has_room or (active.admits(client) and self._close_idlest())):
             return None
-        self.connections.add(connection := _Connection(stream, client, self._responder))
+        self.connections.add(connection := _Connection(stream, client, self._responder, self._bound_the_backlog))
         return connection
 
     async def _serve(self, connection: _Connection, sock: trio.socket.SocketType) -> None:
@@ -197,6 +212,13 @@ class TcpServer:
             self._responder.log.bug("a TCP connection")
         finally:
             self.connections.discard(connection)
+
+    def _bound_the_backlog(self) -> None:
+        """Clients that do not read their replies must not fill our memory with them."""
+        if sum(connection.unsent_bytes for connection in self.connections) > _MOST_UNSENT:
+            fullest = max(self.connections, key=lambda connection: connection.unsent_bytes)
+            self.connections.discard(fullest)
+            fullest.abort()
 
     def _close_idlest(self) -> bool:
         """Close the connection that is idle longest (section 6.2.3). Those from outside `allow` go first."""
