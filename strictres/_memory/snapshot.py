@@ -123,13 +123,15 @@ def _moved_node(node: Node, shift: float, now: float) -> Node:
 
 
 def _moved(answer: Answer, shift: float, now: float) -> Answer:
-    return answer._replace(expires=min(answer.expires + shift, now + answer.ttl))
+    expires = min(answer.expires + shift, now + answer.ttl)
+    return answer._replace(expires=expires, asked=expires - answer.ttl)
 
 
 def _moved_delegation(old: Delegation, shift: float, now: float) -> Delegation:
     # `since` and `parent_since` are compared for equality, which one sum keeps. Zero means the hints or a route.
     return old._replace(
         expires=min(old.expires + shift, now + limits.TTL),
+        asked=min(old.learned + shift, now),
         learned=min(old.learned + shift, now),
         since=old.since + shift if old.since else old.since,
         parent_since=old.parent_since + shift if old.parent_since else old.parent_since,
