@@ -55,13 +55,13 @@ class Checker:
         pacer: Pacer | None = None,
         is_survey: bool = False,
     ) -> None:
-        self._engine = engine
+        self._engine, self._server = engine, server
         self.collector = Collector(engine, server, parents_only=parents_only, pacer=pacer, is_survey=is_survey)
         self.prober = self.collector.prober
 
     async def check(self, zone: Name, proposal: Proposal | None = None) -> CheckReport:
         report, outage = await watch_for_outage(self._engine, zone, functools.partial(self._check, zone, proposal))
-        if outage is None:
+        if outage is None or self._server:  # one server alone cannot tell its own silence from that of the link
             return report
         verdict = verdict_on_zone(report.zone, [outage], checked=False)
         return CheckReport(report.zone, report.parent, verdict, (outage,), (), False, report.time)

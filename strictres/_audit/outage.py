@@ -26,7 +26,7 @@ async def watch_for_outage(
         nursery.cancel_scope.cancel()
     if report.findings:
         await _look(engine, engine.uplink.asked_at)
-    is_spoilt = bool(report.findings) and engine.uplink.lost_at >= started
+    is_spoilt = bool(report.findings) and engine.uplink.surely_lost_at >= started
     return report, finding("unreachable-server", "offline", name) if is_spoilt else None
 
 

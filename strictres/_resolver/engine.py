@@ -101,6 +101,8 @@ class Engine:
         old.heed_revocations()
         invalid = sorted(invalid_zones(old.policy, self.policy))
         Gate(self._memory).take_over(old._memory, records_too=ROOT not in invalid)
+        if ROOT not in invalid:
+            self.uplink.take_over(old.uplink)
         for zone in invalid:
             self.flush(zone, whole_zone=True)
         return invalid

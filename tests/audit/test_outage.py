@@ -34,3 +34,11 @@ async def test_it_is_clean_or_names_this_host(audit, start, seconds, arrivals):
 async def test_a_dead_zone_is_still_blamed_on_a_lossy_link(audit):
     world = foo_world().quirk(silent, *CHILDREN).quirk(in_turn(correct, silent), ROOT, *PARENTS)
     assert (await AUDITS[audit](world)).verdict.told.cause == "all"
+
+
+@pytest.mark.parametrize("replies", [[correct, correct, *[silent] * 999], [silent, silent, silent, correct, silent]])
+@pytest.mark.parametrize("audit", [*AUDITS, "one server"])
+async def test_a_flaky_server_is_not_its_own_witness(audit, replies):
+    world = foo_world(stub=[f"foo.test={NS1}"] * (audit in AUDITS)).quirk(over_udp(in_turn(*replies)), NS1)
+    report = await (AUDITS[audit](world) if audit in AUDITS else Checker(world.engine, NS1).check(ZONE))
+    assert "offline" not in {found.cause for found in report.findings}

@@ -7,8 +7,6 @@ import trio
 
 from strictres import _timers
 from strictres._clock import Clock
-from strictres._config.data import load_data
-from strictres._config.settings import Settings
 from strictres._transport import os_error
 from strictres._transport.memory import MemoryTransport
 from tests.support.pauses import PausableClock
@@ -213,10 +211,7 @@ async def test_the_loss_of_one_family_is_not_held_against_a_zone_that_needs_it(i
     root6 = "2001:db8::53"
     world = World(delegation("foo.test", ns1=NS2, ns2=NS4)).zone("foo.test", HOSTS, NS2, NS4)
     world.network.serve(world.zones["."], [root6])
-    hints = [". NS a.root", f"a.root A {ROOT}", f"a.root AAAA {root6}"]
-    settings = Settings(dnssec=False)
-    clock = Clock(trio.current_time, world.wall)
-    world._engine = Engine(Policy(settings, load_data(settings, hints)), MemoryTransport(world.respond), clock)
+    world.hints = (*HINTS, f"a.root. AAAA {root6}")
     if has_worked:
         assert await world.says("a.foo.test") == GOOD
         await trio.sleep(10)
@@ -224,3 +219,36 @@ async def test_the_loss_of_one_family_is_not_held_against_a_zone_that_needs_it(i
     later = await world.quirk(correct, NS2, NS4, root6).says()
     causes = {cause for _, cause in result.findings}
     assert (causes, later) == (({"no-route"}, GOOD) if is_ours else ({"silent", "all"}, "unreachable-server"))
+
+
+@pytest.mark.parametrize("root", [0.012, 0.2, 0.3, 1000])
+async def test_a_far_or_dead_root_does_not_hide_that_a_server_drops_edns(root):
+    world = foo_world(HOSTS)
+    await world.resolve("gone.test")
+    world.distance(root, ROOT).quirk(lambda ask, reply: [reply] * (not ask.edns_size), *CHILDREN)
+    assert ("no-edns", "dropped") in (await world.resolve()).findings
+    await trio.sleep(10)
+    assert (await world.resolve("a.foo.test")).seconds < 0.3
+
+
+async def test_a_reload_keeps_the_witnesses_of_the_link():
+    world = foo_world(HOSTS)
+    await world.resolve()
+    old, world._engine = world.engine, None
+    world.engine.take_over(old)
+    await trio.sleep(20)
+    result = await world.quirk(silent, *world.network.hosts).resolve("a.foo.test")
+    assert result.findings == {("unreachable-server", "offline")}
+
+
+async def test_a_dead_zone_is_blamed_though_one_root_hint_is_dead():
+    dead6, good6 = "2001:db8::53", "2001:db8::54"
+    world = World(delegation("foo.test", ns1=NS2, ns2=NS4)).zone("foo.test", HOSTS, NS2, NS4)
+    world.network.serve(world.zones["."], [dead6, good6])
+    world.hints = (*HINTS, f"a.root. AAAA {dead6}", ". NS b.root.", f"b.root. AAAA {good6}")
+    world.distance(0.05, good6).quirk(silent, dead6, NS2, NS4)
+    seen = []
+    for seed in range(6):
+        world.seed, world._engine = seed, None
+        seen.append((await world.resolve()).report.findings[-1].cause)
+    assert set(seen) == {"all"}

@@ -265,7 +265,8 @@ async def check_link(lookup: Lookup, link: Link, since: float, suspects: Contain
     """Whether the link has worked at any time since then. It has, for all that is known, if nobody can tell."""
     if link.worked_at >= since or not (witnesses := link.witnesses(suspects)):
         return True
-    wait = max(waits.WITNESS, *(2 * lookup.memory.servers.patience(request.address) for _, request in witnesses))
+    patiences = [lookup.memory.servers.patience(witness.request.address) for witness in witnesses]
+    wait = max(waits.WITNESS, 2 * max(patiences))
 
     # Many questions may want to know at once. One of them asks, and another takes over if that one ends first.
     is_asking = False
@@ -285,8 +286,8 @@ async def check_link(lookup: Lookup, link: Link, since: float, suspects: Contain
         if is_asking:
             link.checked_at = -math.inf
     if link.worked_at < since:
-        link.lost_at = link.faltered_at = trio.current_time()
-    elif link.worked_at >= link.checked_at + wait / _TRIES_OF_A_LINK - waits.UPLINK_POLL:
+        link.note_loss(trio.current_time())
+    elif link.worked_at > link.checked_at + patiences[0]:
         link.faltered_at = trio.current_time()
     return link.worked_at >= since
 

@@ -30,6 +30,7 @@ class Witness(NamedTuple):
 
     delegation: Delegation
     request: Request
+    answered_at: float = -math.inf
 
 
 class Link:
@@ -38,12 +39,21 @@ class Link:
     def __init__(self) -> None:
         self.worked_at = -math.inf  # when the latest query was sent that got a reply
         self.checked_at = self.lost_at = -math.inf
+        self.surely_lost_at = -math.inf  # and the witness was not one that may itself be at fault, such as a stub's
         self.faltered_at = -math.inf  # it was lost, or the first query of a check was
         self.by_place: dict[int, Witness] = {}
+        self.spares: list[Witness] = []  # root hints, for a family that may never have worked
+
+    def note_loss(self, now: float) -> None:
+        self.lost_at = self.faltered_at = now
+        if _ROOT in self.by_place or _TOP_LEVEL in self.by_place:
+            self.surely_lost_at = now
 
     def witnesses(self, suspects: Container[Address]) -> list[Witness]:
-        known = [self.by_place[place] for place in sorted(self.by_place)]
-        return [witness for witness in known if witness.request.address not in suspects][:_WITNESSES]
+        """The highest in the tree. The one that has answered last comes first."""
+        known = [self.by_place[place] for place in sorted(self.by_place)] + self.spares
+        highest = [witness for witness in known if witness.request.address not in suspects][:_WITNESSES]
+        return sorted(highest, key=lambda witness: -witness.answered_at)
 
 
 class Uplink(Link):
@@ -53,9 +63,12 @@ class Uplink(Link):
         super().__init__()
         self.asked_at = -math.inf  # when the latest query was sent
         self._private_zones, self._by_family = policy.routes, {4: Link(), 6: Link()}
-        for address in () if ROOT in policy.routes else sorted(policy.hinted):  # a family may never have worked
+        for address in () if ROOT in policy.routes else sorted(policy.hinted):
             request = Request(address, (ROOT, SOA), USUAL_WAY, "uplink")
-            self._by_family[family(address)].by_place.setdefault(_ROOT, Witness(policy.hints, request))
+            self._by_family[family(address)].spares.append(Witness(policy.hints, request))
+
+    def take_over(self, old: "Uplink") -> None:
+        self.by_place = {place: witness for place, witness in old.by_place.items() if place != _PRIVATE}
 
     def only_family_of(self, addresses: Collection[Address]) -> Link | None:
         families = set(map(family, addresses))
@@ -74,6 +87,6 @@ class Uplink(Link):
         if sent > its_family.worked_at:
             its_family.worked_at, self.worked_at = sent, max(sent, self.worked_at)
         if not request.way.tcp or place not in self.by_place:
-            self.by_place[place] = Witness(delegation, request)
+            self.by_place[place] = Witness(delegation, request, sent)
             if place <= _TOP_LEVEL:
                 its_family.by_place[place] = self.by_place[place]
