@@ -5,7 +5,7 @@ import trio
 
 from strictres._demo.zone import Draft
 from strictres._memory.snapshot import Node
-from strictres._protocol.codes import AA, AAAA, RA, RD, A
+from strictres._protocol.codes import AA, AAAA, NXDOMAIN, RA, RD, A
 from tests.support.changes import HOSTS, NEW, about, lasting
 from tests.support.quirks import adds, correct, edits, of_type, over_udp, refuses, rrsets, silent, when
 from tests.support.stub import error_of, says, serving
@@ -435,3 +435,13 @@ async def test_a_former_address_of_a_glueless_server_names_no_servers():
     world.change("bar.example", f"ns.bar.example 60 A {NEW}")
     await trio.sleep(20 * 3600)
     assert await world.says("b.foo.test") != WRONG
+
+
+async def test_glue_at_home_stays_a_last_resort_beside_a_real_address():
+    world = World("foo.test NS ns.host.example", delegation("host.example", ns=ROGUE, other=NS3))
+    world.zone("host.example", address("ns.host.example", NS2), NS3).zone("foo.test", WWW, NS2)
+    world.zone("foo.test", address("www.foo.test", WRONG), ROGUE)
+    world.quirk(of_type(A, edits(rcode=NXDOMAIN)), NS3).quirk(refuses, NS2)
+    await world.resolve()
+    await trio.sleep(400)
+    assert await world.quirk(correct, NS2).says() == GOOD

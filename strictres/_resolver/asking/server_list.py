@@ -174,7 +174,8 @@ class ServerList:
         for server in self._listed:
             if server.name and server.kind is not GlueKind.IN_DOMAIN:
                 glue, rank = self._glue_at_home(server.name)
-                self.add(server.name, glue, as_last_resort=server.name not in self.denied or rank < Rank.AUTHORITATIVE)
+                has_no_other = server.name in self.denied and server.name not in self.names.values()
+                self.add(server.name, glue, as_last_resort=not has_no_other or rank < Rank.AUTHORITATIVE)
         return self.next_address()
 
     def add_childs_servers(self) -> bool:
