@@ -184,7 +184,9 @@ class Gate:
             self._end(zone, asked, received)
 
     def _end_cuts_above(self, answer: Answer) -> None:
-        """What may yet prove bogus ends no live delegation. But one that has expired overrules nothing."""
+        """What may yet prove bogus ends only a delegation that has expired, and then only if it bears a signature."""
+        if answer.may_prove_bogus and not any(rrset.signatures for rrset in answer.records + answer.authority):
+            return
         if answer.rank is not Rank.GUESS and not self._is_overtaken(answer.zone, answer.delegation_learned):
             name = _speaks_down_to(answer)
             self._end_cuts(answer.zone, name, answer.asked, answer.learned, live_too=not answer.may_prove_bogus)
@@ -270,7 +272,18 @@ class Gate:
         for above in list(ancestors(name))[1:]:  # a DNAME or a denial there would answer for the name
             node = memory.answers.node(above)
             self._put_node(above, {key: old for key, old in node.items() if key != DNAME and not _is_nxdomain(old)})
-        return memory.answers.nodes.remove_where(is_doomed) + memory.delegations.by_zone.remove_where(is_doomed)
+        names = memory.answers.nodes.remove_where(is_doomed)
+        if whole_zone or name == ROOT or (cut := memory.delegations.by_zone.peek(name)) is None:
+            return names + memory.delegations.by_zone.remove_where(is_doomed)
+        self._end(name, memory.now(), memory.now())  # the cut must go on hiding what the parent said of names below it
+        return names + (not cut.has_ended)
+
+    def end_all_delegations(self) -> None:
+        """For a time in which their parents are not asked, so that any of them may change unseen. Answers live on."""
+        cuts, now = self._memory.delegations.by_zone, self._memory.now()
+        for cut in list(filter(None, map(cuts.peek, cuts))):
+            if cut.referral.parent == ROOT != cut.zone:  # all others descend from these
+                self._end(cut.zone, now, now)
 
     def take_over(self, old: Memory, *, records_too: bool) -> None:
         """Fill an empty memory from the one that it replaces. That is left empty, for the questions still in flight."""

@@ -5,7 +5,9 @@ import json
 import pytest
 import trio
 
-from strictres._protocol.codes import AAAA, A
+from strictres._config.settings import ServerSettings
+from strictres._protocol.codes import AA, AAAA, A
+from strictres._server.config import Config
 from strictres._state.cache_format import from_fields, to_fields
 from tests.support.changes import HOSTS, NEW, about, forges, island, lasting, old_owner
 from tests.support.quirks import adds, correct, edits, of_type, refuses, rrsets, silent
@@ -262,3 +264,43 @@ async def test_a_restart_remembers_that_a_cut_is_real():
     await trio.sleep(100)
     world.quirk(about("app.lb.foo.test", adds("answer", address("app.lb.foo.test", WRONG))), *CHILDREN)
     assert await world.quirk(refuses, NS3).says("app.lb.foo.test") == "lame-server"
+
+
+@pytest.mark.parametrize("old", [address("app.lb.foo.test", WRONG), delegation("app.lb.foo.test", ns=ROGUE)])
+async def test_a_flush_of_a_rejected_cut_revives_nothing_below_it(old):
+    world = foo_world(lasting(60, old)).zone("app.lb.foo.test", f"app.lb.foo.test 60 A {WRONG}", ROGUE)
+    async with serving(world) as stub:
+        assert says(await stub.ask("app.lb.foo.test")) == WRONG
+        world.remove("foo.test", "lb.foo.test").change("foo.test", delegation("lb.foo.test", ns=None))
+        await trio.sleep(100)
+        assert says(await stub.ask("app.lb.foo.test")) == "SERVFAIL"
+        stub.responder.flush(parse_name("lb.foo.test"), whole_zone=False)
+        world.quirk(refuses, *CHILDREN)
+        assert says(await stub.ask("app.lb.foo.test")) == "SERVFAIL"
+
+
+async def test_an_unsigned_reply_of_a_signed_parent_ends_no_delegation():
+    world = foo_world(HOSTS, signed=True)
+    async with serving(world) as stub:
+        await stub.ask()
+        await trio.sleep(3700)
+        once = [edits(flags=AA, answer=address("foo.test", WRONG), authority=[], additional=[])]
+        world.quirk(about("foo.test", lambda *exchange: (once.pop() if once else correct)(*exchange)), *PARENTS)
+        assert (says(await stub.ask("a.foo.test")), once) == (GOOD, [])
+        world.quirk(silent, *CHILDREN)
+        assert says(await stub.ask()) == GOOD
+
+
+async def test_a_reload_does_not_cost_a_waiting_client_its_stale_answer():
+    world = foo_world(f"h.foo.test 60 A {GOOD}")
+
+    async def reload_soon():
+        await trio.sleep(1)
+        stub.responder.configure(Config(world.policy(), ServerSettings()), keep=True)
+
+    async with serving(world) as stub, trio.open_nursery() as nursery:
+        await stub.ask("h.foo.test")
+        await trio.sleep(100)
+        world.quirk(silent, *CHILDREN)
+        nursery.start_soon(reload_soon)
+        assert says(await stub.ask("h.foo.test")) == GOOD

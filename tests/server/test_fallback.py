@@ -19,7 +19,7 @@ from strictres._server.config import Config
 from strictres._server.process.fallback import Fallback, fallback_status
 from strictres._transport import os_error
 from tests.support import quirks
-from tests.support.changes import forges, island
+from tests.support.changes import forges, island, old_owner
 from tests.support.firewall import FALLBACK, Firewall
 from tests.support.stub import Stub, error_of, says
 from tests.support.world import *
@@ -268,3 +268,36 @@ async def test_a_ds_that_is_seen_through_it_ends_the_direct_paths_proof_of_none(
         await trio.sleep(RECOVERY)
         world.quirk(quirks.refuses, *PARENTS).quirk(forges("www.foo.test"), *CHILDREN)
         assert (says(await stub.ask()), path(stub)) == ("SERVFAIL", ("reachable", False))
+
+
+@pytest.mark.parametrize("way_back", ["after an eviction", "by a reload"])
+async def test_an_expired_proof_of_no_ds_from_before_the_fallback_is_no_last_resort(way_back):
+    firewall = Firewall(world := island(cache_size=1, example=address("*.example", GOOD)))
+    async with serving(world) as stub:
+        assert says(await stub.ask("a.foo.test")) == GOOD
+        world.change("test", ds_of("foo.test"))
+        firewall.block()
+        await trio.sleep(3700)
+        assert says(await stub.ask("b.foo.test")) == GOOD
+        if way_back == "by a reload":
+            stub.responder.configure(config_of(world), keep=True)
+        for number in range(350 * (way_back == "after an eviction")):
+            await stub.ask(f"n{number}.example")
+        firewall.open()
+        await trio.sleep(RECOVERY)
+        world.quirk(quirks.refuses, *PARENTS).quirk(forges("www.foo.test"), *CHILDREN)
+        assert says(await stub.ask()) == "SERVFAIL"
+
+
+async def test_nor_is_a_delegation_that_was_withdrawn_meanwhile():
+    firewall = Firewall(world := old_owner(signed=True))
+    async with serving(world) as stub:
+        await stub.ask("a.foo.test")
+        del world.remove("test", "foo.test").zones["foo.test"]
+        firewall.block()
+        await trio.sleep(3700)
+        assert says(await stub.ask("b.foo.test")) == "NXDOMAIN"
+        firewall.open()
+        await trio.sleep(RECOVERY)
+        world.quirk(quirks.refuses, *PARENTS)
+        assert says(await stub.ask("c.foo.test")) == "SERVFAIL"

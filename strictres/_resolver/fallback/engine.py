@@ -77,6 +77,8 @@ class EngineWithFallback(Engine):
 
     def forget_path(self, old: Path, new: Path) -> None:
         """Drop what no longer holds now that the path has changed."""
+        if new.uses_fallback and not old.uses_fallback:
+            Gate(self._memory).end_all_delegations()
         if old.uses_fallback and not new.uses_fallback:
             used = self.fallback  # it is replaced and not emptied, so that work in flight cannot put records back
             Gate(self._memory).note_every_ds_in(used._memory)

@@ -225,7 +225,7 @@ class Responder(Meter):
                 send.note(outcome, from_cache=False)
             if outcome.findings and outcome.blocked:
                 self._count_blocked()
-            stale = stale_answer_for(active, request) if outcome.is_out_of_reach else None
+            stale = stale_answer_for(self.active, request) if outcome.is_out_of_reach else None
             if outcome.failure and not (stale or waiting.has_reply):
                 self.on_failure(outcome)
             self._reply_once(waiting, stale or answer_for(active, request, outcome, active.engine.clock.now()))
@@ -240,7 +240,7 @@ class Responder(Meter):
             await trio.sleep(_TARGETS_AFTER)
             await _refresh_alias_targets(waiting.active, waiting.request)
             await trio.sleep_forever()
-        if content := stale_answer_for(waiting.active, waiting.request):
+        if content := stale_answer_for(self.active, waiting.request):  # a reload empties the old engine
             self._reply_once(waiting, content)
 
     def _reply_once(self, waiting: _Waiting, content: Content) -> None:
