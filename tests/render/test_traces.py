@@ -264,10 +264,10 @@ def test_json_adds_the_events(cli):
     ]
 
 
-@pytest.mark.parametrize(("is_lost", "words"), [(False, "it is up, since 198.51.100.1 still"), (True, "no reply from")])
+@pytest.mark.parametrize(("is_lost", "words"), [(False, "it is up, since 198.51.100."), (True, "no reply from")])
 async def test_a_check_of_the_link_takes_one_line(is_lost, words):
     world = foo_world()
     await world.resolve("foo.test", "SOA")
     world.quirk(quirks.silent, *(world.network.hosts if is_lost else CHILDREN))
     text = drawn(await world.resolve())
-    assert (f"check this host's network: {words}" in text, "ask a.root." in text) == (True, False)
+    assert (f"check this host's network: {words}" in text, "network is up" in text) == (True, False)

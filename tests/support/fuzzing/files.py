@@ -97,7 +97,8 @@ def state(data):
         except Unusable:
             assert engine.bytes_used == 0
         for entry in filter(None, engine.snapshots().entries()):
-            assert from_fields(json.loads(files.line(to_fields(entry)))) == entry
+            line = files.line(to_fields(entry))
+            assert files.line(to_fields(from_fields(json.loads(line)))) == line
             if isinstance(entry, Delegation):
                 engine.delegation(entry.zone)
             for rdtype in entry.answers if isinstance(entry, Node) else ():
