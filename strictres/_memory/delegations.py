@@ -45,9 +45,9 @@ class Delegations:
         kept = self.child_ns.get(delegation.zone)
         return kept if kept and kept.learned >= delegation.since else None
 
-    def has_ended_above(self, name: Name, moment: float) -> bool:
-        """Whether a delegation on the way to the name has ended after that moment."""
-        return any(cut.has_ended and not _was_so(cut, moment) for cut in self.between(ROOT, name))
+    def has_ended_between(self, zone: Name, name: Name, moment: float) -> bool:
+        """Whether a delegation on the way from the zone to the name has ended after that moment."""
+        return any(cut.has_ended and not _was_so(cut, moment) for cut in self.between(zone, name))
 
     def has_changed(self, zone: Name, moment: float) -> bool:
         """Whether the zone's delegation is known to have begun, changed or ended after that moment."""

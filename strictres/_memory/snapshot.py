@@ -1,7 +1,9 @@
 """Take out of memory what is worth keeping over a restart, and put it back on another clock.
 
 Cached failures and last resorts stay behind, and so does all that is known against a server: whoever restarts a
-resolver wants another try. The marks of ended delegations stay behind too, and so must all that they overrule.
+resolver wants another try. The marks of ended delegations stay behind too, and so must what they overrule: the
+delegations below them, and what a parent said from below the cut. An answer from the ended zone itself keeps its TTL,
+as it does without a restart. Nothing vouches for it afterwards, since its delegation is gone.
 """
 
 import itertools
@@ -10,7 +12,7 @@ from typing import Any, NamedTuple
 
 from .._protocol import limits
 from .._protocol.addresses import Address
-from .._protocol.names import Name
+from .._protocol.names import ROOT, Name
 from . import Memory
 from .entries import Answer, Delegation
 from .gate import Gate
@@ -91,14 +93,15 @@ class Snapshots:
         Gate(self._memory).forget_before(moment)
 
     def _node(self, name: Name) -> Node | None:
-        cache, is_overruled = self._memory.answers.nodes, self._memory.delegations.has_ended_above
-        answers = {key: old for key, old in (cache.peek(name) or {}).items() if not is_overruled(name, old.learned)}
+        cache, is_overruled = self._memory.answers.nodes, self._memory.delegations.has_ended_between
+        known = cache.peek(name) or {}
+        answers = {key: old for key, old in known.items() if not is_overruled(old.zone, name, old.learned)}
         return Node(name, answers) if answers and cache.getsizeof(answers) <= _LARGEST_ENTRY else None
 
     def _delegation(self, zone: Name) -> Delegation | None:
-        cache = self._memory.delegations.by_zone
+        cache, is_overruled = self._memory.delegations.by_zone, self._memory.delegations.has_ended_between
         delegation = cache.peek(zone)
-        if not delegation or delegation.has_ended or self._memory.delegations.has_ended_above(zone, delegation.learned):
+        if not delegation or delegation.has_ended or is_overruled(ROOT, zone, delegation.learned):
             return None
         return delegation if cache.getsizeof(delegation) <= _LARGEST_ENTRY else None
 

@@ -240,6 +240,18 @@ async def test_a_restart_does_not_bring_back_the_parents_data_from_below_a_rejec
         assert says(await restarted.ask("app.lb.foo.test")) == "SERVFAIL"
 
 
+async def test_over_a_restart_an_answer_from_an_ended_zone_keeps_its_ttl_and_no_more():
+    world = foo_world(f"app.foo.test 60 A {GOOD}")
+    async with serving(world) as stub, serving(world) as restarted:
+        await stub.ask("app.foo.test")
+        stub.responder.active.engine.flush(parse_name("foo.test"), whole_zone=False)
+        restart(stub.responder.active.engine, restarted.responder.active.engine)
+        world.quirk(refuses, *CHILDREN)
+        assert says(await restarted.ask("app.foo.test")) == GOOD
+        await trio.sleep(100)
+        assert says(await restarted.ask("app.foo.test")) == "SERVFAIL"
+
+
 @pytest.mark.parametrize("settings", [{}, {"forward": [f".={NS3}"]}])
 async def test_a_restart_does_not_bring_back_an_unsigned_answer_from_before_a_ds(settings):
     world = island(**settings)
