@@ -14,7 +14,7 @@ import trio.testing
 import strictres
 from strictres import _events as events
 from strictres._config.settings import ServerSettings, Settings, definitions
-from strictres._findings.catalogue import CATALOGUE
+from strictres._findings.kinds import CATALOGUE
 from strictres._server.observe.counters import Counters
 from strictres._server.observe.metrics import _Collector
 from tests.support.commands import CHECKOUT

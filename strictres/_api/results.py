@@ -7,6 +7,7 @@ import dns.name
 import dns.rrset
 
 from .. import _errors
+from .._findings import kinds, traits
 from .._findings.finding import Finding
 from .._input.questions import parse_question, parse_type
 from .._protocol.records import RRset
@@ -15,15 +16,11 @@ from .._resolver import Engine, Outcome, Question
 from .._trace.report import Record, Report
 
 _EXCEPTIONS = {
-    "missing-glue": _errors.MissingGlueError,
-    "delegation-cycle": _errors.DelegationCycleError,
-    "lame-server": _errors.ServerError,
-    "unreachable-server": _errors.ServerError,
-    "tcp-failure": _errors.ServerError,
-    "drops-queries": _errors.ServerError,
-    "no-edns": _errors.ServerError,
-    "dnssec-bogus": _errors.BogusError,
-    "limit-exceeded": _errors.LimitExceededError,
+    kinds.MISSING_GLUE: _errors.MissingGlueError,
+    kinds.DELEGATION_CYCLE: _errors.DelegationCycleError,
+    traits.SERVER_FAULT: _errors.ServerError,
+    kinds.DNSSEC_BOGUS: _errors.BogusError,
+    kinds.LIMIT_EXCEEDED: _errors.LimitExceededError,
 }
 
 
@@ -66,8 +63,9 @@ def question_from(name: str | dns.name.Name, rdtype: str | int | None) -> Questi
 
 def result_of(outcome: Outcome, engine: Engine) -> Result:
     """Raises a ResolutionError for a failure."""
-    if outcome.failure:
-        raise _EXCEPTIONS.get(outcome.failure.code, _errors.ResolutionError)(outcome.failure, outcome.findings)
+    if failure := outcome.failure:
+        fitting = (exception for category, exception in _EXCEPTIONS.items() if category.matches(failure))
+        raise next(fitting, _errors.ResolutionError)(failure, outcome.findings)
     answers = tuple(map(_to_dnspython_rrset, outcome.records(engine.clock.now())))
     return Result(
         name=name_text(outcome.name),

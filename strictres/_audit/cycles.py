@@ -9,11 +9,11 @@ from collections import defaultdict
 from collections.abc import Awaitable, Callable, Mapping, Sequence, Set
 from typing import NamedTuple
 
-from .._findings.finding import Finding, finding
+from .._findings import kinds
+from .._findings.finding import Cycle, Finding, finding
 from .._protocol import limits
 from .._protocol.glue import GlueKind, Referral
 from .._protocol.names import ROOT, Name, is_within
-from .._protocol.text import ring_text
 
 _LONGEST_RING_SHOWN = 8
 _MOST_ZONES_EXPLORED = 32
@@ -51,8 +51,8 @@ class Cycles:
             return None
         ring = self._ring(zone, needs)
         if can_reach(needs, self._with_glue):
-            return finding("sibling-cycle", "sibling-glue", zone, ring=ring)
-        return finding("delegation-cycle", "no-glue", zone, ring=ring)
+            return finding(kinds.CYCLE_BROKEN_BY_GLUE, zone, ring=ring)
+        return finding(kinds.UNBROKEN_CYCLE, zone, ring=ring)
 
     def _leading_to_a_cycle(self) -> set[Name]:
         """The zones that cannot be reached without sibling glue, less those whose servers lead only to dead ends."""
@@ -66,14 +66,14 @@ class Cycles:
     def _next_in_cycle(self, needs: Sequence[Need]) -> Name | None:
         return next((zone for need in needs for zone in need.zones if zone in self._cyclic), None)
 
-    def _ring(self, zone: Name, needs: Sequence[Need]) -> str:
+    def _ring(self, zone: Name, needs: Sequence[Need]) -> Cycle:
         path = [zone]
         while len(path) < _LONGEST_RING_SHOWN and (step := self._next_in_cycle(needs)):
             path.append(step)
             if step in path[:-1]:
-                return ring_text(path)
+                return Cycle(tuple(path))
             needs = self._graph[step]
-        return f"{ring_text(path)} -> ..."
+        return Cycle(tuple(path), is_whole=False)
 
 
 def can_reach(needs: Sequence[Need], reachable: set[Name]) -> bool:

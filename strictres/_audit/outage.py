@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import trio
 
+from .._findings import kinds
 from .._findings.finding import Finding, finding
 from .._protocol.names import Name
 from .._resolver import Engine
@@ -27,7 +28,7 @@ async def watch_for_outage(
     if report.findings:
         await _look(engine, engine.uplink.asked_at)
     is_spoilt = bool(report.findings) and engine.uplink.surely_lost_at >= started
-    return report, finding("unreachable-server", "offline", name) if is_spoilt else None
+    return report, finding(kinds.OFFLINE, name) if is_spoilt else None
 
 
 async def _watch(engine: Engine) -> None:

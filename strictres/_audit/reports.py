@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any, Literal
 
+from .._findings import kinds
 from .._findings.finding import Finding
 from .._trace.report import Report
 from .questions.answers import Caa, Caches, Expected, ResolverRow, TargetRow, answers_as_json
@@ -159,7 +160,7 @@ class WhyReport:
 
     @property
     def checked(self) -> bool:
-        was_offline = any(found.cause == "offline" for found in self.findings)
+        was_offline = any(map(kinds.OFFLINE.matches, self.findings))
         return self.resolves != "unknown" or (self.result.has_records and not was_offline)
 
     def to_dict(self) -> dict[str, Any]:

@@ -7,7 +7,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from .._findings.causes import OWN_SIDE, arrange, is_on_this_host
+from .._findings import kinds, traits
+from .._findings.catalogue import FindingKind
+from .._findings.causes import arrange, is_on_this_host
 from .._findings.finding import SEVERITIES, Finding, facts_of
 from .._protocol.codes import FORMERR, NOTIMP
 from .._protocol.glue import GlueKind
@@ -18,18 +20,6 @@ from .collect.child_server import ON_THE_CHAIN, ChildServer, is_authoritative
 from .judge.zone import ZoneAudit
 from .reports import Resolves, Verdict, ZoneSummary
 
-_HIDES_SIGNATURES = ("no-edns", "drops-queries", "tcp-failure")
-_COSTS_TIME = (*_HIDES_SIGNATURES, "unreachable-server", "lame-server", "dnssec-bogus", "delegation-cycle")
-
-# Only some resolvers work around these faults.
-_NEEDS_TOLERANCE = {
-    *(("lame-server", cause) for cause in ("all", "recursive", "false-referral", "no-ds-reply")),
-    *(("ds-algorithm", "unused"), ("sloppy-dnssec", "early-signature"), ("broken-minimisation", "failure")),
-}
-# The same is true of these, but they matter only if every server that the parent lists has one.
-_NEEDS_A_FALLBACK = {("no-edns", "dropped"), ("drops-queries", "large"), ("unreachable-server", "udp")}
-
-_SLIPS = ("doubled", "no-dot", "no-host-name", "below-alias", "not-by-wildcard")
 _BEYOND = "Whether it does for others cannot be told from here."
 _STATES: dict[Resolves, str] = {
     "everyone": "{name} resolves for everyone.",
@@ -61,7 +51,7 @@ def who_resolves(
         return "blocked"
     if any(map(_is_unsteady, own)) and outcome.dnssec(validating=True) != "bogus":
         return "sometimes"
-    if outcome.failure and outcome.failure.cause == "time" and not any(map(_has_a_fault, audits)):
+    if outcome.failure and kinds.TIMED_OUT.matches(outcome.failure) and not any(map(_has_a_fault, audits)):
         return "too-slow"
     if outcome.failure and lenient.failure:
         return "nobody"
@@ -69,12 +59,12 @@ def who_resolves(
         return "sometimes"
     if outcome.failure:
         return _despite(outcome.failure, is_bogus=outcome.dnssec(validating=True) == "bogus")
-    if any(found.code == "dnssec-bogus" for found in outcome.findings) or any(z.answer_can_be_bogus for z in audits):
+    if any(map(kinds.DNSSEC_BOGUS.matches, outcome.findings)) or any(z.answer_can_be_bogus for z in audits):
         return "sometimes"
     if any(map(_answers_only_with_effort, own)):
         return "lenient-only"
     if outcome.chain[-1].kind is Kind.NXDOMAIN:
-        return "nobody" if any(_has(zone, "denies-apex") for zone in own) else "no-such-name"
+        return "nobody" if any(_has(zone, kinds.APEX_DENIED) for zone in own) else "no-such-name"
     if not outcome.has_records:
         return "no-data"
     if any(map(_is_falsely_denied, own)):
@@ -82,23 +72,22 @@ def who_resolves(
     if _lacks_glue(outcome, own) or _needs_tolerance(outcome.findings, *(zone.findings for zone in audits)):
         return "lenient-only"
     # The resolver gives up EDNS only once every server has dropped it, which it also sees in zones further up.
-    has_dropped_edns = any((found.code, found.cause) == ("no-edns", "dropped") for found in outcome.findings)
+    has_dropped_edns = kinds.EDNS_DROPPED.among(outcome.findings)
     return "lenient-only" if has_dropped_edns or any(map(_needs_a_fallback, audits)) else "everyone"
 
 
 def fails_on_this_host(outcome: Outcome) -> bool:
     if outcome.failure is None:
         return False
-    is_own_side = any(found.code in OWN_SIDE for found in outcome.findings)
-    return is_own_side or is_on_this_host(outcome.failure)
+    return bool(traits.LOCAL_FAULT.among(outcome.findings)) or is_on_this_host(outcome.failure)
 
 
-def _has(zone: ZoneAudit, cause: str) -> bool:
-    return any(found.cause == cause for found in zone.findings)
+def _has(zone: ZoneAudit, kind: FindingKind) -> bool:
+    return any(map(kind.matches, zone.findings))
 
 
 def _is_out_of_our_reach(zone: ZoneAudit) -> bool:
-    return _has(zone, "family") and not any(server.is_tested for server in zone.evidence.child_servers)
+    return _has(zone, kinds.FAMILY_UNTESTED) and not any(server.is_tested for server in zone.evidence.child_servers)
 
 
 def _is_unsteady(zone: ZoneAudit) -> bool:
@@ -108,14 +97,14 @@ def _is_unsteady(zone: ZoneAudit) -> bool:
 
 
 def _has_a_fault(zone: ZoneAudit) -> bool:
-    return any(found.severity != "info" and found.code in _COSTS_TIME for found in zone.findings)
+    return any(found.severity != "info" for found in traits.COSTS_TIME.among(zone.findings))
 
 
 def _despite(failure: Finding, *, is_bogus: bool) -> Resolves:
     """The verdict where the lenient resolver got an answer and the user's did not."""
-    if failure.code == "missing-glue":
+    if kinds.MISSING_GLUE.matches(failure):
         return "lenient-only"
-    return "without-validation" if is_bogus or failure.code in _HIDES_SIGNATURES else "sometimes"
+    return "without-validation" if is_bogus or traits.HIDES_SIGNATURES.matches(failure) else "sometimes"
 
 
 def _parents_vary(zone: ZoneAudit) -> bool:
@@ -124,8 +113,8 @@ def _parents_vary(zone: ZoneAudit) -> bool:
     serving = {server.name for server in servers if server.serves_the_zone}
     failing = {server.name for server in servers if server.is_tested} - serving
     lead_nowhere = {all(ns.name in failing for ns in referral.servers) for referral in parent.fullest.values()}
-    is_denied = _has(zone, "no-referral") and bool(serving or parent.referral)
-    return _has(zone, "stale-ds") or is_denied or len(lead_nowhere) > 1
+    is_denied = _has(zone, kinds.NO_REFERRAL) and bool(serving or parent.referral)
+    return _has(zone, kinds.STALE_DS) or is_denied or len(lead_nowhere) > 1
 
 
 def _replies_vary(zone: ZoneAudit) -> bool:
@@ -134,30 +123,30 @@ def _replies_vary(zone: ZoneAudit) -> bool:
         attempts = filter(is_authoritative, (server.attempts.get(label) for server in zone.evidence.child_servers))
         if len({bool(attempt.reply.records) for attempt in attempts if attempt and attempt.reply}) > 1:
             return True
-    return _has(zone, "data")
+    return _has(zone, kinds.DATA_DIFFERS)
 
 
 def _is_falsely_denied(zone: ZoneAudit) -> bool:
     asked = {question_text(*a.question) for s in zone.evidence.child_servers if (a := s.attempts.get("question"))}
     return any(
-        (facts_of(found) or {}).get("records") in asked for found in zone.findings if found.cause == "false-denial"
+        (facts_of(found) or {}).get("records") in asked for found in kinds.PROOF_DENIES_TOO_MUCH.among(zone.findings)
     )
 
 
 def _lacks_glue(outcome: Outcome, own: Sequence[ZoneAudit]) -> bool:
     """Glue that is omitted further up counts only where no server at all is left to ask."""
     zones = {zone.summary.zone for zone in own}
-    missing = [found for found in outcome.findings if found.code == "missing-glue"]
+    missing = kinds.MISSING_GLUE.among(outcome.findings)
     return any(found.zone in zones or (facts_of(found) or {}).get("is_all", True) for found in missing)
 
 
 def _needs_tolerance(*met: Sequence[Finding]) -> bool:
-    return any((found.code, found.cause) in _NEEDS_TOLERANCE for findings in met for found in findings)
+    return any(map(traits.NEEDS_TOLERANCE.among, met))
 
 
 def _needs_a_fallback(zone: ZoneAudit) -> bool:
     serving = {server.address for server in zone.evidence.child_servers if server.serves_the_zone}
-    awkward = {found.server for found in zone.findings if (found.code, found.cause) in _NEEDS_A_FALLBACK}
+    awkward = {found.server for found in traits.NEEDS_A_FALLBACK.among(zone.findings)}
     return bool(serving) and serving <= awkward
 
 
@@ -189,27 +178,27 @@ def verdict_on_name(names: Sequence[str], rdtype: str, resolves: Resolves, findi
     subject = f"{names[0]} is an alias of {names[-1]}, which" if is_denied and len(names) > 1 else names[0]
     state, tally = _STATES[resolves].format(name=subject, type=rdtype), _tally(findings)
     has_errors = any(found.severity == "error" for found in findings)
-    if resolves == "unknown" and any(found.cause == "behind-forwarder" for found in findings) and not has_errors:
+    if resolves == "unknown" and kinds.NAME_BEHIND_FORWARDER.among(findings) and not has_errors:
         return _with_cause(f"{names[0]} resolves through the forwarder. {_BEYOND}", findings)
-    if slips := [found for found in findings if found.cause in _SLIPS and is_denied and not has_errors]:
-        return _with_cause(state, slips)
-    if is_denied and any(found.cause == "behind-forwarder" for found in findings) and not tally:
+    if is_denied and not has_errors and (mistakes := traits.OWNERS_MISTAKE.among(findings)):
+        return _with_cause(state, mistakes)
+    if is_denied and kinds.NAME_BEHIND_FORWARDER.among(findings) and not tally:
         return _with_cause(f"{state} That is the forwarder's word, and it may filter names.", findings)
     if resolves in ("everyone", "no-data"):
         return _with_cause(f"{state} But its set-up has {tally}.", findings) if tally else Verdict(state)
     if resolves == "sometimes":
         verdict = _with_cause(state, findings, with_servers=True)
-        is_by_chance = verdict.told is not None and verdict.told.cause in ("loss", "intermittent", "false-denial")
+        is_by_chance = verdict.told is not None and traits.BY_CHANCE.matches(verdict.told)
         return replace(verdict, state=f"{subject} resolves only sometimes.") if is_by_chance else verdict
-    missing = [found for found in findings if found.code == "no-such-name" and found.cause not in _SLIPS]
+    missing = [found for found in kinds.NO_SUCH_NAME.among(findings) if not traits.OWNERS_MISTAKE.matches(found)]
     errors = [found for found in findings if found.severity == "error"]
-    dangling = [found for found in findings if found.code == "dangling-alias"]
+    dangling = kinds.DANGLING_ALIAS.among(findings)
     if missing and not errors and not dangling:
         return _with_cause(state, missing)
     if missing:
         state += f" {_with_cause('', missing).cause}"
     # The owner of an alias into a dead domain can mend the alias, and seldom the domain.
-    only_denials = all(found.cause == "no-referral" for found in errors)
+    only_denials = all(map(kinds.NO_REFERRAL.matches, errors))
     return _with_cause(state, dangling if dangling and only_denials else findings)
 
 

@@ -15,6 +15,7 @@ from collections.abc import Iterable, Sequence
 import trio
 
 from .. import _events as events
+from .._findings import kinds, traits
 from .._findings.causes import root_cause_first
 from .._findings.finding import Finding, finding, with_severity
 from .._policy import Policy
@@ -37,10 +38,6 @@ from .verdict import fails_on_this_host, verdict_on_name, who_resolves, with_the
 _RESOLVE_SECONDS = 6.0  # for each of the two resolvers; a stub has given up by then
 _ALL_SECONDS = 13.5  # so that the command, with its start, ends within 15
 _MOST_HOST_ZONES = 4
-
-_ABOUT_ONE_SERVER = ("lame-server", "unreachable-server", "tcp-failure", "no-edns", "not-tested")
-_HIDES_AN_ADDRESS = ("lame-server", "unreachable-server", "drops-queries", "stale-glue")
-_UNSEEN_BY_CHECKS = ("nsec3-iterations", "sibling-cycle", "blocked", "sloppy-dnssec", "broken-minimisation")
 
 
 class Why:
@@ -72,7 +69,7 @@ class Why:
         outcome, lenient, aliases = await self._resolve_twice(name, rdtype)
         path = Path([name, *aliases], self._lenient, self.checker.collector)
         # A zone to which this host has no route may lack IPv4, which its parent can still show.
-        lacks_a_route = (cause := outcome.cause) is not None and cause.cause == "no-route" and cause.zone != "."
+        lacks_a_route = (cause := outcome.cause) is not None and kinds.NO_ROUTE.matches(cause) and cause.zone != "."
         if lacks_a_route or not (fails_on_this_host(outcome) or outcome.blocked):
             with trio.move_on_at(deadline):
                 await path.find_zones(rdtype, lenient)
@@ -89,8 +86,8 @@ class Why:
         if resolves in ("sometimes", "nobody"):
             findings = _without_chance_denials(findings)
         elif resolves == "too-slow":  # --timeout, which the resolver's own finding offers, is no help here
-            slow = finding("limit-exceeded", "slow", name, limit=self._engine.policy.settings.timeout)
-            findings = [slow, *(found for found in findings if (found.code, found.cause) != ("limit-exceeded", "time"))]
+            slow = finding(kinds.SLOW_SERVERS, name, limit=self._engine.policy.settings.timeout)
+            findings = [slow, *(found for found in findings if not kinds.TIMED_OUT.matches(found))]
         zones = self._summaries(path, own, host_zones, findings)
         verdict = verdict_on_name([*map(name_text, path.names)], type_text(rdtype), resolves, findings)
         return WhyReport(
@@ -165,7 +162,7 @@ class Why:
 def _zone_to_check(outcome: Outcome) -> Name | None:
     """The zone to audit for a server's name. A signed one always counts, since one server may have a bad copy."""
     if failure := outcome.failure:
-        return None if failure.code in ("delegation-cycle", "limit-exceeded") else wire_name(failure.zone)
+        return None if traits.SPANS_ZONES.matches(failure) else wire_name(failure.zone)
     zone = outcome.chain[0].zone
     return zone if outcome.is_secure and not is_registry(zone) else None
 
@@ -185,14 +182,16 @@ def _weighed(findings: list[Finding], resolves: Resolves, outcome: Outcome, own:
     zones, failure = {zone.summary.zone for zone in own}, outcome.failure
 
     def weighed(found: Finding) -> Finding:
-        if (found.code, found.cause) == ("missing-glue", "omitted") and found.zone not in zones and not failure:
+        if kinds.GLUE_OMITTED.matches(found) and found.zone not in zones and not failure:
             return with_severity(found, "warning")
         is_the_failure = failure is not None and (found.code, found.zone) == (failure.code, failure.zone)
         return with_severity(found, "error") if is_the_failure and lacks_an_error else found
 
     lacks_an_error = resolves != "too-slow" and not any(found.severity == "error" for found in findings)
     if failure and resolves == "unknown" and not fails_on_this_host(outcome):  # no server could be asked
-        return [found for found in findings if found.zone != failure.zone or found.code != "unreachable-server"]
+        return [
+            found for found in findings if found.zone != failure.zone or not kinds.UNREACHABLE_SERVER.matches(found)
+        ]
     if failure and lacks_an_error:
         is_told = any((found.code, found.zone) == (failure.code, failure.zone) for found in findings)
         if failure.severity == "error" or not is_told:
@@ -202,20 +201,24 @@ def _weighed(findings: list[Finding], resolves: Resolves, outcome: Outcome, own:
 
 def _without_chance_denials(findings: list[Finding]) -> list[Finding]:
     """Where servers disagree on a name, or deny their own zone, an NXDOMAIN is no sign that it is misspelt."""
-    if not any(found.cause in ("no-referral", "rcode", "denies-apex") for found in findings):
+    if not traits.PUTS_NXDOMAIN_IN_DOUBT.among(findings):
         return findings
-    return [found for found in findings if found.code not in ("no-such-name", "dangling-alias")]
+    return [found for found in findings if not traits.RESTS_ON_NXDOMAIN.matches(found)]
 
 
 def _of_own_zone(zone: ZoneAudit) -> list[Finding]:
     """Leave out trouble at a single server of the parent, which fails no name while the others are up."""
     parents = {server.address for server in zone.evidence.parent.servers}
     parents -= {server.address for server in zone.evidence.child_servers}
-    return [found for found in zone.findings if not (found.server in parents and found.code in _ABOUT_ONE_SERVER)]
+    return [
+        found
+        for found in zone.findings
+        if not (found.server in parents and traits.HARMLESS_AT_ONE_PARENT.matches(found))
+    ]
 
 
 def _of_host_zone(zone: ZoneAudit) -> list[Finding]:
-    return [found for found in zone.findings if found.severity == "error" or found.code in _HIDES_AN_ADDRESS]
+    return [found for found in zone.findings if found.severity == "error" or traits.HIDES_AN_ADDRESS.matches(found)]
 
 
 def _of_resolvers(met: Iterable[Finding], known: Sequence[Finding], checked: Iterable[ZoneAudit]) -> list[Finding]:
@@ -224,7 +227,7 @@ def _of_resolvers(met: Iterable[Finding], known: Sequence[Finding], checked: Ite
 
     def is_news(found: Finding) -> bool:
         if found.severity != "error":
-            is_unseen = found.code in _UNSEEN_BY_CHECKS or found.cause in ("false-referral", "only-child", "dropped")
+            is_unseen = traits.UNSEEN_BY_CHECKS.matches(found)
             return is_unseen and not any(_says_the_same(other, found) for other in known)
         if found.zone in checked_zones:
             in_the_zone = [other for other in known if other.zone == found.zone]
@@ -235,7 +238,7 @@ def _of_resolvers(met: Iterable[Finding], known: Sequence[Finding], checked: Ite
 
 
 def _says_the_same(known: Finding, found: Finding) -> bool:
-    if found.cause == "undelegated" and known.code == "not-delegated":
+    if kinds.DELEGATION_NOT_SIGNED.matches(found) and kinds.NOT_DELEGATED.matches(known):
         return True
     # Each zone of a cycle tells of the same one.
-    return known.code == found.code and (known.zone == found.zone or found.code == "delegation-cycle")
+    return known.code == found.code and (known.zone == found.zone or kinds.DELEGATION_CYCLE.matches(found))

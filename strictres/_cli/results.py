@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from .._findings.causes import OWN_SIDE, Group, arrange, grouped
+from .._findings import kinds, traits
+from .._findings.causes import Group, arrange, grouped
 from .._trace.report import Report
 from . import Status
 from .layout import Layout
@@ -42,10 +43,10 @@ def _findings_to_show(report: Report) -> list[Group]:
     told = [
         group
         for cause, symptoms in arrange(report.findings)
-        for group in ([cause] if cause.first.code in OWN_SIDE else [cause, *symptoms])
+        for group in ([cause] if traits.LOCAL_FAULT.matches(cause.first) else [cause, *symptoms])
     ]
     groups = grouped(found for group in told for found in group.findings)
-    return [group for group in groups if group.first.severity != "info" or group.first.code == "blocked"]
+    return [group for group in groups if group.first.severity != "info" or kinds.BLOCKED.matches(group.first)]
 
 
 def _lines(report: Report, layout: Layout, *, short: bool) -> list[str]:

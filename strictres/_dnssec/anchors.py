@@ -8,6 +8,7 @@ bring one in, and none can undo it.
 from collections.abc import Callable, Iterable, Sequence
 from typing import Final
 
+from .._findings import kinds
 from .._protocol.codes import DS
 from .._protocol.names import ROOT, Name, closest
 from .._protocol.records import RRset
@@ -122,7 +123,7 @@ class Anchors:
                 self.root_keys.see_revocation(plain)
         if self.root_is_all_revoked:
             raise Bogus(
-                "key-missing",
+                kinds.KEY_MISSING,
                 ROOT,
                 tag=listing(sorted({str(ds_tag(ds)) for ds in self._ds[ROOT]})),
                 needed_by="the trust anchor",

@@ -6,6 +6,8 @@ from typing import Final, NamedTuple
 
 import trio
 
+from .._findings import kinds
+from .._findings.catalogue import FindingKind
 from .._protocol import limits
 from .._protocol.codes import IN
 from .._protocol.names import WILDCARD, Name, ancestors, depth, is_within
@@ -20,7 +22,7 @@ SIGNATURE_HEAD: Final = struct.Struct("!HBBIIIH")
 _CHECKS_BETWEEN_YIELDS: Final = 4
 
 # Of several bad signatures, the one that came closest to being right says most.
-_CAUSES: Final = ("bad-signature", "expired", "not-yet-valid", "key-missing")
+_CAUSES: Final = (kinds.BAD_SIGNATURE, kinds.SIGNATURE_EXPIRED, kinds.SIGNATURE_NOT_YET_VALID, kinds.KEY_MISSING)
 _SIGN_WITH_THEM: Final = "the operator of {} must publish that key on every server, or sign with another"
 
 
@@ -83,23 +85,23 @@ def signed_data(rrset: RRset, signature: Signature) -> bytes:
 async def verify(rrset: RRset, zone: Name, keys: KeyRing, now: int, work: Work) -> Verified:
     """One good signature by the zone is enough (RFC 6840 section 5.4). Raises Bogus."""
     rrset = canonical(rrset)
-    faults: dict[str, Signature] = {}
+    faults: dict[FindingKind, Signature] = {}
     for signature in signatures_of(rrset):
         if signature.signer != zone or signature.algorithm not in ALGORITHMS or not is_within(rrset.name, zone):
             continue
         candidates = keys.get((signature.tag, signature.algorithm), [])
         if not candidates:
-            faults["key-missing"] = signature
+            faults[kinds.KEY_MISSING] = signature
         elif seconds_until(signature.expiration, now) < 0:
-            faults["expired"] = signature
+            faults[kinds.SIGNATURE_EXPIRED] = signature
         elif seconds_until(signature.inception, now) > _allowed_skew(signature):
-            faults["not-yet-valid"] = signature
+            faults[kinds.SIGNATURE_NOT_YET_VALID] = signature
         elif await _any_key_verifies(rrset, signature, candidates, work):
             ttl = min(signature.original_ttl, seconds_until(signature.expiration, now))  # section 5.3.3
             starts_in = seconds_until(signature.inception, now)
             return Verified(signature.tag, ttl, _wildcard_parent(rrset.name, signature), starts_in)
         else:
-            faults["bad-signature"] = signature
+            faults[kinds.BAD_SIGNATURE] = signature
 
     records = question_text(rrset.name, rrset.type)
     for cause in _CAUSES:
@@ -116,7 +118,7 @@ async def verify(rrset: RRset, zone: Name, keys: KeyRing, now: int, work: Work) 
                 published=tags_of(keys),
                 remedy=_SIGN_WITH_THEM.format(name_text(zone)),
             )
-    raise Bogus("signatures-missing", zone, records=records, tag=tags_of(keys))
+    raise Bogus(kinds.SIGNATURES_MISSING, zone, records=records, tag=tags_of(keys))
 
 
 def tags_of(keys: KeyRing) -> str:

@@ -8,6 +8,7 @@ link, and every recursion goes strictly upward.
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple, Protocol
 
+from .._findings import kinds
 from .._findings.finding import Finding, finding
 from .._memory.entries import Answer, Security
 from .._protocol import limits
@@ -85,7 +86,7 @@ class Validator:
     def _unanchored(self, answer: Answer, anchor: Name) -> Bogus:
         """A zone above a trust anchor may take its names away, by NXDOMAIN or DNAME, only where that is secure."""
         records = question_text(answer.name, answer.type)
-        return Bogus("signatures-missing", anchor, records=records, tag=_tags(self._anchors.ds_set(anchor)))
+        return Bogus(kinds.SIGNATURES_MISSING, anchor, records=records, tag=_tags(self._anchors.ds_set(anchor)))
 
     async def _validate(self, answer: Answer, subject: Name, signers: list[Name], anchor: Name | None) -> Validated:
         if anchor is None or _cannot_be_signed(answer):
@@ -136,7 +137,7 @@ class Validator:
         has_records = ds.kind is Kind.ANSWER and ds.security is Security.SECURE
         if has_records and (usable := supported(ds.records[0].rdatas, self._anchors.algorithms)):
             return _Zone(ds.name, strongest(usable))
-        self._why_unsigned = tuple(found for found in ds.findings if found.code == "nsec3-iterations")
+        self._why_unsigned = tuple(kinds.NSEC3_ITERATIONS.among(ds.findings))
         return None
 
     async def _validate_keys(self, answer: Answer, zone: _Zone, basis: Basis) -> Validated:
@@ -155,7 +156,7 @@ class Validator:
         )
         if not by_vouched_keys and basis == "ds" and (others := _self_signers(rrset)):
             role = "" if any(is_ksk(key) for keys in ring.values() for key in keys) else ", a zone-signing key (ZSK)"
-            raise Bogus("ds-of-wrong-key", zone.name, tag=tags_of(ring), role=role, signers=others)
+            raise Bogus(kinds.DS_OF_WRONG_KEY, zone.name, tag=tags_of(ring), role=role, signers=others)
         if by_vouched_keys != rrset.signatures:
             rrset = rrset._replace(signatures=by_vouched_keys)
         good = await self._verify(rrset, zone.name, ring)
@@ -195,7 +196,7 @@ class Validator:
             other = answer._replace(kind=Kind.NODATA if answer.kind is Kind.NXDOMAIN else Kind.NXDOMAIN)
             if _may_correct(other, proofs) and (proof := _proof_of(other, proofs)) is not Proof.NONE:
                 records, said = question_text(answer.name, answer.type), answer.kind.value.upper()
-                self._tolerated[finding("sloppy-dnssec", "wrong-rcode", zone, records=records, said=said)] = None
+                self._tolerated[finding(kinds.RCODE_CONTRADICTS_PROOF, zone, records=records, said=said)] = None
                 answer = other
         if proof is Proof.NONE:
             says_it_exists = answer.type == DS and answer.kind is Kind.NODATA
@@ -228,7 +229,7 @@ class Validator:
     async def _verify(self, rrset: RRset, zone: Name, ring: KeyRing) -> Verified:
         good = await verify(rrset, zone, ring, int(self._wall_time()), self._work)
         if good.starts_in > limits.UNREPORTED_INCEPTION_SKEW:
-            self._tolerated[finding("sloppy-dnssec", "early-signature", zone, tag=good.tag)] = None
+            self._tolerated[finding(kinds.EARLY_SIGNATURE, zone, tag=good.tag)] = None
         return good
 
 
@@ -283,12 +284,14 @@ def _no_key(zone: _Zone, published: Sequence[bytes], basis: Basis) -> Bogus:
         for ds in zone.ds_set:
             for key in (key for key in published if len(key) > 4 and key_tag(key) == ds_tag(ds)):
                 field = "digest" if key[3] == ds[2] else "algorithm"
-                return Bogus("ds-mismatch", zone.name, tag=ds_tag(ds), field=field)
+                return Bogus(kinds.DS_MISMATCH, zone.name, tag=ds_tag(ds), field=field)
         change = "replace the DS with one for a published key" if published else "remove the DS, or sign the zone"
         needed_by = "its DS"
         remedy = f"the owner of {name_text(zone.name)} must have {registrar_of(zone.name)} {change}"
     tags = listing([str(key_tag(key)) for key in published if len(key) > 4]) or "no key"
-    return Bogus("key-missing", zone.name, tag=_tags(zone.ds_set), needed_by=needed_by, published=tags, remedy=remedy)
+    return Bogus(
+        kinds.KEY_MISSING, zone.name, tag=_tags(zone.ds_set), needed_by=needed_by, published=tags, remedy=remedy
+    )
 
 
 def _self_signers(keys: RRset) -> str:
@@ -310,8 +313,8 @@ def _iteration_findings(proofs: NsecProofs | Nsec3Proofs, zone: Name) -> tuple[F
     if isinstance(proofs, NsecProofs) or not proofs.excess_iterations:
         return ()
     count = proofs.excess_iterations
-    return (finding("nsec3-iterations", "too-many", zone, count=count, limit=limits.NSEC3_ITERATIONS),)
+    return (finding(kinds.TOO_MANY_ITERATIONS, zone, count=count, limit=limits.NSEC3_ITERATIONS),)
 
 
 def _unproved(answer: Answer, zone: Name, ring: KeyRing) -> Bogus:
-    return Bogus("denial-missing", zone, records=question_text(answer.name, answer.type), tag=tags_of(ring))
+    return Bogus(kinds.DENIAL_MISSING, zone, records=question_text(answer.name, answer.type), tag=tags_of(ring))

@@ -3,20 +3,22 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from .._findings import kinds
+from .._findings.catalogue import FindingKind
 from .._protocol import limits
 from .._protocol.names import Name
 from .._protocol.text import name_text
 
 
 class Bogus(Exception):
-    """`cause` and `facts` fill in a `dnssec-bogus` finding. `child` is a zone below that lacks its delegation."""
+    """`kind` and `facts` make a `dnssec-bogus` finding. `child` is a zone below that lacks its delegation."""
 
-    def __init__(self, cause: str, zone: Name, child: Name | None = None, /, **facts: object) -> None:
-        self.cause, self.zone, self.child, self.facts = cause, zone, child, facts
+    def __init__(self, kind: FindingKind, zone: Name, child: Name | None = None, /, **facts: object) -> None:
+        self.kind, self.zone, self.child, self.facts = kind, zone, child, facts
 
 
 def undelegated(child: Name, zone: Name) -> Bogus:
-    return Bogus("undelegated", zone, child, child=name_text(child))
+    return Bogus(kinds.DELEGATION_NOT_SIGNED, zone, child, child=name_text(child))
 
 
 class TooMuchWork(Exception):

@@ -3,43 +3,9 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from .catalogue import CATALOGUE
-from .catalogue.entry import Entry, Severity
-from .finding import SEVERITIES, Finding, code_in_zone, facts_of, fill, worst_first
-
-OWN_SIDE = ("intercepted", "forwarder-failure", "wrong-clock")  # the user's network or clock is at fault, not a zone
-_NO_ZONES_FAULT = (
-    ("unreachable-server", "no-route"),
-    ("unreachable-server", "blocked"),
-    ("unreachable-server", "offline"),
-    ("dnssec-bogus", "forwarded"),
-    ("expected-value", "forwarder"),
-    ("expected-value", "untested"),
-)
-
-# Among findings that are equally severe, a code comes before the codes that it can lead to.
-_ORDER = (
-    *OWN_SIDE,
-    *("local-error", "not-delegated", "unregistered-domain", "delegation-cycle", "no-edns", "drops-queries"),
-    *("dnssec-bogus", "missing-glue", "parents-disagree", "stale-glue", "address-not-in-child", "private-address"),
-    *("lame-server", "unreachable-server", "tcp-failure", "servers-disagree"),
-)
-_SERVER_TROUBLE = ("unreachable-server", "lame-server", "tcp-failure")
-
-# The symptoms that each code explains: first those at the same server, then those anywhere in the same zone.
-_AT_THE_SERVER = {
-    "stale-glue": _SERVER_TROUBLE,
-    "private-address": _SERVER_TROUBLE,
-    "no-edns": (*_SERVER_TROUBLE, "dnssec-bogus"),
-    "drops-queries": ("unreachable-server",),
-}
-_IN_THE_ZONE = {
-    "delegation-cycle": ("unreachable-server",),
-    "not-delegated": ("dnssec-bogus",),
-}
-NO_MATCHING_KEY = ("key-missing", "ds-mismatch", "ds-of-wrong-key")
-_AT_EVERY_SERVER = ("all", "blocked", "denies-apex", "expired")
-_WRONG_ADDRESSES = ("unregistered-domain", "stale-glue", "private-address")
+from . import kinds, traits
+from .catalogue import Severity, kind_of
+from .finding import SEVERITIES, Finding, Reference, facts_of, fill, worst_first
 
 
 class Group(NamedTuple):
@@ -54,19 +20,19 @@ class Group(NamedTuple):
     @property
     def message(self) -> str:
         """For a layout that lists `servers` below it."""
-        return self._fill(_entry(self.first).message, "these servers") if self.findings[1:] else self.first.message
+        return self._fill(kind_of(self.first).message, "these servers") if self.findings[1:] else self.first.message
 
     @property
     def defect(self) -> str:
         """`message` without the remedy, which for a symptom would send the reader to the wrong party."""
         if facts_of(self.first) is None:
             return self.first.message
-        return self._fill(_entry(self.first).message.split("; ")[0], "these servers").rstrip(".") + "."
+        return self._fill(kind_of(self.first).defect, "these servers").rstrip(".") + "."
 
     @property
     def servers(self) -> list[str]:
         """The servers that `message` does not name."""
-        blanks = _entry(self.first).blanks
+        blanks = kind_of(self.first).blanks
         is_only_glue = "glue" in blanks and not self.first.server_name  # the message lists that address
         is_named = len(self.findings) == 1 and ("server" in blanks or is_only_glue)
         return [] if is_named else [found.label for found in self.findings if found.server]
@@ -74,14 +40,15 @@ class Group(NamedTuple):
     @property
     def sentence(self) -> str:
         """The message with the servers named in it, for a layout that has only one line."""
-        return self._fill(_entry(self.first).message) if self.findings[1:] else self.first.message
+        return self._fill(kind_of(self.first).message) if self.findings[1:] else self.first.message
 
     @property
     def defect_and_remedy(self) -> tuple[str, str]:
         """The two halves of `sentence`, each as a sentence of its own."""
         if facts_of(self.first) is None:
             return self.first.message, ""
-        defect, remedy = map(self._fill, _entry(self.first).message.split("; ", 1))
+        kind = kind_of(self.first)
+        defect, remedy = self._fill(kind.defect), self._fill(kind.remedy)
         return defect.rstrip(".") + ".", remedy[:1].upper() + remedy[1:]
 
     def _fill(self, template: str, servers: str = "") -> str:
@@ -89,7 +56,7 @@ class Group(NamedTuple):
         facts = dict(facts_of(self.first) or {})
         if not others:
             return fill(template, self.first.zone, last, facts)
-        if "name_server" in _entry(self.first).blanks:
+        if "name_server" in kind_of(self.first).blanks:
             *names, last_name = [str((facts_of(found) or {})["name"]) for found in self.findings]
             facts["name_server"] = f"Each of the name servers {', '.join(names)} and {last_name}"
         if not servers:
@@ -109,14 +76,7 @@ class Cause(NamedTuple):
 
 def is_on_this_host(found: Finding) -> bool:
     """Whether it is for the user to act on, and not for the owner of any zone."""
-    if found.code == "resolver-differs":
-        return found.cause not in ("old-server", "zone-fails")
-    return found.code in (*OWN_SIDE, "local-error") or (found.code, found.cause) in _NO_ZONES_FAULT
-
-
-def may_be_an_outage(found: Finding) -> bool:
-    """Whether it may mean that this host reaches no server at all, directly or through its forwarder."""
-    return found.cause in ("no-route", "blocked", "offline", "time") or found.code == "forwarder-failure"
+    return kind_of(found).party.is_the_user
 
 
 def arrange(findings: Iterable[Finding]) -> list[Cause]:
@@ -125,7 +85,7 @@ def arrange(findings: Iterable[Finding]) -> list[Cause]:
     symptoms: dict[Finding, list[Finding]] = {}
     for found in ordered:
         root = found
-        for _ in _ORDER:  # the loop is bounded in case two findings explain each other
+        for _ in ordered:  # the loop is bounded in case two findings explain each other
             deeper = next((other for other in ordered if _accounts_for(other, root)), None)
             if deeper is None:
                 break
@@ -149,16 +109,17 @@ def _rank(found: Finding) -> tuple[int, tuple[int, int, bool]]:
 def _place(found: Finding) -> tuple[int, int, bool]:
     """Sort by code, and then from the root down. A missing key goes first, since it explains bad signatures."""
     depth = 0 if found.zone == "." else found.zone.count(".")
-    return _ORDER.index(found.code) if found.code in _ORDER else len(_ORDER), depth, found.cause not in NO_MATCHING_KEY
+    return kind_of(found).code.rank, depth, not traits.NO_MATCHING_KEY.matches(found)
 
 
 def _accounts_for(cause: Finding, other: Finding) -> bool:
-    if cause.code in OWN_SIDE:
-        return other.code in (*_SERVER_TROUBLE, "dnssec-bogus", "no-edns", "drops-queries")
-    if other.cause == "no-address" and cause.zone != other.zone:
+    """Three causes have symptoms beyond their own zone: a local fault, a broken host zone and a missing delegation."""
+    if traits.LOCAL_FAULT.matches(cause):
+        return traits.SERVER_FAULT.matches(other) or kinds.DNSSEC_BOGUS.matches(other)
+    if traits.NO_ADDRESS.matches(other) and cause.zone != other.zone:
         return _hides_the_address(cause, other)
-    if other.cause == "undelegated":
-        return cause.cause == "same-servers"
+    if kinds.DELEGATION_NOT_SIGNED.matches(other):
+        return kinds.SERVED_BUT_NOT_DELEGATED.matches(cause)
     return cause.zone == other.zone and cause != other and _accounts_in_its_zone(cause, other)
 
 
@@ -166,29 +127,20 @@ def _hides_the_address(cause: Finding, no_address: Finding) -> bool:
     """A server has no address because its look-up failed with this cause, or because its name lies in a broken zone."""
     facts = facts_of(no_address) or {}
     holds_the_name = cause.zone != "." and str(facts.get("name")).endswith(f".{cause.zone}")
-    return (holds_the_name and cause.severity == "error") or facts.get("error") == code_in_zone(cause)
+    return (holds_the_name and cause.severity == "error") or facts.get("error") == Reference.to(cause)
 
 
 def _accounts_in_its_zone(cause: Finding, other: Finding) -> bool:
-    if cause.cause == "stale-ds":
-        return other.cause in NO_MATCHING_KEY
-    if cause.cause == "two-hosts":
-        return other.code in ("servers-disagree", "ns-mismatch")
-    if cause.code == "no-edns" and other.cause == "some-types":
-        return False  # it was asked in the way that it answers
-    if (
-        cause.code != "dnssec-bogus"
-        and cause.cause in _AT_EVERY_SERVER
-        and other.cause not in (*_AT_EVERY_SERVER, "no-address", "forbidden")
-    ):
-        return other.code in (cause.code, "unreachable-server")
-    is_about_addresses = cause.cause in ("no-address", "forbidden") or cause.code in _WRONG_ADDRESSES
-    if other.cause == "all" and is_about_addresses:
-        return other.code == "unreachable-server"
-    if cause.severity == "error" and other.code in _IN_THE_ZONE.get(cause.code, ()):
+    if kinds.NO_EDNS.matches(cause) and kinds.SOME_TYPES_FAIL.matches(other):
+        return False  # the server was asked for those types in the way that it answers
+    is_at_one_server = not (traits.AT_EVERY_SERVER.matches(other) or traits.NEVER_ASKED.matches(other))
+    if traits.AT_EVERY_SERVER.matches(cause) and is_at_one_server:
+        return other.code == cause.code or kinds.UNREACHABLE_SERVER.matches(other)
+    if traits.WRONG_ADDRESS.matches(cause) and kinds.ALL_SERVERS_UNREACHABLE.matches(other):
         return True
-    at_one_server = cause.server is not None and cause.server == other.server
-    return at_one_server and other.code in _AT_THE_SERVER.get(cause.code, ())
+    kind, has_same_server = kind_of(cause), cause.server is not None and cause.server == other.server
+    symptoms = (*kind.explains_in_its_zone, *(kind.explains_at_its_server if has_same_server else ()))
+    return any(symptom.matches(other) for symptom in symptoms)
 
 
 def grouped(findings: Iterable[Finding]) -> list[Group]:
@@ -201,11 +153,7 @@ def grouped(findings: Iterable[Finding]) -> list[Group]:
 
 
 def _all_but_the_server(found: Finding) -> object:
-    facts, blanks = facts_of(found), _entry(found).blanks
+    facts, blanks = facts_of(found), kind_of(found).blanks
     if facts is None or ("server" in blanks and not found.server):
         return found  # it cannot be worded for several servers, so it stands alone
     return found.code, found.cause, found.severity, found.zone, *(facts.get(blank) for blank in blanks)
-
-
-def _entry(found: Finding) -> Entry:
-    return CATALOGUE[found.code, found.cause]

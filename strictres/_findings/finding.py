@@ -6,13 +6,12 @@ in the catalogue. Code decides from the fields and the facts, and never reads th
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._protocol.names import Name
 from .._protocol.text import name_text, printable
 from .._registries import registrar_of
-from .catalogue import CATALOGUE
-from .catalogue.entry import Severity
+from .catalogue import FindingKind, Severity, kind_of
 
 SEVERITIES: tuple[Severity, ...] = ("error", "warning", "info")
 
@@ -46,16 +45,37 @@ class Finding(_HasFacts):
         return asdict(self)
 
 
-def finding(
-    code: str, cause: str, zone: Name, server: str | None = None, host: Name = b"", /, **facts: object
-) -> Finding:
-    """Make a finding from its entry in the catalogue. `host` is the name of the server."""
-    entry = CATALOGUE[code, cause]
-    if "{registrar}" in entry.message:
+class Reference(NamedTuple):
+    """A fact by which one finding refers to another that caused it, as in "lame-server in example.com."."""
+
+    code: str
+    zone: str
+
+    @classmethod
+    def to(cls, found: Finding) -> "Reference":
+        return cls(found.code, found.zone)
+
+    def __str__(self) -> str:
+        return f"{self.code} in {self.zone}"
+
+
+class Cycle(NamedTuple):
+    """A fact: zones of which each needs the next for the addresses of its servers."""
+
+    zones: tuple[Name, ...]
+    is_whole: bool = True
+
+    def __str__(self) -> str:
+        return " -> ".join(map(name_text, self.zones)) + ("" if self.is_whole else " -> ...")
+
+
+def finding(kind: FindingKind, zone: Name, server: str | None = None, host: Name = b"", /, **facts: object) -> Finding:
+    """Make a finding of that kind. `server` is an address, and `host` is the name of that server."""
+    if "registrar" in kind.blanks:
         facts["registrar"] = registrar_of(zone)
     zone_text, server_name = name_text(zone), name_text(host) if host else None
-    message = fill(entry.message, zone_text, _label(server, server_name), facts)
-    found = Finding(code, cause, entry.severity, zone_text, server, message, entry.rfc, server_name)
+    message = fill(kind.message, zone_text, _label(server, server_name), facts)
+    found = Finding(kind.code.name, kind.cause, kind.severity, zone_text, server, message, kind.rfc, server_name)
     object.__setattr__(found, "_facts", facts)
     return found
 
@@ -80,11 +100,6 @@ def fill(template: str, zone: str, server: str, facts: Mapping[str, object]) -> 
     return printable(template.format_map({**blanks, **optional, **facts}))
 
 
-def code_in_zone(found: Finding) -> str:
-    """How one finding refers to another that caused it, as in "lame-server in example.com."."""
-    return f"{found.code} in {found.zone}"
-
-
 def label(address: str, host: Name) -> str:
     return _label(address, name_text(host) if host else None)
 
@@ -95,15 +110,14 @@ def _label(address: str | None, name: str | None) -> str:
 
 def with_server(found: Finding) -> str:
     """The message, followed by the server if the message does not give its address."""
-    entry = CATALOGUE.get((found.code, found.cause))  # a server of another release may know more kinds
-    if not found.server or (entry and not {"server", "glue"}.isdisjoint(entry.blanks)):
+    if not found.server or not {"server", "glue"}.isdisjoint(kind_of(found).blanks):
         return found.message
     return f"{found.message} Seen at {found.label}."
 
 
 def extended_error(found: Finding) -> tuple[int, str]:
     """The info-code and the text of the Extended DNS Error (RFC 8914) that tells a client."""
-    return CATALOGUE[found.code, found.cause].extended_error, f"{found.code}: {found.message}"
+    return kind_of(found).extended_error, f"{found.code}: {found.message}"
 
 
 def worst_first(findings: Iterable[Finding]) -> list[Finding]:

@@ -14,9 +14,11 @@ from .._protocol.addresses import Address
 from .._protocol.glue import Referral, missing_glue, omitted_glue
 from .._protocol.names import Name
 from .._protocol.text import names_listing
+from . import kinds
+from .catalogue import FindingKind
 from .finding import Finding, finding
 
-_CAUSES = ("omitted", "unknown", "absent")
+_WORST_LAST = (kinds.GLUE_OMITTED, kinds.GLUE_MISSING_WITHOUT_TCP, kinds.GLUE_ABSENT)
 
 
 class SeenReferral(NamedTuple):
@@ -29,21 +31,29 @@ def diagnose(seen: Sequence[SeenReferral], hint: str = "") -> tuple[Finding, ...
     """Compare referrals to one zone. The hint goes on the last finding, which is the one that ends a resolution."""
     available = {server.name for one in seen for server in one.referral.servers if server.glue}
     absent = {name for one in seen if one.is_whole for name in missing_glue(one.referral)}
-    gaps: dict[tuple[str, Address | None], dict[Name, None]] = {}
-    blamed: dict[str, Address | None] = {}  # the parent zone's data is one fault, whichever of its servers showed it
+    gaps: dict[tuple[FindingKind, Address | None], dict[Name, None]] = {}
+    blamed: dict[
+        FindingKind, Address | None
+    ] = {}  # the parent zone's data is one fault, whichever of its servers showed it
     for referral, sender, _ in seen:
         for name in missing_glue(referral):
-            cause = "omitted" if name in available else "absent" if name in absent else "unknown"
-            server = blamed.setdefault(cause, sender) if cause == "absent" else sender
+            cause = (
+                kinds.GLUE_OMITTED
+                if name in available
+                else kinds.GLUE_ABSENT
+                if name in absent
+                else kinds.GLUE_MISSING_WITHOUT_TCP
+            )
+            server = blamed.setdefault(cause, sender) if cause is kinds.GLUE_ABSENT else sender
             gaps.setdefault((cause, server), {})[name] = None
     findings = []
-    for number, (cause, server) in enumerate(sorted(gaps, key=lambda gap: _CAUSES.index(gap[0])), 1):
+    for number, (cause, server) in enumerate(sorted(gaps, key=lambda gap: _WORST_LAST.index(gap[0])), 1):
         facts: dict[str, object] = {
             "names": names_listing(gaps[cause, server]),
             "hint": hint if number == len(gaps) else "",
         }
         facts["is_all"] = any(len(missing_glue(one.referral)) == len(one.referral.servers) for one in seen)
-        findings.append(finding("missing-glue", cause, seen[0].referral.zone, server, **facts))
+        findings.append(finding(cause, seen[0].referral.zone, server, **facts))
     return tuple(findings)
 
 

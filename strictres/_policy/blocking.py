@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from .._findings import kinds
 from .._findings.finding import finding
 from .._input.block_table import Action, BlockTable, Rule, Scope
 from .._memory.entries import Answer, Security
@@ -51,7 +52,7 @@ class Blocker:
         # It lasts no longer than the aliases that it rests on.
         expires, ttl = min([(now + BLOCKED_TTL, BLOCKED_TTL), *((alias.expires, alias.ttl) for alias in aliases)])
         listed = "*." * (match.rule.scope is Scope.BELOW) + name_text(match.name)
-        told = finding("blocked", "list", match.name, name=listed, list=match.label)
+        told = finding(kinds.ON_BLOCK_LIST, match.name, name=listed, list=match.label)
         # The aliases are left out: some clients would follow them elsewhere, and ask about the name at their end.
         zone = names[0] if aliases else match.top
         ttl = min(ttl, BLOCKED_TTL)

@@ -100,10 +100,6 @@ def span_text(seconds: float) -> str:
     return "less than 2 minutes"
 
 
-def ring_text(zones: Iterable[Name]) -> str:
-    return " -> ".join(map(name_text, zones))
-
-
 def names_listing(names: Iterable[Name]) -> str:
     return listing([name_text(name) for name in names])
 

@@ -8,22 +8,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .._audit.reports import CheckReport, WhyReport, ZoneSummary
-from .._findings.catalogue import CATALOGUE
-from .._findings.causes import NO_MATCHING_KEY, arrange, is_on_this_host
-from .._findings.finding import Finding, facts_of
+from .._findings import kinds, traits
+from .._findings.catalogue import Party, kind_of
+from .._findings.causes import arrange, is_on_this_host
+from .._findings.finding import Cycle, Finding, facts_of
 from .._protocol.names import closest
 from .._protocol.text import name_text, wire_name
-
-# Each of these lists holds whole codes, and pairs of a code and a cause.
-_NOBODYS = (("limit-exceeded", "slow"), ("limit-exceeded", "time"))
-_THE_PARENTS = (
-    "parents-disagree",
-    ("missing-glue", "omitted"),
-    ("missing-glue", "unknown"),
-    ("not-delegated", "same-servers"),
-)
-_OF_ONE_DS = ("ds-algorithm", ("no-ds", "unsupported"))
-_OF_ALL_ALIASES = (("limit-exceeded", "aliases"), ("limit-exceeded", "alias-loop"))
 
 
 class Blame(NamedTuple):
@@ -42,7 +32,7 @@ class Blame(NamedTuple):
 
 def blame(report: CheckReport | WhyReport) -> Blame:
     told = report.verdict.told
-    if told is None or _is_one_of(told, _NOBODYS):
+    if told is None or kind_of(told).party is Party.UNKNOWN:
         return Blame()
     group, symptoms = _with_its_group(told, report.findings)
     if all(found.severity == "info" for found in (*group, *symptoms)):
@@ -53,15 +43,16 @@ def blame(report: CheckReport | WhyReport) -> Blame:
     if summary and (tags := _wrong_ds_tags(told, summary)):
         return Blame(ds_of=told.zone, ds_tags=tags)
     names = report.names if isinstance(report, WhyReport) else ()
-    if _is_one_of(told, _OF_ALL_ALIASES):
+    if traits.OF_ALL_ALIASES.matches(told):
         return Blame(aliases=names) if names[1:] else Blame(zones=(told.zone,))
     party, facts = party_to(told, report.zones) or told.zone, facts_of(told) or {}
-    if told.code == "dangling-alias":
+    if kinds.DANGLING_ALIAS.matches(told):
         return Blame(zones=(party,), aliases=(str(facts.get("name")),))
-    if told.code == "delegation-cycle":
-        in_the_ring = str(facts.get("ring")).split(" -> ")
+    if kinds.DELEGATION_CYCLE.matches(told):
+        cycle = facts.get("ring")
+        in_the_ring = list(map(name_text, cycle.zones)) if isinstance(cycle, Cycle) else []
         return Blame(zones=tuple(zone.zone for zone in report.zones if zone.zone in in_the_ring) or (party,))
-    if told.code == "not-delegated" and party == told.zone:  # the servers that say so are right
+    if kinds.NOT_DELEGATED.matches(told) and party == told.zone:  # the servers that say so are right
         return Blame(zones=(party,))
     own_symptoms = [found for found in symptoms if party_to(found, report.zones) == party == told.zone]
     servers = (server for found in (*group, *own_symptoms) for server in _servers_in(found, summary))
@@ -75,9 +66,11 @@ def party_to(found: Finding, zones: Sequence[ZoneSummary]) -> str | None:
     summary = _summary_of(found.zone, zones)
     if summary is None or summary.parent is None:
         return found.zone
-    if _is_one_of(found, _THE_PARENTS):
+    if kind_of(found).party is Party.PARENT:
         return summary.parent
-    if found.code == "not-delegated":  # if no server of the parent knows the zone, it was never registered, or lapsed
+    if kinds.NOT_DELEGATED.matches(
+        found
+    ):  # if no server of the parent knows the zone, it was never registered, or lapsed
         return summary.parent if summary.servers else found.zone
     at_the_parent = {row.address for row in summary.parent_rows} - {row.address for row in summary.servers}
     is_the_parents_server = found.server in at_the_parent and _names_its_server(found)
@@ -88,11 +81,11 @@ def who_must_fix(found: Finding) -> str:
     """The party in words, for a finding of the resolver, which has no audit of the zones to go by."""
     if is_on_this_host(found):
         return "You: the fault is in this host, its network or its forwarder."
-    if _is_one_of(found, _NOBODYS):
+    if kind_of(found).party is Party.UNKNOWN:
         return "Not known: either this host's network or the servers on the way were slow."
     if found.zone == ".":
         return "Probably you: a fault of the root is far rarer than one of this host's network or settings."
-    if _is_one_of(found, _THE_PARENTS):
+    if kind_of(found).party is Party.PARENT:
         return f"The operator of the zone above {found.zone}"
     return f"The owner or operator of {found.zone}"
 
@@ -101,10 +94,6 @@ def zone_of(name: str, zones: Sequence[ZoneSummary]) -> str | None:
     """The deepest of the zones that holds the name."""
     zone = closest(wire_name(name), {wire_name(summary.zone) for summary in zones})
     return name_text(zone) if zone else None
-
-
-def _is_one_of(found: Finding, kinds: Sequence[str | tuple[str, str]]) -> bool:
-    return found.code in kinds or (found.code, found.cause) in kinds
 
 
 def _summary_of(zone: str, zones: Sequence[ZoneSummary]) -> ZoneSummary | None:
@@ -121,21 +110,21 @@ def _with_its_group(told: Finding, findings: Sequence[Finding]) -> tuple[tuple[F
 
 def _names_its_server(found: Finding) -> bool:
     """Other findings only note the server at which they were seen."""
-    return "server" in CATALOGUE[found.code, found.cause].blanks
+    return "server" in kind_of(found).blanks
 
 
 def _wrong_ds_tags(told: Finding, summary: ZoneSummary) -> tuple[int, ...]:
-    if _is_one_of(told, _OF_ONE_DS):
+    if traits.OF_ONE_DS.matches(told):
         return tuple(ds.tag for ds in summary.ds if ds.tag == (facts_of(told) or {}).get("tag"))
-    keys_are_known = bool(summary.keys) or told.cause in NO_MATCHING_KEY
-    if told.code == "dnssec-bogus" and keys_are_known and not any(map(summary.is_secured_by, summary.ds)):
+    keys_are_known = bool(summary.keys) or traits.NO_MATCHING_KEY.matches(told)
+    if kinds.DNSSEC_BOGUS.matches(told) and keys_are_known and not any(map(summary.is_secured_by, summary.ds)):
         return tuple(ds.tag for ds in summary.ds)
     return ()
 
 
 def _servers_in(found: Finding, summary: ZoneSummary | None) -> list[tuple[str, str | None]]:
     rows = summary.servers if summary and summary.zone == found.zone else ()
-    if (found.code, found.cause) == ("missing-glue", "absent"):
+    if kinds.GLUE_ABSENT.matches(found):
         unglued = {row.name for row in rows if row.glue == "missing"} - {row.name for row in rows if row.glue == "ok"}
         return [(name, None) for name in sorted(unglued)]
     if found.server and (_names_its_server(found) or any(row.address == found.server for row in rows)):

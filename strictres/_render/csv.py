@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from .._findings import kinds
 from .._trace.report import Report
 
 if TYPE_CHECKING:
@@ -64,8 +65,7 @@ def finding_codes(report: "CheckReport") -> list[str]:
 
 def omitting_glue(report: "CheckReport") -> list["ParentRow"]:
     """The parent's servers that leave out this zone's glue without setting TC. A zone further up does not count."""
-    omitted = ("missing-glue", "omitted", report.zone)
-    addresses = {found.server for found in report.findings if (found.code, found.cause, found.zone) == omitted}
+    addresses = {found.server for found in kinds.GLUE_OMITTED.among(report.findings) if found.zone == report.zone}
     return [row for row in report.rows if row.address in addresses]
 
 

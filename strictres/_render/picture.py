@@ -8,6 +8,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from .._audit.reports import CheckReport, Ds, Key, ServerRow, WhyReport, ZoneSummary
+from .._findings import kinds
+from .._findings.catalogue import Party, kind_of
 from .._findings.finding import Finding
 from .._protocol.text import counted, listing
 from .._trace.narrator import Tone
@@ -18,7 +20,7 @@ AT_FAULT = "at fault"  # red boxes say so, for print and for readers who cannot 
 _MOST = 8  # boxes of one kind for a zone; those with a fault come first
 _MOST_CODES = 3
 _WORST_FIRST: tuple[Tone, ...] = ("error", "warning", "good", "faint")
-_OWN_SIDE_TITLES = {"intercepted": "your network", "wrong-clock": "your clock", "resolver-differs": "the resolver"}
+_OWN_SIDE_TITLES = {Party.NETWORK: "your network", Party.CLOCK: "your clock", Party.RESOLVER: "the resolver"}
 
 
 class Box(NamedTuple):
@@ -80,10 +82,10 @@ def _title(zone: str) -> str:
 
 
 def _own_side_box(findings: Sequence[Finding]) -> Box:
-    code = findings[0].code
-    if code == "forwarder-failure" or findings[0].cause in ("forwarded", "forwarder"):
+    code, party = findings[0].code, kind_of(findings[0]).party
+    if party is Party.FORWARDER:
         return Box("your forwarder", (*(found.server for found in findings if found.server), code), "error")
-    return Box(_OWN_SIDE_TITLES.get(code, "your host or network"), (code,), "error")
+    return Box(_OWN_SIDE_TITLES.get(party, "your host or network"), (code,), "error")
 
 
 def _names(report: WhyReport, blamed: Blame) -> Iterator[Name]:
@@ -104,7 +106,9 @@ def _zone_box(summary: ZoneSummary, report: CheckReport | WhyReport, blamed: Bla
     worth_saying = ("bogus",) if summary.zone in blamed.zones else ("bogus", "secure", "insecure")
     notes = [f"DNSSEC: {summary.dnssec}"] if summary.dnssec in worth_saying else []
     notes += ["holds a server's name"] if summary.role == "servers" else []
-    notes += [code for code in dict.fromkeys(own) if (code, summary.dnssec) != ("dnssec-bogus", "bogus")][:_MOST_CODES]
+    notes += [code for code in dict.fromkeys(own) if (code, summary.dnssec) != (kinds.DNSSEC_BOGUS.name, "bogus")][
+        :_MOST_CODES
+    ]
     tone: Tone = "good" if summary.servers else "faint"
     if summary.zone in blamed.zones:
         tone = "error"

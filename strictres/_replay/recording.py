@@ -16,6 +16,7 @@ from .._config.data import Data
 from .._config.settings import Settings
 from .._errors import InputError
 from .._events import Event, NoReply, QuerySent
+from .._findings import kinds
 from .._input.block_table import BlockTable
 from .._input.questions import parse_name, parse_type
 from .._input.records import parse_record
@@ -70,9 +71,9 @@ class Recording(NamedTuple):
         unrecorded = {event.id for event in events if isinstance(event, NoReply) and event.detail == UNRECORDED}
         if not (unrecorded and (failure := outcome.failure)):
             return False
-        if self.has_other_settings or failure.cause == "no-route":
+        if self.has_other_settings or kinds.NO_ROUTE.matches(failure):
             return True
-        if failure.code == "dnssec-bogus":  # it rests on replies that did come
+        if kinds.DNSSEC_BOGUS.matches(failure):  # it rests on replies that did come
             return False
         # Further tries of a server that has failed already are not missed. A server that was never heard is.
         blamed = {found.server for found in outcome.findings}

@@ -9,6 +9,7 @@ import trio
 from cachetools import TTLCache
 
 from .._clock import Clock
+from .._findings import kinds, traits
 from .._memory import Memory
 from .._memory.answers import VALIDATED_DS
 from .._memory.entries import Answer, Caveat, Delegation, Route, Security
@@ -30,7 +31,7 @@ from .asking.attempts import Attempt, Request
 from .asking.query import ask_server, check_link
 from .asking.uplink import Uplink
 from .local_faults import LocalFaults, local_faults_first
-from .outcome import Failure, Ignoring, Outcome, is_out_of_reach, over_limit
+from .outcome import Failure, Ignoring, Outcome, over_limit
 from .question_cache import Question, QuestionCache
 from .state import Checking, Lookup, Meter, Resolution, Shared
 from .walk.iteration import fetch, follow
@@ -220,7 +221,7 @@ class Engine:
         cached = [failures.get((Extent.REFERRAL, zone)) for zone in zones]
         cached += [failures.get((Extent.QUESTION, link.name, outcome.type, checking)) for link in outcome.chain]
         is_recovering = any(zone in self._shared.recovering for zone in zones)
-        return is_recovering or any(not is_out_of_reach(failure.finding) for failure in cached if failure)
+        return is_recovering or any(not traits.OUT_OF_REACH.matches(failure.finding) for failure in cached if failure)
 
     def delegation(self, zone: Name) -> Delegation | None:
         """The servers that a question in the zone would now go to, if they are known."""
@@ -260,11 +261,11 @@ class Engine:
             with trio.move_on_after(timeout):
                 chain = [link.for_clients() for link in await follow(lookup, name, rdtype)]
                 return Outcome(name, rdtype, chain, local_faults_first(findings), due=self._newly_due(lookup))
-            raise over_limit("time", name, timeout)
+            raise over_limit(kinds.TIMED_OUT, name, timeout)
         except Failure as failure:
             cause = failure.finding
             failure_caching.cache_limit(lookup, failure, name, rdtype)
-        if lookup.resolution.budget.queries and cause.code == "unreachable-server":
+        if lookup.resolution.budget.queries and kinds.UNREACHABLE_SERVER.matches(cause):
             self._primer.hasten()
         lookup.report(cause)
         explained = self._local_faults.explain(cause, findings, was_cached=not lookup.resolution.budget.queries)

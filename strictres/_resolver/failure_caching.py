@@ -5,6 +5,7 @@
 
 import math
 
+from .._findings import kinds
 from .._findings.finding import Finding
 from .._memory.failures import CachedFailure, Extent, Key
 from .._protocol import limits
@@ -30,7 +31,7 @@ def check_question(lookup: Lookup, extent: Extent, name: Name, rdtype: int) -> N
 def may_try_another_question(lookup: Lookup, zone: Name) -> bool:
     """Some load balancers answer one question and drop all others, which a registry's servers never do."""
     cached = lookup.memory.failures.get((Extent.ZONE, zone))
-    is_silent = cached is not None and (cached.finding.code, cached.finding.cause) == ("unreachable-server", "all")
+    is_silent = cached is not None and kinds.ALL_SERVERS_UNREACHABLE.matches(cached.finding)
     return is_silent and not (lookup.needing or is_known_registry(zone)) and may_pass(lookup, zone)
 
 
@@ -65,7 +66,7 @@ def cache_question(lookup: Lookup, failure: Failure, name: Name, rdtype: int) ->
 
 def cache_limit(lookup: Lookup, failure: Failure, name: Name, rdtype: int) -> None:
     """A limit says nothing of any one name on the way, only of the question as a whole."""
-    if failure.finding.code == "limit-exceeded":
+    if kinds.LIMIT_EXCEEDED.matches(failure.finding):
         _cache(lookup, (Extent.LIMIT, name, rdtype, lookup.checking), failure)
 
 
@@ -87,7 +88,7 @@ def _cache(lookup: Lookup, key: Key, failure: Failure) -> None:
 def _add(lookup: Lookup, key: Key, cause: Finding, failed: FailedZone | None = None) -> CachedFailure:
     resolution, name = lookup.resolution, key[1]
     # A private zone's servers come and go with a VPN. The root fails, and time runs out, when this host's link does.
-    may_double = name != ROOT and cause.cause != "time" and not closest(name, lookup.policy.routes)
+    may_double = name != ROOT and not kinds.TIMED_OUT.matches(cause) and not closest(name, lookup.policy.routes)
     not_after = min(resolution.failure_expires, resolution.started + limits.LONGEST_FAILURE_TTL)
     asked = (failed.zone, failed.learned) if failed else (ROOT, math.inf)
     return lookup.gate.admit_failure(key, cause, asked, not_after=not_after, may_double=may_double)

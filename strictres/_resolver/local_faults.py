@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 from cachetools import LRUCache
 
 from .._dnssec.verdicts import Bogus
-from .._findings.causes import OWN_SIDE
+from .._findings import kinds, traits
 from .._findings.finding import Finding, finding
 from .._memory.entries import Answer, Delegation, Route
 from .._protocol import limits
@@ -28,7 +28,7 @@ _MOST_REMEMBERED = 64
 
 
 def local_faults_first(findings: Collection[Finding]) -> tuple[Finding, ...]:
-    return tuple(sorted(findings, key=lambda found: found.code not in OWN_SIDE)) if findings else ()
+    return tuple(sorted(findings, key=lambda found: not traits.LOCAL_FAULT.matches(found))) if findings else ()
 
 
 class LocalFaults:
@@ -39,7 +39,7 @@ class LocalFaults:
 
     def explain(self, failure: Finding, findings: Collection[Finding], *, was_cached: bool) -> tuple[Finding, ...]:
         """All the findings of a failed question."""
-        local = tuple([found for found in findings if found.code in OWN_SIDE])
+        local = tuple(traits.LOCAL_FAULT.among(findings))
         if was_cached and not local:
             return (*self._by_failure.get(failure, ()), *findings)
         if local or failure in self._by_failure:
@@ -66,7 +66,7 @@ async def check_for_interception(
     about_root = replied[0] if is_about_root else await _ask_for_root_soa(lookup, root, address, names[address])
     if about_root and acts_as_resolver(about_root):
         if lookup.resolution.progress.first_time("intercepted", ROOT):
-            lookup.report(finding("intercepted", "port-53", ROOT, address, names[address]))
+            lookup.report(finding(kinds.PORT_53_INTERCEPTED, ROOT, address, names[address]))
     elif about_root and about_root.message and address in lookup.policy.hinted:
         true_roots[address] = lookup.now() + limits.LONGEST_FAILURE_TTL
 
@@ -83,7 +83,7 @@ async def check_the_forwarder(lookup: Lookup, bogus: Answer) -> None:
         soa = attempt.usable.reply.records if attempt and attempt.usable else ()
         if not soa or soa[0].signatures:
             return
-    lookup.report(finding("forwarder-failure", "strips-dnssec", ROOT, bogus.source))
+    lookup.report(finding(kinds.FORWARDER_STRIPS_DNSSEC, ROOT, bogus.source))
 
 
 def blame_the_forwarder(lookup: Lookup, answer: Answer, bogus: Bogus) -> Bogus | None:
@@ -94,15 +94,15 @@ def blame_the_forwarder(lookup: Lookup, answer: Answer, bogus: Bogus) -> Bogus |
         return None
     if answer.type == DNSKEY and any((rrset.name, rrset.type) == (answer.name, SOA) for rrset in rrsets):
         return None  # the zone itself says that it has no keys
-    return Bogus("forwarded", bogus.zone, records=question_text(answer.name, answer.type))
+    return Bogus(kinds.UNSIGNED_FROM_FORWARDER, bogus.zone, records=question_text(answer.name, answer.type))
 
 
 def check_the_clock(lookup: Lookup, verdicts: list[Bogus]) -> None:
     """One server may have an old copy of the root. Where all that reply seem to, this host has the wrong time."""
-    if verdicts and all(bogus.zone == ROOT and bogus.cause in ("expired", "not-yet-valid") for bogus in verdicts):
+    if verdicts and all(bogus.zone == ROOT and traits.OUTSIDE_VALIDITY in bogus.kind.traits for bogus in verdicts):
         now = date_text(lookup.resolution.shared.clock.wall())
         if lookup.resolution.progress.first_time("clock", ROOT):
-            lookup.report(finding("wrong-clock", "root-signatures", ROOT, dates=verdicts[0].facts["dates"], now=now))
+            lookup.report(finding(kinds.CLOCK_OUTSIDE_ROOT_SIGNATURES, ROOT, dates=verdicts[0].facts["dates"], now=now))
 
 
 async def _ask_for_root_soa(lookup: Lookup, delegation: Delegation, address: Address, server: Name) -> Attempt | None:

@@ -3,7 +3,8 @@
 from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
 
-from .._findings.causes import OWN_SIDE
+from .._findings import kinds, traits
+from .._findings.catalogue import FindingKind
 from .._findings.finding import Finding, finding
 from .._memory.entries import Answer, Security
 from .._memory.failures import Extent
@@ -39,22 +40,22 @@ class Outcome(NamedTuple):
 
     @property
     def is_out_of_reach(self) -> bool:
-        return self.failure is not None and is_out_of_reach(self.failure)
+        return self.failure is not None and traits.OUT_OF_REACH.matches(self.failure)
 
     @property
     def cause(self) -> Finding | None:
         """The failure as people are told of it, which must not blame a zone for a fault on this side."""
-        return self.failure and next((found for found in self.findings if found.code in OWN_SIDE), self.failure)
+        return self.failure and next(filter(traits.LOCAL_FAULT.matches, self.findings), self.failure)
 
     @property
     def blocked(self) -> Finding | None:
         """What says that a block list has denied it."""
-        return next((found for found in self.findings if found.code == "blocked"), None)
+        return next(filter(kinds.BLOCKED.matches, self.findings), None)
 
     def dnssec(self, validating: bool) -> Literal["secure", "insecure", "bogus", "off"]:
         if not validating:
             return "off"
-        if self.failure and (self.failure.code == "dnssec-bogus" or self.failure.cause == "validation"):
+        if self.failure and traits.FAILS_VALIDATION.matches(self.failure):
             return "bogus"
         return "secure" if self.is_secure else "insecure"
 
@@ -74,9 +75,6 @@ def _counted_down(sections: list[tuple[Answer, tuple[RRset, ...]]], now: float) 
             side = rdatas[0] if rdtype == NSEC else b""  # a zone cut has two, the parent's and the child's
             rrsets.setdefault((name, rdtype, side), RRset(name, rdtype, ttl, rdatas, signatures))
     return list(rrsets.values())
-
-
-_OUT_OF_REACH = ("unreachable-server", "lame-server", "tcp-failure", "drops-queries", "no-edns", "local-error")
 
 
 class FailedZone(NamedTuple):
@@ -110,18 +108,8 @@ class Failure(Exception):
         return Failure(self.finding, self.extent, scope=self.scope, ring=self.ring, failed_zone=self.failed_zone)
 
 
-def over_limit(cause: str, zone: Name, limit: float) -> Failure:
-    return Failure(finding("limit-exceeded", cause, zone, limit=limit))
-
-
-def is_link_fault(cause: Finding) -> bool:
-    """Whether this host has no route to the zone, or no network at all."""
-    return cause.cause in ("no-route", "offline")
-
-
-def is_out_of_reach(cause: Finding) -> bool:
-    """Whether expired data may stand in (RFC 8767). A broken delegation or a bogus answer is never papered over."""
-    return cause.code in _OUT_OF_REACH or cause.cause == "time"
+def over_limit(kind: FindingKind, zone: Name, limit: float) -> Failure:
+    return Failure(finding(kind, zone, limit=limit))
 
 
 class Ignoring:

@@ -14,6 +14,7 @@ import trio
 
 from .._clock import Clock
 from .._dnssec.verdicts import Work
+from .._findings import kinds, traits
 from .._findings.finding import Finding
 from .._memory import Memory
 from .._memory.entries import Answer
@@ -25,7 +26,7 @@ from .._protocol.names import Name
 from .._protocol.reasons import CacheUse
 from .._transport import Transport
 from .asking.uplink import Uplink
-from .outcome import Failure, is_out_of_reach, over_limit
+from .outcome import Failure, over_limit
 from .outstanding import OutstandingStep, StepKey
 from .question_cache import Question, QuestionCache
 from .short_cuts.spare_queries import SpareQueries
@@ -92,17 +93,17 @@ class Budget:
 
     def spend_query(self, zone: Name) -> None:
         if self.queries >= limits.QUERIES:
-            raise over_limit("queries", zone, limits.QUERIES)
+            raise over_limit(kinds.TOO_MANY_QUERIES, zone, limits.QUERIES)
         self.queries += 1
         self.attempts += 1
 
     def spend_lookup(self, zone: Name, needing: tuple[Name, ...]) -> None:
         if len(needing) >= limits.NESTED_LOOKUPS:
-            raise over_limit("nested-lookups", needing[0], limits.NESTED_LOOKUPS)
+            raise over_limit(kinds.LOOKUPS_TOO_DEEP, needing[0], limits.NESTED_LOOKUPS)
         if self.queries_in_vain >= limits.QUERIES_FOR_FAILED_LOOKUPS:
-            raise over_limit("failed-lookups", zone, self.failed_lookups)
+            raise over_limit(kinds.TOO_MANY_FAILED_LOOKUPS, zone, self.failed_lookups)
         if self.lookups >= limits.LOOKUPS:
-            raise over_limit("lookups", zone, limits.LOOKUPS)
+            raise over_limit(kinds.TOO_MANY_LOOKUPS, zone, limits.LOOKUPS)
         self.lookups += 1
 
 
@@ -142,7 +143,7 @@ class Resolution:
         self.prime: Callable[[], None] | None = None  # to call before the first query to the public DNS
 
     def may_use_stale(self, failure: Failure) -> bool:
-        return self.use_stale and is_out_of_reach(failure.finding)
+        return self.use_stale and traits.OUT_OF_REACH.matches(failure.finding)
 
     def rest_on_failure(self, expires: float) -> None:
         """A failure that follows from a cached one must not be cached for longer than that is."""

@@ -3,8 +3,8 @@
 import socket
 from typing import TypeVar
 
-from .._findings.catalogue import CATALOGUE
 from .._findings.finding import Finding
+from .._findings.kinds import CATALOGUE
 from .._memory.answers import NO_CUT, VALIDATED_DS
 from .._memory.entries import Answer, Caveat, Delegation, Route, Security
 from .._memory.snapshot import Entry, Node, RoundTrip

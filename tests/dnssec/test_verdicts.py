@@ -74,13 +74,13 @@ class Chain:
         try:
             return (await self.validate(answer)).answer.security
         except Bogus as bogus:
-            return bogus.cause
+            return bogus.kind.cause
 
     async def message(self, answer):
         try:
             (found,) = (await self.validate(answer)).answer.findings
         except Bogus as bogus:
-            found = finding("dnssec-bogus", bogus.cause, bogus.zone, **bogus.facts)
+            found = finding(bogus.kind, bogus.zone, **bogus.facts)
         return found.message
 
 

@@ -6,16 +6,17 @@ import pickle
 import pytest
 
 from strictres import Finding
-from strictres._findings.catalogue import CATALOGUE
+from strictres._findings import kinds
 from strictres._findings.causes import arrange, grouped
 from strictres._findings.finding import finding, with_server
+from strictres._findings.kinds import CATALOGUE
 from strictres._protocol.text import wire_name
 
 ZONE = wire_name("foo.test.")
 
 
 def lame(address, rcode="REFUSED"):
-    return finding("lame-server", "error", ZONE, address, rcode=rcode)
+    return finding(kinds.ERROR_RCODE, ZONE, address, rcode=rcode)
 
 
 def test_the_facts_are_no_part_of_the_public_class():
@@ -41,17 +42,17 @@ def test_findings_from_saved_state_keep_their_messages():
 
 
 def test_a_semicolon_from_the_network_does_not_start_the_remedy():
-    (group,) = grouped([finding("unreachable-server", "silent", ZONE, "192.0.2.1", error="a; b")])
+    (group,) = grouped([finding(kinds.SILENT_SERVER, ZONE, "192.0.2.1", error="a; b")])
     assert group.defect_and_remedy[0] == "192.0.2.1 did not answer for foo.test. (a; b)."
 
 
 @pytest.mark.parametrize(("host", "symptoms"), [("ns.host.example.", 1), ("ns.ghost.example.", 0)])
 def test_a_dead_zone_explains_only_the_servers_whose_names_lie_in_it(host, symptoms):
-    dead = finding("unreachable-server", "all", wire_name("host.example."))
-    no_address = finding("unreachable-server", "no-address", ZONE, name=host, error="timed out")
+    dead = finding(kinds.ALL_SERVERS_UNREACHABLE, wire_name("host.example."))
+    no_address = finding(kinds.SERVER_WITHOUT_ADDRESS, ZONE, name=host, error="timed out")
     cause = arrange([no_address, dead])[0]
     assert (cause.group.first, len(cause.symptoms)) == (dead, symptoms)
 
 
 def test_every_message_has_a_remedy():
-    assert [kind for kind, entry in CATALOGUE.items() if "; " not in entry.message] == []
+    assert [kind for kind, entry in CATALOGUE.items() if not (entry.defect and entry.remedy)] == []

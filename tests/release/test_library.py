@@ -9,7 +9,7 @@ import dns.rrset
 import pytest
 
 import strictres
-from strictres._findings.catalogue import CATALOGUE
+from strictres._findings.kinds import CATALOGUE
 from tests.release.surface import *
 from tests.support import quirks
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from strictres._audit.reports import Ds, Key, Verdict
+from strictres._findings import kinds
 from strictres._findings.finding import finding
 from strictres._render.graph import audit_graph
 from strictres._render.page import audit_page
@@ -73,8 +74,8 @@ async def test_the_party_at_fault_is_red_and_nobody_else(name):
 
 async def test_a_harmless_cause_is_red_if_its_symptoms_do_harm():
     server = (ZONE, NS1, parse_name(NS[0]))
-    symptom = finding("lame-server", "error", *server, rcode="NOTIMP")
-    report = telling(telling(await why(foo_world()), symptom), finding("no-edns", "rejected", *server))
+    symptom = finding(kinds.ERROR_RCODE, *server, rcode="NOTIMP")
+    report = telling(telling(await why(foo_world()), symptom), finding(kinds.EDNS_REJECTED, *server))
     assert red(report) == ["foo.test.", NS[0]]
 
 
@@ -84,7 +85,7 @@ async def test_a_second_fault_is_not_red():
 
 @pytest.mark.parametrize("zone", ["foo.test", "test"])
 async def test_a_failing_server_of_the_parent_is_the_parents_fault_whichever_zone_the_finding_has(zone):
-    found = finding("lame-server", "error", parse_name(zone), PARENTS[1], parse_name("b.nic.test"), rcode="SERVFAIL")
+    found = finding(kinds.ERROR_RCODE, parse_name(zone), PARENTS[1], parse_name("b.nic.test"), rcode="SERVFAIL")
     assert red(telling(await check(foo_world()), found)) == ["test.", "b.nic.test."]
 
 
@@ -94,7 +95,7 @@ async def test_a_registry_with_no_proof_is_red_and_its_unsigned_child_is_not():
 
 
 async def test_a_zone_at_fault_is_drawn_though_the_report_has_no_summary_of_it():
-    found = finding("unreachable-server", "all", parse_name("other.test"))
+    found = finding(kinds.ALL_SERVERS_UNREACHABLE, parse_name("other.test"))
     assert red(telling(await why(foo_world()), found)) == ["other.test."]
 
 

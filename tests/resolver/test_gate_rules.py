@@ -5,6 +5,7 @@ import math
 import pytest
 
 from strictres._clock import Clock
+from strictres._findings import kinds
 from strictres._findings.finding import finding
 from strictres._memory import Memory
 from strictres._memory.answers import NO_CUT, VALIDATED_DS
@@ -23,7 +24,7 @@ TOP, TEST, FOO, WWW = map(parse_name, (".", "test", "foo.test", "www.foo.test"))
 SOA = tuple(rrsets("test SOA a. b. 1 1 1 1 300"))
 HINTS = Delegation(Referral(TOP, TOP, (), 0), Route.HINTS)
 (FOOS_DS,) = rrsets(ds_of("foo.test"))
-CAUSE = finding("unreachable-server", "all", FOO)
+CAUSE = finding(kinds.ALL_SERVERS_UNREACHABLE, FOO)
 BOGUS_MAYBE = {"security": Security.UNCHECKED, "caveat": Caveat.SIGNED_ZONE}
 
 

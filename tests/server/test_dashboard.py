@@ -8,6 +8,7 @@ import shlex
 import pytest
 import trio
 
+from strictres._findings import kinds
 from strictres._findings.finding import finding
 from strictres._input.questions import parse_name
 from strictres._render.dashboard import RootKey, State, dashboard_page, fault_of
@@ -65,7 +66,7 @@ def test_the_largest_post_fits_its_slot():
         for member in range(recorder._MEMBERS_POSTED):
             for moment in range(0, 3600, 300):
                 name = b"".join(b"\x3e" + bytes([128 + group, 128 + member] * 31) for _ in range(4)) + b"\0"
-                found = finding("missing-glue", "omitted", name, "192.0.2.1", name, names="x" * 5000)
+                found = finding(kinds.GLUE_OMITTED, name, "192.0.2.1", name, names="x" * 5000)
                 failures.count(group, fault_of(found), (name, 1), moment)
                 omissions.count(group, found.label, found.zone, moment)
     slots, message = SharedSlots(1), pickle.dumps((failures.groups, omissions.groups))
@@ -83,7 +84,9 @@ def test_the_largest_post_fits_its_slot():
     ],
 )
 def test_who_must_fix_it(code, cause, party):
-    assert fault_of(finding(code, cause, parse_name("foo.test"), names="ns", limit=1)).party.startswith(party)
+    assert fault_of(
+        finding(kinds.CATALOGUE[code, cause], parse_name("foo.test"), names="ns", limit=1)
+    ).party.startswith(party)
 
 
 def test_a_rollover_of_the_root_keys():

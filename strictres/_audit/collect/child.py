@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import trio
 
+from ..._findings import kinds
 from ..._memory.entries import Route
 from ..._policy import Policy
 from ..._protocol import limits
@@ -115,5 +116,5 @@ class ChildZone:
         if any(reply.kind in (Kind.ALIAS, Kind.REFERRAL) for reply in replies):
             return None
         rdatas = [rdata for reply in replies if reply.kind is Kind.ANSWER for rdata in reply.records[0].rdatas]
-        failure = None if all(map(is_authoritative, attempts)) else server.finding("lame-server", "not-authoritative")
+        failure = None if all(map(is_authoritative, attempts)) else server.finding(kinds.NOT_AUTHORITATIVE)
         return Host(list(map(from_rdata, rdatas)), failure=failure)

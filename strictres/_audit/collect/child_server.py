@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 
 import trio
 
+from ..._findings.catalogue import FindingKind
 from ..._findings.finding import Finding, finding
 from ..._protocol import limits
 from ..._protocol.addresses import Address
@@ -249,5 +250,5 @@ class ChildServer:
     def serial(self) -> int | None:
         return soa_serial(self.soa) if self.soa else None
 
-    def finding(self, code: str, cause: str, **facts: object) -> Finding:
-        return finding(code, cause, self.zone, self.address, self.name, **facts)
+    def finding(self, kind: FindingKind, **facts: object) -> Finding:
+        return finding(kind, self.zone, self.address, self.name, **facts)

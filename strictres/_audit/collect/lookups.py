@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import trio
 
+from ..._findings import kinds
 from ..._findings.finding import Finding, finding
 from ..._memory.entries import Answer, Route
 from ..._protocol.addresses import Address
@@ -25,9 +26,9 @@ class NoParent(Exception):
 
     def __init__(self, zone: Name, failure: Finding, met: Iterable[Finding]) -> None:
         self.findings = [failure, *(found for found in met if found.zone == failure.zone)]
-        if failure.zone != "." and failure.code != "limit-exceeded":
+        if failure.zone != "." and not kinds.LIMIT_EXCEEDED.matches(failure):
             command = shlex.join(["strictres", "check", failure.zone])
-            self.findings.append(finding("not-tested", "parent", zone, above=failure.zone, command=command))
+            self.findings.append(finding(kinds.UNTESTED_BELOW_FAILURE, zone, above=failure.zone, command=command))
 
 
 class Host(NamedTuple):

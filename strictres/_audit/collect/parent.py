@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from cachetools import LRUCache
 
+from ..._findings import kinds
 from ..._findings.finding import Finding, finding
 from ..._memory.entries import Answer, Security
 from ..._protocol import limits
@@ -129,14 +130,14 @@ class ParentProber:
                 known.ds_sets[server.address] = valid.records[0].rdatas if valid.records else ()
             if holds_child and _denies_the_cut(attempt, valid, findings):
                 where = (self._child, server.address, server.name)
-                known.findings.append(finding("not-delegated", "same-servers", *where, parent=name_text(self._name)))
+                known.findings.append(finding(kinds.SERVED_BUT_NOT_DELEGATED, *where, parent=name_text(self._name)))
             return attempt
 
         if holds_child or (validator and known.referral):
             working = [server for server in known.servers if any(map(is_usable, server.queries.values()))]
             attempts = await in_parallel(ask, working)
             if validator and attempts and not any(attempt.usable or attempt.unroutable for attempt in attempts):
-                known.findings.append(finding("lame-server", "no-ds-reply", self._name, child=name_text(self._child)))
+                known.findings.append(finding(kinds.DS_QUERY_FAILS, self._name, child=name_text(self._child)))
 
     async def _addresses(self) -> dict[Address, Name]:
         addresses, route = await self._lookups.servers_of(self._name)
@@ -145,7 +146,7 @@ class ParentProber:
             if self._policy.may_query(address, route):
                 allowed[address] = name
             else:
-                self._parent.findings.append(finding("unreachable-server", "forbidden", self._name, address, name))
+                self._parent.findings.append(finding(kinds.FORBIDDEN_ADDRESS, self._name, address, name))
         return allowed
 
     async def _ask_in_each_way(self, address: Address, name: Name) -> None:
@@ -177,7 +178,7 @@ def _denies_the_cut(attempt: Attempt, valid: Answer | None, findings: list[Findi
         return True
     if valid and valid.kind is Kind.NODATA and valid.security is Security.SECURE:
         return not valid.unsigned_cut
-    return any(found.cause == "undelegated" for found in findings)
+    return any(map(kinds.DELEGATION_NOT_SIGNED.matches, findings))
 
 
 class OneParentServer:

@@ -1,5 +1,6 @@
 """Find the zones that hold a name and its aliases, so that `why` knows which to audit."""
 
+from ..._findings import kinds
 from ..._findings.finding import Finding, finding
 from ..._memory.entries import Answer
 from ..._protocol.codes import DNSKEY, DS, A
@@ -29,7 +30,7 @@ class Path:
         for name in self.names:
             if self._lenient.policy.local.answer(name, rdtype) or self._collector.is_forwarded(name):
                 if self._collector.is_forwarded(name) and not self.findings:
-                    self.findings.append(finding("not-tested", "behind-forwarder", name, name=name_text(name)))
+                    self.findings.append(finding(kinds.NAME_BEHIND_FORWARDER, name, name=name_text(name)))
                 previous = None
                 continue
             is_last = name == self.names[-1]
@@ -45,7 +46,7 @@ class Path:
     async def _zone_of(self, name: Name, failure: Finding | None) -> Name:
         zone = next(known.zone for above in ancestors(name) if (known := self._lenient.delegation(above)))
         if failure:  # a referral that lacks all glue is not kept
-            rejected = wire_name(failure.zone) if failure.code == "missing-glue" else ROOT
+            rejected = wire_name(failure.zone) if kinds.MISSING_GLUE.matches(failure) else ROOT
             return rejected if is_within(name, rejected) and is_below(rejected, zone) else zone
         return await self._lookups.zone_holding(name, zone)
 
@@ -55,7 +56,7 @@ class Path:
             await self._try_the_names_above(last.name, zone)
         elif last.kind is Kind.NXDOMAIN and last.type != A and (await self._lookups.resolve(last.name, A)).has_records:
             facts = {"rcode": "NXDOMAIN", "questions": f"type {type_text(last.type)} at {name_text(last.name)}"}
-            self.findings.append(finding("lame-server", "some-types", zone, last.source, **facts))
+            self.findings.append(finding(kinds.SOME_TYPES_FAIL, zone, last.source, **facts))
             return zone
         missing = await self._lookups.first_missing(last) if last.kind is Kind.NXDOMAIN else None
         self.findings += await find_slips(self._lookups, last, zone, alias, missing)
@@ -71,10 +72,12 @@ class Path:
             chain = (await self._lookups.resolve(above, A)).chain
             if chain and chain[0].kind is Kind.NXDOMAIN:
                 source = chain[0].source
-                self.findings.append(finding("broken-minimisation", "nxdomain", zone, source, name=name_text(above)))
+                self.findings.append(finding(kinds.EMPTY_NON_TERMINAL_DENIED, zone, source, name=name_text(above)))
 
 
 def _no_such_name(missing: Name, zone: Name) -> Finding:
     label = name_text(missing).partition(".")[0]
     above = "the root" if parent(missing) == ROOT else name_text(parent(missing))
-    return finding("no-such-name", "top-level" if zone == ROOT else "label", zone, label=label, above=above)
+    return finding(
+        kinds.NO_SUCH_TOP_LEVEL_DOMAIN if zone == ROOT else kinds.LABEL_MISSING, zone, label=label, above=above
+    )

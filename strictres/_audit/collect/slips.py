@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+from ..._findings import kinds
 from ..._findings.finding import Finding, finding
 from ..._memory.entries import Answer
 from ..._protocol.codes import NS, A
@@ -42,15 +43,15 @@ async def _alias_slip(lookups: Lookups, alias: Alias, target: Answer) -> Finding
     facts = {"name": name_text(alias.name), "target": name_text(target.name)}
     meant, is_missing = without_origin(target.name, alias.zone), target.kind is Kind.NXDOMAIN
     if is_missing and (slip := _instead_of_a_host(name_text(meant or target.name))):
-        return finding("dangling-alias", "no-host-name", alias.zone, **slip, **facts)
+        return finding(kinds.ALIAS_TARGET_IS_NO_NAME, alias.zone, **slip, **facts)
     # A wildcard may catch the target, and then only the zone's name twice is beyond doubt.
     if meant and (is_within(meant, alias.zone) or (is_missing and await _exists(lookups, meant, target.type))):
-        return finding("dangling-alias", "no-dot", alias.zone, meant=name_text(meant), **facts)
+        return finding(kinds.ALIAS_TARGET_LACKS_DOT, alias.zone, meant=name_text(meant), **facts)
     if not is_missing:
         return None
     ends_like_a_domain = meant is not None and await _exists(lookups, steps_down(ROOT, meant)[0], NS)
     hint = f", which lacks its final dot if {name_text(meant)} was meant" if meant and ends_like_a_domain else ""
-    return finding("dangling-alias", "nxdomain", alias.zone, hint=hint, **facts)
+    return finding(kinds.ALIAS_TARGET_MISSING, alias.zone, hint=hint, **facts)
 
 
 def _instead_of_a_host(target: str) -> dict[str, str] | None:
@@ -69,7 +70,7 @@ async def _doubled(lookups: Lookups, denial: Answer, zone: Name) -> Finding | No
         return None
     short = name_text(denial.name[: -len(zone)] + ROOT)[:-1] or "@"
     spellings = f'"{short}", or with a final dot as {name_text(denial.name)}'
-    return finding("no-such-name", "doubled", zone, doubled=name_text(doubled), spellings=spellings)
+    return finding(kinds.ZONE_NAME_DOUBLED, zone, doubled=name_text(doubled), spellings=spellings)
 
 
 async def _hidden_by(lookups: Lookups, existing: Name, denial: Answer, zone: Name) -> Finding | None:
@@ -78,10 +79,10 @@ async def _hidden_by(lookups: Lookups, existing: Name, denial: Answer, zone: Nam
         return None
     chain = (await lookups.resolve(existing, A)).chain if existing != denial.name else ()
     if chain and chain[0].kind is Kind.ALIAS:
-        return finding("no-such-name", "below-alias", zone, alias=name_text(existing))
+        return finding(kinds.NAME_BELOW_ALIAS, zone, alias=name_text(existing))
     if await _values(lookups, _UNUSED_LABEL + parent(existing), denial.type):
         wildcard = name_text(WILDCARD + parent(existing))
-        return finding("no-such-name", "not-by-wildcard", zone, wildcard=wildcard, name=name_text(existing))
+        return finding(kinds.WILDCARD_DOES_NOT_APPLY, zone, wildcard=wildcard, name=name_text(existing))
     return None
 
 

@@ -7,7 +7,8 @@ from ..._dnssec.keys import ds_tag, supported
 from ..._dnssec.signatures import seconds_until, signatures_of
 from ..._dnssec.validator import Validator
 from ..._dnssec.verdicts import Bogus, TooMuchWork, Work
-from ..._findings.finding import Finding, code_in_zone, finding
+from ..._findings import kinds
+from ..._findings.finding import Finding, Reference, finding
 from ..._memory.entries import Answer, Security, lifetime
 from ..._protocol.addresses import Address
 from ..._protocol.codes import DNSKEY, DS, SOA
@@ -59,18 +60,18 @@ def _by_ds(zone: Name, ds_set: Sequence[bytes], engine: Engine, link: Answer | N
     if supported(ds_set, engine.policy.anchors.algorithms):
         return Trust("secure", ds_set, (), link)
     tags = listing([str(ds_tag(ds)) for ds in ds_set])
-    return Trust("insecure", ds_set, (finding("no-ds", "unsupported", zone, tag=tags),))
+    return Trust("insecure", ds_set, (finding(kinds.DS_UNSUPPORTED, zone, tag=tags),))
 
 
 def _broken_above(zone: Name, failure: Finding, engine: Engine) -> Trust:
     settings = engine.policy.settings
-    if failure.code != "dnssec-bogus":
-        reason = code_in_zone(failure)
+    if not kinds.DNSSEC_BOGUS.matches(failure):
+        reason = str(Reference.to(failure))
     elif failure.zone == "." and settings.root_hints and not settings.trust_anchor:
         reason = "these root hints need their own --trust-anchor"
     else:
         return Trust("bogus", findings=(failure,))
-    return Trust("not tested", findings=(finding("not-tested", "dnssec", zone, reason=reason),))
+    return Trust("not tested", findings=(finding(kinds.DNSSEC_UNTESTED, zone, reason=reason),))
 
 
 def remembered_chain(zone: Name, engine: Engine) -> tuple[Sequence[bytes], Sequence[bytes], Dnssec]:
@@ -112,9 +113,9 @@ class ReplyValidator:
         try:
             valid = (await Validator(self, engine.policy.anchors, engine.clock.wall, Work()).validate(answer)).answer
         except Bogus as bogus:
-            return None, [finding("dnssec-bogus", bogus.cause, bogus.zone, *server, **bogus.facts)]
+            return None, [finding(bogus.kind, bogus.zone, *server, **bogus.facts)]
         except TooMuchWork as excess:
-            return None, [finding("limit-exceeded", "validation", zone, *server, limit=excess.limit, work=excess.work)]
+            return None, [finding(kinds.TOO_MUCH_VALIDATION, zone, *server, limit=excess.limit, work=excess.work)]
         return valid, [*valid.findings, *self._expiring(valid, server)]
 
     def _expiring(self, answer: Answer, server: tuple[Address, Name]) -> Iterator[Finding]:
@@ -125,4 +126,4 @@ class ReplyValidator:
                 if left < min(span * _SHARE_LEFT, _MOST_LEFT):
                     records = question_text(rrset.name, rrset.type)
                     times = {"left": span_text(left), "span": span_text(span)}
-                    yield finding("signature-expiring", "soon", self._zone, *server, records=records, **times)
+                    yield finding(kinds.SIGNATURE_EXPIRES_SOON, self._zone, *server, records=records, **times)

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import trio
 from cachetools import LRUCache
 
+from ..._findings import kinds
 from ..._findings.finding import Finding, finding, with_severity
 from ..._findings.missing_glue import SeenReferral, diagnose
 from ..._memory.entries import Route
@@ -91,7 +92,7 @@ class Collector:
             if evidence.child:
                 await evidence.child.find_dead_targets()
         if scope.cancelled_caught:
-            evidence.findings.append(finding("not-tested", "time", zone))
+            evidence.findings.append(finding(kinds.UNTESTED_FOR_LACK_OF_TIME, zone))
         return evidence
 
     def is_forwarded(self, name: Name) -> bool:
@@ -105,7 +106,7 @@ class Collector:
     async def _start(self, evidence: Evidence, proposal: Proposal, nursery: trio.Nursery) -> None:
         zone, child = evidence.zone, evidence.child
         if child and zone in self._policy.routes and self.is_forwarded(zone):
-            evidence.findings.append(finding("not-tested", "forwarded", zone))
+            evidence.findings.append(finding(kinds.ZONE_IS_FORWARDED, zone))
             return
         if child and not proposal.servers and (known := self._engine.delegation(zone)):
             child.add(known.referral)  # so that its servers need not wait for the parent's
@@ -118,7 +119,7 @@ class Collector:
             evidence.findings += failure.findings
             return
         if child and (above := self._engine.delegation(parent)):
-            evidence.findings += [_weighed(found) for found in above.findings if found.code == "missing-glue"]
+            evidence.findings += [_weighed(found) for found in kinds.MISSING_GLUE.among(above.findings)]
         if child:
             nursery.start_soon(self._find_trust, evidence, parent, proposal.ds_set)
         if proposal.servers:
@@ -156,4 +157,4 @@ class Collector:
 
 def _weighed(glue_further_up: Finding) -> Finding:
     """Omitted glue was had over TCP or from another server, so the zone below it still resolves."""
-    return with_severity(glue_further_up, "warning") if glue_further_up.cause == "omitted" else glue_further_up
+    return with_severity(glue_further_up, "warning") if kinds.GLUE_OMITTED.matches(glue_further_up) else glue_further_up

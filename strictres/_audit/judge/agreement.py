@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
+from ..._findings import kinds
 from ..._findings.finding import Finding, finding
 from ..._protocol.codes import AAAA, ANY, CNAME, DNSKEY, HTTPS, NS, NSEC, RRSIG, SOA, SVCB, A
 from ..._protocol.names import Name, is_below, is_within
@@ -25,11 +26,11 @@ def agreement_findings(child: ChildZone, serving: list[ChildServer]) -> Iterator
     """Blame the servers that lag, or else the minority."""
     hosts = _two_hosts(child, serving)
     if hosts:
-        yield finding("servers-disagree", "two-hosts", child.zone, one=hosts[0], other=hosts[1])
+        yield finding(kinds.TWO_DNS_HOSTS, child.zone, one=hosts[0], other=hosts[1])
     else:
         yield from _mismatches(child, serving)
         for server, own, usual in _minority(serving, _own_names):
-            yield server.finding("servers-disagree", "ns-set", difference=difference(own, usual))
+            yield server.finding(kinds.NS_SETS_DIFFER, difference=difference(own, usual))
     yield from _lagging(serving)
     if undelegated := list(_missing_cuts(child.zone, serving)):
         yield from undelegated
@@ -37,13 +38,13 @@ def agreement_findings(child: ChildZone, serving: list[ChildServer]) -> Iterator
     for label in (*ON_THE_CHAIN, "denial"):
         for server, rcode, other in _minority(serving, _rcode_for(label)):
             question = question_text(*server.attempts[label].question)
-            yield server.finding("servers-disagree", "rcode", question=question, rcode=rcode, other=other)
+            yield server.finding(kinds.RCODES_DIFFER, question=question, rcode=rcode, other=other)
     # A server that has a name which the others deny, as a parking service does, has a zone of its own.
     is_one_zone = not hosts and not any(_minority(serving, _rcode_for("denial")))
     for label in ON_THE_CHAIN:
         for server, data, usual_data in _minority(serving, _data(label, child.dead_targets, is_one_zone=is_one_zone)):
             question = question_text(*server.attempts[label].question)
-            yield server.finding("servers-disagree", "data", question=question, own=data, other=usual_data)
+            yield server.finding(kinds.DATA_DIFFERS, question=question, own=data, other=usual_data)
 
 
 def _two_hosts(child: ChildZone, serving: list[ChildServer]) -> list[str]:
@@ -64,9 +65,9 @@ def _mismatches(child: ChildZone, serving: list[ChildServer]) -> Iterator[Findin
     delegated = frozenset(name_text(name) for name in child.delegated if name)
     for server in serving if delegated else ():
         if (own := _own_names(server)) and own != delegated:
-            yield server.finding("ns-mismatch", "child", difference=difference(own, delegated))
+            yield server.finding(kinds.CHILD_NS_DIFFERS, difference=difference(own, delegated))
         elif own is None and is_authoritative(server.attempts.get("NS")) and server.soa:
-            yield server.finding("ns-mismatch", "child", difference="it has none")
+            yield server.finding(kinds.CHILD_NS_DIFFERS, difference="it has none")
 
 
 def _lagging(serving: list[ChildServer]) -> Iterator[Finding]:
@@ -79,7 +80,7 @@ def _lagging(serving: list[ChildServer]) -> Iterator[Finding]:
         newest = max(servers, key=lambda server: ((server.serial or 0) - first + 2**31) % 2**32)  # RFC 1982
         for server in servers:
             if server.serial != newest.serial:
-                yield server.finding("servers-disagree", "serial", serial=server.serial, other=newest.serial)
+                yield server.finding(kinds.SERIALS_DIFFER, serial=server.serial, other=newest.serial)
 
 
 def _missing_cuts(zone: Name, serving: list[ChildServer]) -> Iterator[Finding]:
@@ -88,7 +89,7 @@ def _missing_cuts(zone: Name, serving: list[ChildServer]) -> Iterator[Finding]:
     below = next((found for found in zones.values() if is_below(found, zone)), None)
     for server in (server for server, found in zones.items() if found == zone) if below else ():
         advice = f"the operator of {name_text(zone)} must put its NS records on all of its servers"
-        yield finding("not-delegated", "no-referral", below or zone, server.address, server.name, advice=advice)
+        yield finding(kinds.NO_REFERRAL, below or zone, server.address, server.name, advice=advice)
 
 
 def _zone_of_the_name(server: ChildServer) -> Name | None:

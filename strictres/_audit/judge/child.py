@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from ..._findings.finding import Finding, code_in_zone, finding, with_severity
+from ..._findings import kinds
+from ..._findings.finding import Finding, Reference, finding, with_severity
 from ..._findings.finding import label as server_label
 from ..._protocol.addresses import SITE_LOCAL, Networks, family, split_port
 from ..._protocol.codes import AA, ANY, CNAME, NOERROR, NSEC, NXDOMAIN, RA, RRSIG, SERVFAIL, SOA
@@ -32,19 +33,19 @@ def child_findings(child: ChildZone, *, is_signed: bool, is_public: bool) -> Ite
     for name in child.names:
         yield from _name_findings(child, name)
     for address, name in child.forbidden.items():
-        yield finding("unreachable-server", "forbidden", zone, address, name)
+        yield finding(kinds.FORBIDDEN_ADDRESS, zone, address, name)
     serving = [server for server in tested if server.serves_the_zone]
     denies_apex = bool(serving) and all(map(_denies_the_apex, serving))
     for server in tested:
         faults = _faults_of(server, is_signed=is_signed, is_public=is_public and not is_private(server.address))
         yield from () if denies_apex and server in serving else faults
     if denies_apex:
-        yield finding("lame-server", "denies-apex", zone)
+        yield finding(kinds.APEX_DENIED, zone)
     if not serving and len(tested) == len(servers):
         yield _none_serves(zone, tested)
     if not serving:  # the root cause may lie in a zone that holds the servers' names
         failures = (host.failure for name, host in child.hosts.items() if not is_within(name, zone))
-        yield from (failure for failure in failures if failure and failure.code != "delegation-cycle")
+        yield from (failure for failure in failures if failure and not kinds.DELEGATION_CYCLE.matches(failure))
     yield from agreement_findings(child, serving)
     if is_public:
         yield from _address_findings(child)
@@ -62,13 +63,13 @@ def _none_serves(zone: Name, tested: list[ChildServer]) -> Finding:
 
     replying = [server for server in tested if server.has_replied]
     if not replying or any(rcode(server) != SERVFAIL for server in replying):
-        return finding("lame-server" if replying else "unreachable-server", "all", zone)
+        return finding(kinds.ALL_SERVERS_LAME if replying else kinds.ALL_SERVERS_UNREACHABLE, zone)
     failing, silent = ([server_label(s.address, s.name) for s in tested if s.has_replied is up] for up in (True, False))
     facts = {
         "failing": listing(failing) + (" answer" if failing[1:] else " answers"),
         "silent": f", and there is no reply from {listing(silent)}" if silent else "",
     }
-    return finding("lame-server", "expired", zone, **facts)
+    return finding(kinds.ZONE_EXPIRED, zone, **facts)
 
 
 def _name_findings(child: ChildZone, name: Name) -> Iterator[Finding]:
@@ -77,27 +78,27 @@ def _name_findings(child: ChildZone, name: Name) -> Iterator[Finding]:
     if host is None:
         return
     if host.is_alias:
-        yield finding("server-is-alias", "cname", zone, name=text)
+        yield finding(kinds.SERVER_NAME_IS_CNAME, zone, name=text)
     if host.unregistered:
-        yield finding("unregistered-domain", "nxdomain", zone, name=text, domain=name_text(host.unregistered))
+        yield finding(kinds.SERVER_IN_UNREGISTERED_DOMAIN, zone, name=text, domain=name_text(host.unregistered))
     elif host.failure:
         lacks_glue = listed is not None and listed.kind is GlueKind.IN_DOMAIN  # missing-glue covers this
-        has_another_cause = host.failure.code == "delegation-cycle" or host.failure.cause == "no-route"
+        has_another_cause = kinds.DELEGATION_CYCLE.matches(host.failure) or kinds.NO_ROUTE.matches(host.failure)
         if not (glue or host.addresses or lacks_glue or has_another_cause):
-            yield finding("unreachable-server", "no-address", zone, name=text, error=code_in_zone(host.failure))
+            yield finding(kinds.SERVER_WITHOUT_ADDRESS, zone, name=text, error=Reference.to(host.failure))
     elif not host.addresses and glue and is_within(name, zone):
-        yield finding("address-not-in-child", "missing", zone, name=text, glue=listing(list(glue)))
+        yield finding(kinds.ADDRESS_ONLY_IN_GLUE, zone, name=text, glue=listing(list(glue)))
     elif not host.addresses and not glue:
         problem = "it has no A or AAAA record" if host.exists else "the name does not exist"
         if meant := _meant(child, name):
             problem += f", and the NS record lacks its final dot if {name_text(meant)} was meant"
         if LIKE_AN_ADDRESS.match(text):
             problem = "an NS record must hold a host name, not an IP address"
-        yield finding("unreachable-server", "no-address", zone, name=text, error=problem)
+        yield finding(kinds.SERVER_WITHOUT_ADDRESS, zone, name=text, error=problem)
     elif glue and set(glue) != set(host.addresses):
         stale = next((address for address in glue if address not in host.addresses), None)
         facts = {"name": text, "glue": listing(list(glue)), "actual": listing(host.addresses) or "none"}
-        yield finding("stale-glue", "differs", zone, stale, name, **facts)
+        yield finding(kinds.GLUE_DIFFERS, zone, stale, name, **facts)
 
 
 def _meant(child: ChildZone, name: Name) -> Name | None:
@@ -111,21 +112,21 @@ def _address_findings(child: ChildZone) -> Iterator[Finding]:
     zone, by_name = child.zone, {name: frozenset(child.addresses_of(name)) for name in child.delegated}
     for server in child.servers.values():
         if is_private(server.address):
-            yield server.finding("private-address", "server")
+            yield server.finding(kinds.SERVER_ADDRESS_IS_PRIVATE)
     addresses = sorted(frozenset().union(*by_name.values()))
     families = Counter(map(family, addresses))
     if len(by_name) == 1:
-        yield finding("single-server", "one-name", zone, name=names_listing(by_name))
+        yield finding(kinds.ONE_SERVER_NAME, zone, name=names_listing(by_name))
     elif addresses and max(families.values()) == 1 and frozenset.intersection(*by_name.values()):
-        yield finding("single-server", "one-address", zone, names=names_listing(by_name), address=listing(addresses))
+        yield finding(kinds.ONE_SERVER_HOST, zone, names=names_listing(by_name), address=listing(addresses))
     if addresses and all(by_name.values()) and 4 not in families:
-        yield finding("ipv6-only", "servers", zone)
+        yield finding(kinds.NO_IPV4_SERVER, zone)
 
 
 def _faults_of(server: ChildServer, *, is_signed: bool, is_public: bool) -> Iterator[Finding]:
     attempts = server.attempts
     if is_public and _recurses(attempts.get("recursion")):
-        yield server.finding("open-resolver", "recursion")
+        yield server.finding(kinds.SERVER_RECURSES)
     if not server.serves_the_zone:
         if about_the_zone := [attempt for label, attempt in attempts.items() if label not in ("recursion", "small")]:
             yield fault_of(max(about_the_zone, key=_how_telling), server.zone, server.name)
@@ -134,21 +135,22 @@ def _faults_of(server: ChildServer, *, is_signed: bool, is_public: bool) -> Iter
         yield _unsteadiness(server)
         return
     if server.way.tcp and not has_reply(attempts.get("plain")) and not attempts["edns"].way.tcp:
-        yield server.finding("unreachable-server", "udp")
+        yield server.finding(kinds.SILENT_OVER_UDP)
     if not server.way.edns_size:
         refusal = attempts["edns"].message
-        found = server.finding(
-            "no-edns", "signed" if is_signed else "rejected" if attempts["edns"].reply else "dropped"
-        )
+        if_unsigned = kinds.EDNS_REJECTED if attempts["edns"].reply else kinds.EDNS_DROPPED
+        found = server.finding(kinds.SIGNED_WITHOUT_EDNS if is_signed else if_unsigned)
         is_misleading = refusal is not None and refusal.rcode == SERVFAIL and not is_signed  # few resolvers try again
         yield with_severity(found, "warning") if is_misleading else found
     yield from _over_tcp(server, is_signed=is_signed)
     yield from _by_type(server, is_signed=is_signed)
-    for label in ("mixed-case", "cookie") if server.records("SOA") else ():
+    for label, kind in (
+        (("mixed-case", kinds.MIXED_CASE_FAILS), ("cookie", kinds.COOKIE_FAILS)) if server.records("SOA") else ()
+    ):
         got_through = server.records(label) or label in server.truncated
         attempt = attempts.get(label)
         if attempt and not (got_through or attempt.edns_rejected or attempt.unroutable or server.is_in_doubt(label)):
-            yield server.finding("drops-queries", label)
+            yield server.finding(kind)
 
 
 def _unsteadiness(server: ChildServer) -> Finding:
@@ -156,8 +158,8 @@ def _unsteadiness(server: ChildServer) -> Finding:
     counts = {"failed": len(failed), "sent": len(server.controls)}
     if message := next((attempt.message for attempt in failed if attempt.message), None):
         rcode = rcode_text(message.rcode) if message.rcode != NOERROR else "with a useless reply"
-        return server.finding("lame-server", "intermittent", rcode=rcode, **counts)
-    return server.finding("unreachable-server", "loss", **counts)
+        return server.finding(kinds.INTERMITTENT_ERRORS, rcode=rcode, **counts)
+    return server.finding(kinds.PACKET_LOSS, **counts)
 
 
 def _how_telling(attempt: Attempt) -> tuple[bool, ...]:
@@ -178,7 +180,7 @@ def _over_tcp(server: ChildServer, *, is_signed: bool) -> Iterator[Finding]:
         return
     needed = ("question", "DNSKEY") if is_signed else ("question",)
     if lost := [server.attempts[label] for label in needed if label in server.truncated and label in server.attempts]:
-        yield server.finding("tcp-failure", "needed", question=question_text(*lost[0].question))
+        yield server.finding(kinds.TRUNCATED_WITHOUT_TCP, question=question_text(*lost[0].question))
     else:
         yield fault_of(over_tcp, server.zone, server.name)
 
@@ -198,31 +200,31 @@ def _by_type(server: ChildServer, *, is_signed: bool) -> Iterator[Finding]:
         if attempt.reply is None and attempt.way.tcp and not server.way.tcp:
             continue  # TCP is judged by itself
         if attempt.reply is None and label == "DNSKEY" and loses_large_replies:
-            yield server.finding("drops-queries", "large")
+            yield server.finding(kinds.LARGE_REPLIES_LOST)
         elif attempt.reply is None:
             dropped[what] = None
         elif attempt.message and (attempt.reply.kind is Kind.ERROR or denies_the_apex):
             refused.setdefault(attempt.message.rcode, {})[what] = None
         elif attempt.reply.kind is Kind.MALFORMED:
-            yield server.finding("lame-server", "malformed")
+            yield server.finding(kinds.MALFORMED_REPLY)
         elif attempt.reply.kind is Kind.LAME:
             refused.setdefault(NOERROR, {})[what] = None
         elif attempt.reply.kind is Kind.ALIAS and attempt.question[0] == server.zone:
-            yield server.finding("lame-server", "apex-alias")
+            yield server.finding(kinds.ALIAS_AT_APEX)
         elif label in (*ON_THE_CHAIN, "AAAA") and (odd := _odd_records(attempt)):
-            yield server.finding("lame-server", "odd-answer", question=question_text(*attempt.question), records=odd)
+            yield server.finding(kinds.ODD_ANSWER, question=question_text(*attempt.question), records=odd)
         elif other := _foreign_soa(attempt, server.zone):
-            yield server.finding("lame-server", "foreign-soa", other="the root" if other == ROOT else name_text(other))
+            yield server.finding(kinds.FOREIGN_SOA, other="the root" if other == ROOT else name_text(other))
         elif label == "SOA" and not server.soa:
-            yield server.finding("lame-server", "no-soa")
+            yield server.finding(kinds.NO_SOA)
         elif attempt.reply.kind is Kind.NODATA and not (attempt.reply.authority or is_authoritative(attempt)):
-            yield server.finding("lame-server", "bare-denial")
+            yield server.finding(kinds.BARE_DENIAL)
     if dropped:
-        yield server.finding("drops-queries", "some", questions=listing(list(dropped), _MOST_LISTED))
-    for rcode, kinds in refused.items():
-        questions = listing(list(kinds), _MOST_LISTED)
+        yield server.finding(kinds.SERVER_DROPS_QUESTIONS, questions=listing(list(dropped), _MOST_LISTED))
+    for rcode, failing in refused.items():
+        questions = listing(list(failing), _MOST_LISTED)
         said = rcode_text(rcode) if rcode != NOERROR else "with a referral that leads nowhere"
-        yield server.finding("lame-server", "some-types", rcode=said, questions=questions)
+        yield server.finding(kinds.SOME_TYPES_FAIL, rcode=said, questions=questions)
 
 
 def _odd_records(attempt: Attempt) -> str:

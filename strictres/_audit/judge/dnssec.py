@@ -8,6 +8,7 @@ from ..._dnssec.keys import ds_tag, is_ksk, key_ring, make_ds, supported, vouche
 from ..._dnssec.nsec3 import proofs_in
 from ..._dnssec.signatures import signatures_of, verify
 from ..._dnssec.verdicts import Bogus, Proof, TooMuchWork, Work
+from ..._findings import kinds
 from ..._findings.finding import Finding, finding
 from ..._memory.entries import Answer, Security
 from ..._protocol.addresses import Address
@@ -33,10 +34,11 @@ async def dnssec_findings(evidence: Evidence, engine: Engine) -> list[Finding]:
         findings += (found for server in evidence.child_servers for found in _false_denials(server))
     if evidence.parent.referral and evidence.parent.name and trust.link and _denies_the_cut(trust.link):
         child = name_text(evidence.zone)
-        return [*findings, finding("dnssec-bogus", "undelegated", evidence.parent.name, child=child)]
+        return [*findings, finding(kinds.DELEGATION_NOT_SIGNED, evidence.parent.name, child=child)]
     parent_has_none = trust.link is not None and trust.link.kind is Kind.NODATA and not any(ds_sets.values())
     if parent_has_none and evidence.keys:
-        findings.append(finding("no-ds", "signed" if await wanted_ds(evidence, engine) else "not-ready", evidence.zone))
+        kind = kinds.SIGNED_WITHOUT_DS if await wanted_ds(evidence, engine) else kinds.NOT_READY_FOR_DS
+        findings.append(finding(kind, evidence.zone))
     return findings
 
 
@@ -69,7 +71,7 @@ def _false_denials(server: ChildServer) -> Iterator[Finding]:
                 proofs = proofs_in(reply.authority, server.zone, Work()) if not reply.records else None
                 if proofs and Proof.SECURE in (proofs.no_name(name), proofs.no_data(name, rdtype)):
                     facts = {"question": question_text(*denied), "records": question_text(name, rdtype)}
-                    yield server.finding("sloppy-dnssec", "false-denial", **facts)
+                    yield server.finding(kinds.PROOF_DENIES_TOO_MUCH, **facts)
                     return
 
 
@@ -88,9 +90,9 @@ def _disagreements(evidence: Evidence, engine: Engine) -> Iterator[Finding]:
     right = max(counts, key=lambda ds_set: (ds_set in fitting, ds_set not in breaking, counts[ds_set]))
     for server in evidence.parent.servers:
         if (own := sets.get(server.address, right)) != right:
-            cause = "stale-ds" if own in breaking and right not in breaking else "ds"
+            cause = kinds.STALE_DS if own in breaking and right not in breaking else kinds.DS_SETS_DIFFER
             where = (evidence.zone, server.address, server.name)
-            yield finding("parents-disagree", cause, *where, own=_tags(own), other=_tags(right))
+            yield finding(cause, *where, own=_tags(own), other=_tags(right))
 
 
 def _tags(ds_set: Sequence[bytes]) -> str:
@@ -104,7 +106,7 @@ def _unused_algorithms(evidence: Evidence, engine: Engine) -> Iterator[Finding]:
         supported(evidence.trust.ds_set, engine.policy.anchors.algorithms) if used and evidence.parent.name else ()
     ):
         if (algorithm := ds[2]) not in used:
-            yield finding("ds-algorithm", "unused", evidence.zone, tag=ds_tag(ds), algorithm=algorithm)
+            yield finding(kinds.DS_ALGORITHM_UNUSED, evidence.zone, tag=ds_tag(ds), algorithm=algorithm)
 
 
 async def _validate_each_server(evidence: Evidence, engine: Engine) -> list[Finding]:
@@ -144,5 +146,5 @@ async def _signed_wrongly_in_capitals(own_keys: dict[ChildServer, Answer], valid
         usual, _ = await validator.validate(server.attempts.get("denial"), server.name)
         valid, faults = await validator.validate(server.attempts.get("denial-in-capitals"), server.name)
         if usual and faults and not valid:
-            findings.append(server.finding("caa-failure", "signed-by-case"))
+            findings.append(server.finding(kinds.SIGNATURES_DEPEND_ON_CASE))
     return findings

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from ..._findings import kinds
 from ..._findings.finding import Finding, finding, label
 from ..._findings.missing_glue import SeenReferral, diagnose, omitted_addresses
 from ..._protocol import glue, limits, names
@@ -64,7 +65,7 @@ def _omitted_glue(parent: ParentZone, server: ParentServer) -> Iterator[Finding]
         if omitted := _omitted(parent, query):
             text = listing([f"{name_text(name)} ({address})" for name, address in omitted])
             hint = _DigHint(parent.child, query.way, query.address)
-            yield finding("missing-glue", "omitted", parent.child, server.address, server.name, names=text, hint=hint)
+            yield finding(kinds.GLUE_OMITTED, parent.child, server.address, server.name, names=text, hint=hint)
             return
 
 
@@ -78,13 +79,13 @@ def _faults(parent: ParentZone, server: ParentServer) -> Iterator[Finding]:
         return
     for query in queries:
         if query.edns_rejected:
-            yield finding("no-edns", "rejected", its_zone, address, server.name)
+            yield finding(kinds.EDNS_REJECTED, its_zone, address, server.name)
         elif query not in answered:
             yield fault_of(query, its_zone, server.name)
         elif query.reply and query.reply.kind is Kind.ANSWER:
-            yield finding("not-tested", "serves-child", zone, address, server.name)
+            yield finding(kinds.PARENT_SERVES_CHILD, zone, address, server.name)
         elif query.reply and not parent.referral_in(query):
-            yield finding("not-delegated", "no-referral", zone, address, server.name, advice=_advice(parent, query))
+            yield finding(kinds.NO_REFERRAL, zone, address, server.name, advice=_advice(parent, query))
 
 
 def _advice(parent: ParentZone, query: Attempt) -> str:
@@ -113,7 +114,7 @@ def _disagreements(parent: ParentZone) -> Iterator[Finding]:
         for server, content in contents.items():
             if content != usual:
                 facts = {"other": other, "difference": difference(_told(content, usual), _told(usual, content))}
-                yield finding("parents-disagree", "referral", parent.child, *server, **facts)
+                yield finding(kinds.REFERRALS_DIFFER, parent.child, *server, **facts)
 
 
 def _contents(referral: Referral) -> frozenset[str]:

@@ -6,6 +6,7 @@ from typing import Literal
 
 from ..._dnssec.keys import ds_tag, is_ksk, key_tag, vouched_for
 from ..._dnssec.signatures import signatures_of
+from ..._findings import kinds, traits
 from ..._findings.finding import Finding, worst_first
 from ..._memory.entries import Delegation, Route
 from ..._protocol.glue import GlueKind
@@ -27,7 +28,7 @@ _WITHOUT_RECORDS = {Kind.NODATA: "no records of this type", Kind.NXDOMAIN: "NXDO
 
 async def summarise(evidence: Evidence, findings: list[Finding], engine: Engine) -> ZoneSummary:
     zone, child = name_text(evidence.zone), evidence.child
-    is_bogus = any(found.code == "dnssec-bogus" and found.zone == zone for found in findings)
+    is_bogus = any(kinds.DNSSEC_BOGUS.matches(found) and found.zone == zone for found in findings)
     state = evidence.trust.state
     if state == "insecure" and not evidence.child_servers and not evidence.parent.referral:
         state = "not tested"  # there is no such zone
@@ -46,7 +47,7 @@ async def summarise(evidence: Evidence, findings: list[Finding], engine: Engine)
         parent_rows=tuple(parent_rows(evidence.parent)),
         servers=tuple(_server_rows(child, evidence.trust, findings)) if child else (),
     )
-    lacks_ds = any(found.code == "no-ds" for found in findings) or (ds and not any(map(summary.is_secured_by, ds)))
+    lacks_ds = any(map(kinds.NO_DS.matches, findings)) or (ds and not any(map(summary.is_secured_by, ds)))
     return replace(summary, wanted_ds=await wanted_ds(evidence, engine)) if lacks_ds and summary.parent else summary
 
 
@@ -55,7 +56,7 @@ class ZoneTree:
 
     def __init__(self, engine: Engine, findings: Iterable[Finding]) -> None:
         self._engine, self._summaries = engine, dict[str, ZoneSummary]()
-        self._bogus = {found.zone for found in findings if found.code == "dnssec-bogus"}
+        self._bogus = {found.zone for found in kinds.DNSSEC_BOGUS.among(findings)}
 
     @property
     def zones(self) -> tuple[ZoneSummary, ...]:
@@ -120,7 +121,7 @@ def _server_rows(child: ChildZone, trust: Trust, findings: Sequence[Finding]) ->
 
 
 def _row(head: tuple[str, str | None, str], server: ChildServer, trust: Trust, own: list[Finding]) -> ServerRow:
-    attempts, is_bogus = server.attempts, any(found.code in ("dnssec-bogus", "limit-exceeded") for found in own)
+    attempts, is_bogus = server.attempts, any(map(traits.FAILS_VALIDATION.matches, own))
     over_udp = [attempts[label] for label in ("edns", "plain", "A", "question") if label in attempts]
     over_udp = [attempt for attempt in over_udp if not (attempt.way.tcp and server.way.tcp)]
     udp = max(over_udp, key=lambda attempt: (is_authoritative(attempt), attempt.reply is not None), default=None)

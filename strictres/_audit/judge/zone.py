@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ..._findings import kinds
+from ..._findings.catalogue import kind_of
 from ..._findings.causes import root_cause_first
 from ..._findings.finding import Finding, finding
 from ..._memory.entries import Route
@@ -18,13 +20,6 @@ from .summary import summarise
 
 _LOOPBACK = Networks(LOOPBACK)
 
-# A finding on the left would mislead beside the one on the right. In a cycle no server was ever asked, and a zone
-# that is not delegated has no referral to look for.
-_MADE_NEEDLESS_BY = {
-    ("unreachable-server", "all"): ("delegation-cycle", "no-glue"),
-    ("not-tested", "serves-child"): ("not-delegated", "same-servers"),
-}
-
 
 class ZoneAudit(NamedTuple):
     evidence: Evidence
@@ -35,7 +30,7 @@ class ZoneAudit(NamedTuple):
     def answer_can_be_bogus(self) -> bool:
         """Whether the answer to the question can fail validation. A broken denial of another name does not count."""
         above = (*self.evidence.findings, *self.evidence.parent.findings, *self.evidence.trust.findings)
-        is_bogus_above = any(found.code == "dnssec-bogus" for found in above)
+        is_bogus_above = any(map(kinds.DNSSEC_BOGUS.matches, above))
         return is_bogus_above or any(server.answer_is_bogus for server in self.evidence.child_servers)
 
 
@@ -52,8 +47,8 @@ async def judge_zone(evidence: Evidence, engine: Engine) -> ZoneAudit:
 def _untested(evidence: Evidence) -> Iterator[Finding]:
     addresses = [server.address for server in evidence.parent.servers if not server.queries]
     addresses += [server.address for server in evidence.child_servers if not server.is_tested]
-    if addresses and not any(found.cause == "time" for found in evidence.findings):
-        yield finding("not-tested", "family", evidence.zone, servers=listing(list(dict.fromkeys(addresses))))
+    if addresses and not kinds.UNTESTED_FOR_LACK_OF_TIME.among(evidence.findings):
+        yield finding(kinds.FAMILY_UNTESTED, evidence.zone, servers=listing(list(dict.fromkeys(addresses))))
 
 
 def _is_public(evidence: Evidence, engine: Engine) -> bool:
@@ -66,5 +61,5 @@ def _is_public(evidence: Evidence, engine: Engine) -> bool:
 
 
 def _without_false_leads(findings: list[Finding]) -> list[Finding]:
-    kinds = {(found.code, found.cause) for found in findings}
-    return [found for found in findings if _MADE_NEEDLESS_BY.get((found.code, found.cause)) not in kinds]
+    ruled_out = [category for found in findings for category in kind_of(found).rules_out]
+    return [found for found in findings if not any(category.matches(found) for category in ruled_out)]

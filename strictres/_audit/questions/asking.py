@@ -9,6 +9,7 @@ import trio
 
 from ..._config.system_servers import parse_servers
 from ..._errors import InputError
+from ..._findings import kinds, traits
 from ..._findings.causes import arrange, root_cause_first
 from ..._findings.finding import Finding
 from ..._input.servers import Server, require_family, server_text
@@ -28,8 +29,6 @@ from .targets import TYPES_WITH_TARGETS, Targets
 
 _MOST_RESOLVERS = 32
 _HEAD_START = 0.5  # seconds
-_FAILS_A_QUERY = ("unreachable-server", "lame-server", "drops-queries", "dnssec-bogus")
-_ABOUT_CASE = ("mixed-case", "mixed-case-at-some", "signed-by-case")
 
 
 class Comparisons(NamedTuple):
@@ -131,8 +130,8 @@ class Questions:
 
     def _with_findings(self, report: WhyReport, new: Sequence[Finding]) -> WhyReport:
         """What the user asked about leads, unless the name itself is broken or missing."""
-        told = {found.server for found in new if found.cause in _ABOUT_CASE}  # the audit's finding would say it again
-        old = [found for found in report.findings if not (found.cause in _ABOUT_CASE and found.server in told)]
+        told = {found.server for found in traits.ABOUT_CASE.among(new)}  # the audit's finding would say it again
+        old = [found for found in report.findings if not (traits.ABOUT_CASE.matches(found) and found.server in told)]
         is_broken = any(found.severity == "error" for found in old)
         is_missing = report.resolves == "no-such-name" and bool(report.expected)
         if is_broken or is_missing or not report.checked or not new or new[0].severity == "info":
@@ -162,6 +161,6 @@ class Questions:
 
 def _is_news(found: Finding, known: Sequence[Finding]) -> bool:
     """The audit may have told of the same fault, or of a worse one at the same server."""
-    if found.code == "caa-failure" and found.cause == "some-servers":
-        return not any(other.server == found.server and other.code in _FAILS_A_QUERY for other in known)
+    if kinds.CAA_FAILS_AT_SOME_SERVERS.matches(found):
+        return not any(other.server == found.server for other in traits.FAILS_A_QUERY.among(known))
     return not any((other.code, other.zone, other.severity) == (found.code, found.zone, "error") for other in known)

@@ -11,7 +11,8 @@ from typing import Literal, NamedTuple
 import trio
 
 from ..._dnssec.signatures import signatures_of
-from ..._findings.finding import Finding, code_in_zone, finding
+from ..._findings import kinds
+from ..._findings.finding import Finding, Reference, finding
 from ..._memory.entries import Answer, Security
 from ..._protocol.addresses import Address, family
 from ..._protocol.codes import CAA, DNSKEY, DS
@@ -136,8 +137,8 @@ class Climb:
             )
             return Answered(Caa(steps), sentence, tuple(findings))
         if failure := outcome.failure:
-            facts = {"name": last.name, "error": code_in_zone(failure)}
-            findings += [failure, finding("caa-failure", "look-up", wire_name(failure.zone), **facts)]
+            facts = {"name": last.name, "error": Reference.to(failure)}
+            findings += [failure, finding(kinds.CAA_LOOKUP_FAILS, wire_name(failure.zone), **facts)]
             sentence = f"A certificate authority will refuse, because the CAA look-up for {last.name} fails."
             return Answered(Caa(steps, issuers=(), wildcard_issuers=()), sentence, tuple(findings))
         caa = Caa(steps)
@@ -149,7 +150,7 @@ class Climb:
             caa = Caa(steps, last.name, tuple(rdata_text(CAA, rdata) for rdata in rdatas), *allowed)
             findings += _record_findings(self._applying or outcome.chain[-1])
             sentence = f"The CAA records at {name_text(name)} apply, and let {self._who_may(caa)}."
-        if any(found.cause == "mixed-case" for found in findings):
+        if kinds.CAA_FAILS_IN_MIXED_CASE.among(findings):
             sentence = "A certificate authority will refuse, because the CAA look-up fails when it asks in mixed case."
         return Answered(caa, sentence, tuple(findings))
 
@@ -173,12 +174,12 @@ class Climb:
         for server, problem, in_capitals in trials:
             where, text = (server.zone, server.address, server.name), name_text(name)
             if in_capitals:
-                cause = "mixed-case" if fail_in_capitals else "mixed-case-at-some"
-                yield finding("caa-failure", cause, *where, name=text, answer=in_capitals)
+                cause = kinds.CAA_FAILS_IN_MIXED_CASE if fail_in_capitals else kinds.CAA_FAILS_IN_MIXED_CASE_AT_SOME
+                yield finding(cause, *where, name=text, answer=in_capitals)
             elif problem:
-                yield finding("caa-failure", "some-servers", *where, name=text, answer=problem)
+                yield finding(kinds.CAA_FAILS_AT_SOME_SERVERS, *where, name=text, answer=problem)
             elif len(contents) > 1 and server.data and name != self._name:  # the audit compares those of the name
-                yield finding("caa-failure", "servers-differ", *where, name=text, answer=server.data.text)
+                yield finding(kinds.CAA_SERVERS_DIFFER, *where, name=text, answer=server.data.text)
 
 
 def _zone_of(link: Answer) -> Name:
@@ -202,6 +203,8 @@ def _record_findings(link: Answer) -> Iterator[Finding]:
     for rdata in link.records[0].rdatas:
         found, facts = Property.of(rdata), {"name": name_text(link.name), "record": rdata_text(CAA, rdata)}
         if not found.is_known:
-            yield finding("caa-record", "critical" if found.is_critical else "unknown-tag", _zone_of(link), **facts)
+            yield finding(
+                kinds.CAA_CRITICAL_TAG if found.is_critical else kinds.CAA_UNKNOWN_TAG, _zone_of(link), **facts
+            )
         elif found.is_malformed:
-            yield finding("caa-record", "malformed", _zone_of(link), **facts)
+            yield finding(kinds.CAA_MALFORMED, _zone_of(link), **facts)

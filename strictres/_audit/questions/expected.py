@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from ..._errors import InputError
+from ..._findings import kinds
 from ..._findings.finding import Finding, finding
 from ..._input.questions import parse_name, quoted
 from ..._input.records import parse_rdata
@@ -117,7 +118,7 @@ def compare(values: Sequence[Value], question: Question, served: Sequence[Served
     tested, having = sum(row.has_value is not None for row in rows), sum(bool(row.has_value) for row in rows)
     findings = tuple(_findings(values, question, served, having=having))
     if not tested:
-        findings = (finding("expected-value", "untested", served[0].zone, value=_shown(values)),)
+        findings = (finding(kinds.VALUE_UNTESTED, served[0].zone, value=_shown(values)),)
     sentence = _sentence(f"the expected value{'s' * (len(values) > 1)}", having, tested, len(rows) - tested)
     return Answered(Expected(tuple(value.text for value in values), not findings, rows), sentence, findings)
 
@@ -129,14 +130,15 @@ def _shown(values: Sequence[Value]) -> str:
 def _findings(values: Sequence[Value], question: Question, served: Sequence[Served], having: int) -> Iterator[Finding]:
     for server in served:
         if server.data and (missing := lacking(values, server.data)):
-            cause = "no-answer" if server.data.kind is None else "some-servers" if having else "no-server"
+            lacks_it = kinds.VALUE_AT_SOME_SERVERS if having else kinds.VALUE_AT_NO_SERVER
+            cause = kinds.VALUE_UNANSWERED if server.data.kind is None else lacks_it
             facts = {"question": question_text(*question), "value": _shown(missing), "answer": server.data.text}
             if server.zone == ROOT != question[0] and server.address:
-                yield finding("expected-value", "forwarder", ROOT, server.address, **facts)
+                yield finding(kinds.VALUE_NOT_AT_FORWARDER, ROOT, server.address, **facts)
             elif server.address:
-                yield finding("expected-value", cause, server.zone, server.address, server.name, **facts)
+                yield finding(cause, server.zone, server.address, server.name, **facts)
             else:
-                yield finding("expected-value", "look-up", server.zone, **facts)
+                yield finding(kinds.VALUE_NOT_IN_LOOKUP, server.zone, **facts)
 
 
 def _sentence(what: str, having: int, tested: int, untested: int) -> str:

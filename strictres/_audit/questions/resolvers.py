@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from ..._findings import kinds
+from ..._findings.catalogue import FindingKind
 from ..._findings.finding import Finding, finding
 from ..._input.servers import Server
 from ..._protocol import limits
@@ -73,11 +75,11 @@ class Heard:
             text = printable(raw[:198].decode(errors="replace").rstrip("\0"))
             self.is_filtered, self.remark = code in _FILTERED, f" (Extended DNS Error {code}{f': {text}' * bool(text)})"
 
-    def finding(self, cause: str, zone: Name, **facts: object) -> Finding:
+    def finding(self, kind: FindingKind, zone: Name, **facts: object) -> Finding:
         if self.address is None:
-            return finding("resolver-differs", "no-address", zone, name=name_text(self.name), error=self.data.problem)
+            return finding(kinds.RESOLVER_WITHOUT_ADDRESS, zone, name=name_text(self.name), error=self.data.problem)
         answer = self.data.text + self.remark
-        return finding("resolver-differs", cause, zone, self.address, self.name, answer=answer, **facts)
+        return finding(kind, zone, self.address, self.name, answer=answer, **facts)
 
 
 def _data_in(message: Message, question: Question) -> Data:
@@ -169,27 +171,31 @@ def compare(resolvers: Sequence[Heard], present: Present) -> Answered[tuple[Reso
     return Answered(tuple(rows), _sentence(rows), tuple(findings))
 
 
-def _cause(heard: Heard, present: Present, agrees: bool | None) -> str | None:
+def _cause(heard: Heard, present: Present, agrees: bool | None) -> FindingKind | None:
     data = heard.data
     if not (data.kind or heard.has_failed):
         is_waiting_for_the_zone = heard.is_silent and not present.answers
-        return None if is_waiting_for_the_zone else "no-answer"
+        return None if is_waiting_for_the_zone else kinds.RESOLVER_GIVES_NO_ANSWER
     if present.is_unknown:
         return None
     if heard.has_failed:
-        return "validation" if heard.fails_validation else "servfail"
+        return kinds.RESOLVER_FAILS_VALIDATION if heard.fails_validation else kinds.RESOLVER_GIVES_SERVFAIL
     if heard.is_filtered:
-        return "filtered"
+        return kinds.RESOLVER_FILTERS
     if not present.answers:
-        return "zone-fails"
+        return kinds.RESOLVER_OUTLIVES_ZONE
     if agrees is None:
-        return "varies"
+        return kinds.ADDRESSES_VARY
     if any(data.content == old.content for old in present.behind):
-        return "old-server"
+        return kinds.RESOLVER_ASKED_OLD_SERVER
     if not data.records:
-        return "cached-denial"
+        return kinds.RESOLVER_HAS_OLD_DENIAL
     is_behind_an_alias = data.aliases and data.targets == present.answers[0].targets
-    return "cached-or-cdn" if is_behind_an_alias and present.question[1] in (A, AAAA) else "cached"
+    return (
+        kinds.RESOLVER_HAS_OLD_OR_CDN_DATA
+        if is_behind_an_alias and present.question[1] in (A, AAAA)
+        else kinds.RESOLVER_HAS_OLD_DATA
+    )
 
 
 def _sentence(rows: Sequence[ResolverRow]) -> str:

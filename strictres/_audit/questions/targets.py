@@ -4,7 +4,9 @@ import contextlib
 import ipaddress
 from typing import NamedTuple
 
-from ..._findings.finding import Finding, code_in_zone, finding
+from ..._findings import kinds
+from ..._findings.catalogue import FindingKind
+from ..._findings.finding import Finding, Reference, finding
 from ..._memory.entries import Answer
 from ..._protocol import limits
 from ..._protocol.addresses import LOOPBACK, SITE_LOCAL, Networks
@@ -71,9 +73,11 @@ class Targets:
         row = TargetRow(record.text, name_text(_host_of(record)), state, addresses, note)
         self._rows[record.link.name, record.text] = row
 
-    def _fault(self, record: _Record, cause: str, note: str, addresses: tuple[str, ...] = (), **facts: str) -> None:
+    def _fault(
+        self, record: _Record, kind: FindingKind, note: str, addresses: tuple[str, ...] = (), **facts: object
+    ) -> None:
         facts |= {"name": name_text(record.link.name), "type": type_text(record.link.type)}
-        found = finding("broken-target", cause, zone_in(record.link), target=name_text(_host_of(record)), **facts)
+        found = finding(kind, zone_in(record.link), target=name_text(_host_of(record)), **facts)
         self._findings.append(found)
         self._note(record, "error" if found.severity == "error" else "warning", addresses, note)
 
@@ -84,11 +88,11 @@ class Targets:
         record = record._replace(link=await self._lookups.with_its_zone(record.link))
         if record.target == ROOT and (record.link.type in (MX, SRV) or _is_alias_mode(record)):
             if record.link.type == MX and len(self._records) > 1:
-                self._fault(record, "null-mx", "a null MX beside other records")
+                self._fault(record, kinds.NULL_MX_BESIDE_OTHERS, "a null MX beside other records")
             else:
                 self._note(record, "none", note="says that there is no such service")
         elif address := _address_in(record.target, zone_in(record.link)):
-            self._fault(record, "ip-address", "an IP address in place of a name", address=address)
+            self._fault(record, kinds.TARGET_IS_ADDRESS, "an IP address in place of a name", address=address)
         elif not (_is_alias_mode(record) and await self._follow_alias_mode(record, (*seen, record.link.name))):
             await self._find_addresses(record)
 
@@ -98,7 +102,7 @@ class Targets:
         if not outcome.has_records:
             return False
         if outcome.chain[-1].name in seen or len(seen) > limits.ALIASES:
-            self._fault(record, "loop", "leads to a loop")
+            self._fault(record, kinds.TARGET_LOOPS, "leads to a loop")
         elif len(self._rows) <= _MOST_RECORDS:
             self._note(record, "none", note="leads to the records of that name")
             await in_parallel(lambda further: self._follow(further, seen), self._listed(outcome.chain[-1]))
@@ -111,26 +115,35 @@ class Targets:
         failed = next((each for each in outcomes if each.failure and not fails_on_this_host(each)), None)
         chain = next((each.chain for each in outcomes if each.chain), ())
         if failed and failed.failure:
-            facts = {"error": code_in_zone(failed.failure), "host_zone": failed.failure.zone}
+            facts = {"error": Reference.to(failed.failure), "host_zone": failed.failure.zone}
             family = type_text(failed.type)
             if addresses:
-                self._fault(record, "one-type", f"the look-up of {family} fails", addresses, family=family, **facts)
+                self._fault(
+                    record,
+                    kinds.TARGET_FAILS_FOR_ONE_TYPE,
+                    f"the look-up of {family} fails",
+                    addresses,
+                    family=family,
+                    **facts,
+                )
             else:
                 self._findings.append(failed.failure)
-                self._fault(record, "look-up", f"SERVFAIL ({failed.failure.code})", (), **facts)
+                self._fault(record, kinds.TARGET_LOOKUP_FAILS, f"SERVFAIL ({failed.failure.code})", (), **facts)
         elif not addresses and any(each.failure for each in outcomes):
             self._note(record, "untested", note="this host could not ask")
         elif self._is_implicit:
             self._note(record, "good" if addresses else "none", addresses, "" if addresses else "no address")
         elif meant := await self._name_meant(record, has_address=bool(addresses)):
-            self._fault(record, "no-final-dot", "lacks its final dot", addresses, meant=name_text(meant))
+            self._fault(record, kinds.TARGET_LACKS_DOT, "lacks its final dot", addresses, meant=name_text(meant))
         elif not addresses:
             await self._without_address(record, chain[-1])
         elif all(address in _NOT_PUBLIC for address in addresses) and not self._policy.is_private(record.link.name):
-            self._fault(record, "private", "not reachable from outside", addresses, found=listing([*addresses]))
+            self._fault(
+                record, kinds.TARGET_IS_PRIVATE, "not reachable from outside", addresses, found=listing([*addresses])
+            )
         elif len(chain) > 1 and record.link.type in (MX, SRV):  # RFC 9460 allows it for the others
             canonical = name_text(chain[-1].name)
-            self._fault(record, "alias", f"an alias of {canonical}", addresses, canonical=canonical)
+            self._fault(record, kinds.TARGET_IS_ALIAS, f"an alias of {canonical}", addresses, canonical=canonical)
         else:
             self._note(record, "good", addresses)
 
@@ -145,12 +158,14 @@ class Targets:
 
     async def _without_address(self, record: _Record, denial: Answer) -> None:
         if denial.kind is Kind.NXDOMAIN and (domain := await self._lookups.unregistered_domain(denial)):
-            self._fault(record, "unregistered", "its domain is not registered", domain=name_text(domain))
+            self._fault(record, kinds.TARGET_UNREGISTERED, "its domain is not registered", domain=name_text(domain))
             return
         problem = "does not exist" if denial.kind is Kind.NXDOMAIN else "has no A or AAAA record"
         if denial.name != _host_of(record):
             problem = f"is an alias of {name_text(denial.name)}, which {problem}"
-        self._fault(record, "no-address", problem, problem=problem, host_zone=name_text(zone_in(denial)))
+        self._fault(
+            record, kinds.TARGET_WITHOUT_ADDRESS, problem, problem=problem, host_zone=name_text(zone_in(denial))
+        )
 
     def judge(self) -> Answered[tuple[TargetRow, ...]]:
         rows = tuple(self._rows.values())

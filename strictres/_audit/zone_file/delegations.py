@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..._findings import kinds
 from ..._findings.finding import SEVERITIES, Finding, finding
 from ..._findings.missing_glue import SeenReferral, diagnose
 from ..._input.textfile import TextFile
@@ -123,9 +124,9 @@ class _ZoneFileAudit:
         in_domain = {server.name for server in referral.servers if server.kind is GlueKind.IN_DOMAIN}
         size = _referral_size(ns, [rrset for rrset in additional.values() if rrset.name in in_domain])
         if in_domain and size + OPT_SIZE > limits.EDNS_SIZE:
-            yield finding("large-referral", "over-1232", name, size=size + OPT_SIZE)
+            yield finding(kinds.REFERRAL_OVER_1232, name, size=size + OPT_SIZE)
         elif in_domain and size > limits.PLAIN_UDP_SIZE:
-            yield finding("large-referral", "over-512", name, size=size)
+            yield finding(kinds.REFERRAL_OVER_512, name, size=size)
 
     def _reach(self, zone: str, hosts: list[str], referral: Referral) -> Iterator[Finding]:
         """Work out which resolvers can follow the delegation. If none can, it gets exactly one error."""
@@ -138,21 +139,21 @@ class _ZoneFileAudit:
             yield cycle
         elif is_dead:
             host_zones = sorted({name_text(host_zone) for need in needs for host_zone in need.zones})
-            cause = "dead-host-zone" if host_zones else "no-address"
-            yield finding("dead-delegation", cause, name, names=listing(hosts), host_zones=listing(host_zones))
+            cause = kinds.HOST_ZONES_DEAD if host_zones else kinds.NO_SERVER_HAS_ADDRESS
+            yield finding(cause, name, names=listing(hosts), host_zones=listing(host_zones))
         if not is_dead and (missing or not can_reach(needs, self._strictly_reachable)):
             self._lenient_only += 1
-            yield finding("lenient-only", "partial-glue" if missing else "host-zone", name, names=listing(hosts))
+            yield finding(kinds.PARTIAL_GLUE if missing else kinds.HOST_ZONE_LACKS_GLUE, name, names=listing(hosts))
 
     def _faulty_names(self, zone: Name, hosts: list[str]) -> Iterator[Finding]:
-        kinds = {host: self._answers[host].kind for host in hosts if host in self._answers}
-        if undelegated := [host for host, kind in kinds.items() if kind == "no-name"]:
-            yield finding("undelegated-sibling", "no-domain", zone, names=listing(undelegated))
-        for host, kind in kinds.items():
+        states = {host: self._answers[host].kind for host in hosts if host in self._answers}
+        if undelegated := [host for host, kind in states.items() if kind == "no-name"]:
+            yield finding(kinds.SIBLING_DOMAIN_MISSING, zone, names=listing(undelegated))
+        for host, kind in states.items():
             if kind == "alias":
-                yield finding("server-is-alias", "cname", zone, name=host)
+                yield finding(kinds.SERVER_NAME_IS_CNAME, zone, name=host)
             elif kind == "no-address":
-                yield finding("unreachable-server", "no-address", zone, name=host, error="it has no A or AAAA record")
+                yield finding(kinds.SERVER_WITHOUT_ADDRESS, zone, name=host, error="it has no A or AAAA record")
 
     def _lacks_glue(self, zone: str) -> bool:
         return any(not self._index.has_address(host) and is_within(host, zone) for host in self._cuts[zone])
@@ -175,9 +176,9 @@ class _ZoneFileAudit:
         self._cuts |= self._cuts_above(unused)
         for host in (*unused, *(self._undelegated - self._answers.keys())):
             if self._host_zone(host):
-                yield finding("orphan-glue", "unused", wire_name(host))
+                yield finding(kinds.GLUE_UNUSED, wire_name(host))
             elif not self._is_own_data(host):
-                yield finding("orphan-glue", "no-domain", wire_name(host))
+                yield finding(kinds.GLUE_WITHOUT_DOMAIN, wire_name(host))
 
     def _is_own_data(self, host: str) -> bool:
         """Whether an address with no delegation above it cannot be the leftover of one."""

@@ -7,6 +7,7 @@ from ..._assemble import build_engine, transport_for
 from ..._audit.collect.exchange import QueryOptions, Response, ask
 from ..._config.settings import Settings
 from ..._errors import InputError
+from ..._findings import kinds
 from ..._findings.finding import Finding, finding
 from ..._input.questions import parse_name
 from ..._input.servers import Server, require_family
@@ -191,16 +192,12 @@ class _Client:
             again = await ask(self._transport, response.address, question, self._options._replace(tcp=True))
             whole = None if again.problem else again.message
             fuller = classify(whole, referral.parent, *question).referral if whole else None
-        causes = {"unknown": missing}
+        causes = {kinds.GLUE_MISSING_WITHOUT_TCP: missing}
         if fuller and fuller.zone == referral.zone:
             omitted = list(dict.fromkeys(name for name, _ in omitted_glue(referral, fuller)))
-            causes = {"omitted": omitted, "absent": [name for name in missing if name not in omitted]}
+            causes = {kinds.GLUE_OMITTED: omitted, kinds.GLUE_ABSENT: [name for name in missing if name not in omitted]}
         where = (referral.zone, response.address, self._host)
-        return tuple(
-            finding("missing-glue", cause, *where, names=names_listing(names))
-            for cause, names in causes.items()
-            if names
-        )
+        return tuple(finding(cause, *where, names=names_listing(names)) for cause, names in causes.items() if names)
 
 
 def _kind_of(message: Message, question: Question) -> Kind:

@@ -15,7 +15,7 @@ from ..._assemble import build_engine, transport_for
 from ..._config.data import Data
 from ..._config.settings import Settings
 from ..._errors import InputError
-from ..._findings.causes import may_be_an_outage
+from ..._findings import traits
 from ..._findings.finding import Finding
 from ..._input.lists.reader import Entry
 from ..._policy import Policy
@@ -48,7 +48,7 @@ class Link(IntEnum):
 
     @classmethod
     def of(cls, findings: Sequence[Finding]) -> "Link":
-        return cls.BLAMED if any(map(may_be_an_outage, findings)) else cls.IN_DOUBT if findings else cls.UP
+        return cls.BLAMED if traits.MAY_BE_AN_OUTAGE.among(findings) else cls.IN_DOUBT if findings else cls.UP
 
 
 class Row(NamedTuple):

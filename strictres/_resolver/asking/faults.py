@@ -11,7 +11,9 @@ failure names the cause that tells an operator most, and says how far it reaches
 import math
 from collections.abc import Callable
 
-from ..._findings.finding import Finding, facts_of, finding
+from ..._findings import kinds, traits
+from ..._findings.catalogue import FindingKind
+from ..._findings.finding import Cycle, Finding, facts_of, finding
 from ..._memory.entries import PUBLIC_ROUTES, Route
 from ..._memory.failures import Extent
 from ..._protocol.addresses import Address, is_tls
@@ -19,10 +21,10 @@ from ..._protocol.codes import AA, SERVFAIL, SOA
 from ..._protocol.names import Name
 from ..._protocol.queries import Way
 from ..._protocol.replies import Kind
-from ..._protocol.text import question_text, rcode_text, ring_text
+from ..._protocol.text import question_text, rcode_text
 from ..._transport import OUT_OF_SOCKETS, TLS_FAILED
 from .. import waits
-from ..outcome import FailedZone, Failure, is_link_fault
+from ..outcome import FailedZone, Failure
 from .attempts import Attempt, Inquiry
 from .server_list import ServerList
 
@@ -39,23 +41,19 @@ def fault_of(attempt: Attempt, zone: Name, host: Name) -> Finding:
     """Why a query that had a route brought no usable, first-hand reply."""
     address = attempt.address
     if attempt.error and attempt.error.errno in OUT_OF_SOCKETS:
-        return finding("local-error", "socket", zone, error=attempt.problem)
+        return finding(kinds.OUT_OF_SOCKETS, zone, error=attempt.problem)
     if attempt.truncated:
-        return finding("tcp-failure", "truncated", zone, address, host)
+        return finding(kinds.TRUNCATED_OVER_TCP, zone, address, host)
     if attempt.reply is None:
         lacks_tcp = attempt.way.tcp and not is_tls(address)
-        code, cause = ("tcp-failure", "no-reply") if lacks_tcp else ("unreachable-server", "silent")
-        return finding(code, cause, zone, address, host, error=attempt.problem)
+        kind = kinds.SILENT_OVER_TCP if lacks_tcp else kinds.SILENT_SERVER
+        return finding(kind, zone, address, host, error=attempt.problem)
     if attempt.reply.kind is Kind.ERROR and attempt.message:
         rcode = attempt.message.rcode
         meaning = _WHEN_EXPIRED if rcode == SERVFAIL and attempt.question == (zone, SOA) else ""
-        return finding("lame-server", "error", zone, address, host, rcode=rcode_text(rcode), meaning=meaning)
-    cause = "malformed" if attempt.reply.kind is Kind.MALFORMED else "not-authoritative"
-    return finding("lame-server", cause, zone, address, host)
-
-
-def _is_silence(found: Finding) -> bool:
-    return found.code in ("unreachable-server", "drops-queries") or (found.code, found.cause) == ("no-edns", "signed")
+        return finding(kinds.ERROR_RCODE, zone, address, host, rcode=rcode_text(rcode), meaning=meaning)
+    kind = kinds.MALFORMED_REPLY if attempt.reply.kind is Kind.MALFORMED else kinds.NOT_AUTHORITATIVE
+    return finding(kind, zone, address, host)
 
 
 class Faults:
@@ -75,14 +73,14 @@ class Faults:
         if attempt.unroutable:
             self._unrouted = True
             self._history.note_no_route(attempt.address)
-        elif (found := self._fault_of(attempt)).code == "local-error":
+        elif kinds.LOCAL_ERROR.matches(found := self._fault_of(attempt)):
             self._local = found
         elif attempt.reply is None and self._was_offline():
             return
         elif attempt.address not in self._by_address:
             if attempt.error and attempt.error.errno == TLS_FAILED:
-                self._report(self._finding("forwarder-failure", "tls", attempt.address, error=attempt.problem))
-            elif _is_silence(found):
+                self._report(self._finding(kinds.FORWARDER_FAILS_TLS, attempt.address, error=attempt.problem))
+            elif traits.SILENCE.matches(found):
                 self._unanswered.append(attempt)
             self._blame(attempt.address, found, is_sure=attempt.error is None or self._servers.names_forwarders)
 
@@ -98,7 +96,7 @@ class Faults:
             return None
         if not attempt.error and self._history.replied_within(address, now - attempt.started):
             return None
-        return self._finding("forwarder-failure", "dead", address, error=attempt.problem)
+        return self._finding(kinds.FORWARDER_DEAD, address, error=attempt.problem)
 
     def note_probe(self, probe: Attempt) -> None:
         """A reply shows that the server is up, and that something about the real query makes it keep silent."""
@@ -120,8 +118,8 @@ class Faults:
             self.note(attempt)
         elif address in self._by_address:
             pass
-        elif waited >= waits.OVERDUE and not any(found.code == "no-edns" for found in self._by_address.values()):
-            self._blame(address, self._finding("unreachable-server", "late", address))
+        elif waited >= waits.OVERDUE and not any(map(kinds.NO_EDNS.matches, self._by_address.values())):
+            self._blame(address, self._finding(kinds.LATE_SERVER, address))
         elif waited >= self._history.patience(address):
             self._history.note_miss(address)
         else:
@@ -131,9 +129,9 @@ class Faults:
         """Where the server's first try failed, the way that worked is the one to begin with the next time."""
         address, way, first = attempt.address, attempt.way, made[0]
         if way.recurse and attempt.message and not attempt.message.flags & AA:
-            self._blame(address, self._finding("lame-server", "recursive", address))
+            self._blame(address, self._finding(kinds.RESOLVER_AS_SERVER, address))
         if address in self._servers.only_the_child_lists:
-            self._report(self._finding("ns-mismatch", "only-child", address))
+            self._report(self._finding(kinds.ONLY_CHILDS_SERVER_ANSWERS, address))
         was_silent = not any(earlier.done and not earlier.error for earlier in made if earlier is not attempt)
         if was_silent and any(link.faltered_at > self.first_sent for link in self._servers.links):
             return  # the earlier tries may never have reached it
@@ -144,7 +142,7 @@ class Faults:
             self._history.note_way(address, way)
         if first.way.edns_size and not way.edns_size:
             self._by_address[address] = found = self._finding(
-                "no-edns", "dropped" if was_silent else "rejected", address
+                kinds.EDNS_DROPPED if was_silent else kinds.EDNS_REJECTED, address
             )
             self._report(found)
 
@@ -155,7 +153,7 @@ class Faults:
         for address, found in self._by_address.items() if self._servers.names_forwarders else ():
             if rcode := (facts_of(found) or {}).get("rcode"):
                 question = question_text(*self._inquiry.question)
-                self._report(self._finding("forwarder-failure", "error", address, rcode=rcode, question=question))
+                self._report(self._finding(kinds.FORWARDER_GIVES_ERROR, address, rcode=rcode, question=question))
         if self.out_of_budget:
             return self.out_of_budget
         if self._local:
@@ -164,17 +162,17 @@ class Faults:
         closing = ring_through(zone, servers.needing)
         own_ring = closing if servers.has_glueless() else ()
         ring = next((failure.ring for failure in servers.failures if failure.ring), own_ring)
-        replies = [found for found in self._by_address.values() if not _is_silence(found)]
+        replies = [found for found in self._by_address.values() if not traits.SILENCE.matches(found)]
         if offline := self._offline(has_replies=bool(replies)):
             return Failure(offline, scope=zone)
         cause = self._cause(ring, replies)
         failed_zone = FailedZone(zone, self._inquiry.delegation.learned, tuple(servers.names), servers.has_glueless())
 
-        cut_short = any(failure.finding.code in ("limit-exceeded", "local-error") for failure in servers.failures)
-        if cut_short or closing or self._inquiry.avoid or self._inquiry.brief or cause.code == "missing-glue":
+        cut_short = any(traits.CUT_SHORT.matches(failure.finding) for failure in servers.failures)
+        if cut_short or closing or self._inquiry.avoid or self._inquiry.brief or kinds.MISSING_GLUE.matches(cause):
             return Failure(cause, ring=ring, failed_zone=failed_zone)
         # A missing route costs no query and may be back in a moment; a look-up's servers may wait for the look-up.
-        passing = cause.cause == "no-route" or bool(servers.needing and servers.failures)
+        passing = kinds.NO_ROUTE.matches(cause) or bool(servers.needing and servers.failures)
         may_answer_others = bool(replies) or (bool(self._by_address) and self._may_answer_others())
         extent = Extent.LOOKUP if passing else Extent.QUESTION if may_answer_others else Extent.ZONE
         whole_zone = not replies and (bool(ring) or not may_answer_others)
@@ -188,35 +186,37 @@ class Faults:
     def _offline(self, *, has_replies: bool) -> Finding | None:
         """The failure, if the link was lost while these servers or the look-ups for them were waited for."""
         if not self._was_offline():
-            of_lookups = (failed.finding for failed in self._servers.failures if failed.finding.cause == "offline")
+            of_lookups = (failed.finding for failed in self._servers.failures if kinds.OFFLINE.matches(failed.finding))
             return None if has_replies else next(of_lookups, None)
         if self._inquiry.delegation.route is Route.HINTS:
-            return finding("unreachable-server", "blocked", self._zone, hint=_DEMO_HINT)
+            return finding(kinds.ROOT_UNREACHABLE, self._zone, hint=_DEMO_HINT)
         if self._servers.links[0].lost_at > self.first_sent:
-            return finding("unreachable-server", "offline", self._zone)
-        return finding("unreachable-server", "no-route", self._zone, hint="")
+            return finding(kinds.OFFLINE, self._zone)
+        return finding(kinds.NO_ROUTE, self._zone, hint="")
 
     def _cause(self, ring: tuple[Name, ...], replies: list[Finding]) -> Finding:
         zone, failures = self._zone, [failure.finding for failure in self._servers.failures]
         if ring:
-            return finding("delegation-cycle", "no-glue", zone, ring=ring_text(ring))
+            return finding(kinds.UNBROKEN_CYCLE, zone, ring=Cycle(ring))
         if replies:
-            return max(replies, key=lambda found: found.code == "tcp-failure")
+            return max(replies, key=lambda found: kinds.TCP_FAILURE.matches(found))
         for found in self._by_address.values():
-            if found.code == "no-edns":
+            if kinds.NO_EDNS.matches(found):
                 return found
-            if found.code == "drops-queries":
-                return finding("drops-queries", "all", zone, questions=question_text(*self._inquiry.full_question))
+            if kinds.DROPS_QUERIES.matches(found):
+                return finding(
+                    kinds.ALL_SERVERS_DROP_QUESTIONS, zone, questions=question_text(*self._inquiry.full_question)
+                )
         at_root = self._inquiry.delegation.route is Route.HINTS
         hint = _DEMO_HINT if at_root else ""
         if self._by_address:
-            return finding("unreachable-server", "blocked" if at_root else "all", zone, hint=hint)
-        for code in ("delegation-cycle", "limit-exceeded", "missing-glue", "local-error"):
-            if not self._unrouted and (inner := next((found for found in failures if found.code == code), None)):
+            return finding(kinds.ROOT_UNREACHABLE if at_root else kinds.ALL_SERVERS_UNREACHABLE, zone, hint=hint)
+        for code in (kinds.DELEGATION_CYCLE, kinds.LIMIT_EXCEEDED, kinds.MISSING_GLUE, kinds.LOCAL_ERROR):
+            if not self._unrouted and (inner := next(filter(code.matches, failures), None)):
                 return inner
-        if self._unrouted or self._servers.wrong_family or any(map(is_link_fault, failures)):
-            return finding("unreachable-server", "no-route", zone, hint=hint)
-        return finding("unreachable-server", "all", zone)
+        if self._unrouted or self._servers.wrong_family or any(map(traits.LINK_FAULT.matches, failures)):
+            return finding(kinds.NO_ROUTE, zone, hint=hint)
+        return finding(kinds.ALL_SERVERS_UNREACHABLE, zone)
 
     def _may_answer_others(self) -> bool:
         """Some servers drop just certain questions. A forwarder is silent whenever the servers behind it are."""
@@ -233,11 +233,11 @@ class Faults:
             return fault_of(attempt, self._zone, self._servers.names.get(address, b""))
         if self._answered_probes[address].edns_size or not attempt.way.edns_size:
             questions = question_text(*self._inquiry.full_question)
-            return self._finding("drops-queries", "some", address, questions=questions)
-        return self._finding("no-edns", "signed", address)
+            return self._finding(kinds.SERVER_DROPS_QUESTIONS, address, questions=questions)
+        return self._finding(kinds.SIGNED_WITHOUT_EDNS, address)
 
-    def _finding(self, code: str, cause: str, address: Address, **facts: object) -> Finding:
-        return finding(code, cause, self._zone, address, self._servers.names.get(address, b""), **facts)
+    def _finding(self, kind: FindingKind, address: Address, **facts: object) -> Finding:
+        return finding(kind, self._zone, address, self._servers.names.get(address, b""), **facts)
 
     def _blame(self, address: Address, found: Finding, *, is_sure: bool = True) -> None:
         self._by_address[address] = found
@@ -245,7 +245,7 @@ class Faults:
             self._report(found)
         else:
             self._errors.append(found)
-        if _is_silence(found):
+        if traits.SILENCE.matches(found):
             self._history.note_miss(address)
         else:
             self._history.note_lame(address, self._zone)

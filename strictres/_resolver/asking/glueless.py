@@ -2,6 +2,7 @@
 
 from contextlib import nullcontext
 
+from ..._findings import kinds, traits
 from ..._findings.finding import finding
 from ..._memory.entries import Answer
 from ..._protocol import addresses
@@ -10,7 +11,7 @@ from ..._protocol.names import Name
 from ..._protocol.replies import Kind
 from ..._protocol.text import listing, name_text
 from .. import waits
-from ..outcome import Failure, is_link_fault
+from ..outcome import Failure
 from ..state import Checking, Lookup, QueryCount
 from .server_list import ADDRESS_TYPES, AddressSearch, ServerList
 
@@ -31,7 +32,7 @@ async def look_up_server(lookup: Lookup, servers: ServerList, search: AddressSea
         except Failure as error:
             problem, failure = error.finding.code, error.copy()
             # Some servers fail for one type only, and where there is no route another try costs nothing.
-            if problem in ("lame-server", "drops-queries", "tcp-failure") or error.finding.cause == "no-route":
+            if traits.MAY_SPARE_OTHER_TYPES.matches(error.finding):
                 servers.keep_for_later(server, rdtypes[position:])
             break
         found = found or answer.kind is Kind.ANSWER
@@ -51,14 +52,14 @@ async def look_up_server(lookup: Lookup, servers: ServerList, search: AddressSea
         servers.timed_out_searches += lookup.now() - started > waits.SILENT
     elif not (found or answer.is_last_resort):
         servers.denied.add(server.name)
-    if failure and failure.finding.code in ("delegation-cycle", "limit-exceeded"):
+    if failure and traits.SPANS_ZONES.matches(failure.finding):
         return
     if count.queries and (failure or answer.kind is not Kind.ANSWER) and not server.glue:
         resolution.budget.failed_lookups += 1
         resolution.budget.queries_in_vain += min(count.queries, _MOST_COUNTED)
-    is_own_fault = failure is not None and is_link_fault(failure.finding)
+    is_own_fault = failure is not None and traits.LINK_FAULT.matches(failure.finding)
     if not (found or server.glue or is_own_fault):
-        lookup.report(finding("unreachable-server", "no-address", zone, name=name_text(server.name), error=problem))
+        lookup.report(finding(kinds.SERVER_WITHOUT_ADDRESS, zone, name=name_text(server.name), error=problem))
 
 
 async def _look_up(lookup: Lookup, zone: Name, server: NameServer, rdtype: int, count: QueryCount) -> Answer:
@@ -69,10 +70,10 @@ async def _look_up(lookup: Lookup, zone: Name, server: NameServer, rdtype: int, 
         nested = Lookup(resolution, tracer, Checking.OFF, (*lookup.needing, zone), lookup.step, count)
         chain = await resolution.shared.follow(nested, server.name, rdtype)
     if len(chain) > 1:
-        lookup.report(finding("server-is-alias", "cname", zone, name=name_text(server.name)))
+        lookup.report(finding(kinds.SERVER_NAME_IS_CNAME, zone, name=name_text(server.name)))
     glue = [address for address in server.glue if ADDRESS_TYPES[addresses.family(address)] == rdtype]
     actual = chain[-1].addresses
     if stale := [address for address in glue if address not in actual]:
         facts = {"name": name_text(server.name), "glue": listing(glue), "actual": listing(actual) or "none"}
-        lookup.report(finding("stale-glue", "differs", zone, stale[0], **facts))
+        lookup.report(finding(kinds.GLUE_DIFFERS, zone, stale[0], **facts))
     return chain[-1] if len(chain) == 1 else chain[-1]._replace(rank=min(link.rank for link in chain))

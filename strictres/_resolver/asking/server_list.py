@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Final, NamedTuple
 
+from ..._findings import kinds
 from ..._findings.finding import finding
 from ..._memory.entries import PUBLIC_ROUTES, Caveat, ChildNs, Delegation, Rank, Route
 from ..._protocol import addresses, limits
@@ -139,7 +140,7 @@ class ServerList:
             address = self._ready.pop()
             if self._lookup.policy.may_query(address, self._delegation.route):
                 return address
-            self._lookup.report(finding("unreachable-server", "forbidden", self.zone, address, self.names[address]))
+            self._lookup.report(finding(kinds.FORBIDDEN_ADDRESS, self.zone, address, self.names[address]))
         return None
 
     def companion(self, first: Address) -> Address | None:

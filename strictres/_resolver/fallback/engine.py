@@ -7,6 +7,7 @@ cannot go on hiding that fault.
 
 from typing import TYPE_CHECKING
 
+from ..._findings import kinds, traits
 from ..._findings.finding import Finding
 from ..._memory.entries import Answer, Delegation
 from ..._memory.failures import CachedFailure, Extent
@@ -22,7 +23,6 @@ from .switch import Path, Switch
 if TYPE_CHECKING:
     from ..._events import Event, Observer
 
-_SECOND_HAND = ("recursive", "not-authoritative")  # how an interceptor looks in the place of a cached zone's servers
 _MOST_RESTARTS = 2  # of one question, on a network that comes and goes
 
 
@@ -143,7 +143,7 @@ class EngineWithFallback(Engine):
 def _may_be_the_network(outcome: Outcome) -> Finding | None:
     """The fault in an outcome that a firewall or an interceptor could have caused, if there is one."""
     for found in outcome.findings:
-        if found.code == "intercepted" or (found.code == "lame-server" and found.cause in _SECOND_HAND):
+        if traits.LOOKS_INTERCEPTED.matches(found):
             return found
     failure = outcome.failure
-    return failure if failure and (outcome.is_out_of_reach or failure.code == "dnssec-bogus") else None
+    return failure if failure and (outcome.is_out_of_reach or kinds.DNSSEC_BOGUS.matches(failure)) else None

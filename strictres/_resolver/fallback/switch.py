@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import trio
 from cachetools import TTLCache
 
+from ..._findings import kinds
 from ..._findings.finding import Finding
 from ..._protocol import limits
 from ..._protocol.codes import SOA
@@ -111,7 +112,7 @@ class Switch:
         """None where this host is out of sockets, which says nothing of the network."""
         direct, fallback = engine.without_caches()
         outcome = await _ask_for_root_soa(direct)
-        if outcome and outcome.failure and outcome.failure.code == "local-error":
+        if outcome and outcome.failure and kinds.LOCAL_ERROR.matches(outcome.failure):
             return None
         if (root := _state_of_root(outcome)) == "reachable":
             return Path()
@@ -147,7 +148,9 @@ async def _ask_for_root_soa(engine: Engine, seconds: float = waits.ROOT_CHECK) -
 
 def _state_of_root(outcome: Outcome | None) -> Root:
     """Whatever replies in the root's place gives itself away: it recurses, refuses, or lacks the root's SOA."""
-    if outcome is None or (outcome.is_out_of_reach and outcome.failure and outcome.failure.code != "lame-server"):
+    if outcome is None or (
+        outcome.is_out_of_reach and outcome.failure and not kinds.LAME_SERVER.matches(outcome.failure)
+    ):
         return "blocked"
-    is_genuine = outcome.has_records and not any(found.code == "intercepted" for found in outcome.findings)
+    is_genuine = outcome.has_records and not any(map(kinds.INTERCEPTED.matches, outcome.findings))
     return "reachable" if is_genuine else "intercepted"

@@ -11,6 +11,7 @@ Where a zone's servers have no glue, step 3 comes back to `follow` for their add
 
 import functools
 
+from ..._findings import kinds
 from ..._findings.finding import finding
 from ..._memory.entries import Answer, Caveat, Delegation, Route, Security, lifetime
 from ..._memory.failures import Extent
@@ -41,11 +42,9 @@ async def follow(lookup: Lookup, name: Name, rdtype: int) -> list[Answer]:
             return chain
         target = chain[-1].target
         if any(earlier.name == target for earlier in chain):
-            raise Failure(finding("limit-exceeded", "alias-loop", chain[-1].zone, name=name_text(name)))
+            raise Failure(finding(kinds.ALIAS_LOOP, chain[-1].zone, name=name_text(name)))
         if len(chain) > limits.ALIASES:
-            raise Failure(
-                finding("limit-exceeded", "aliases", chain[0].zone, name=name_text(name), limit=limits.ALIASES)
-            )
+            raise Failure(finding(kinds.TOO_MANY_ALIASES, chain[0].zone, name=name_text(name), limit=limits.ALIASES))
         if lookup.tracer:
             lookup.tracer.lookup(target, rdtype, "alias")
 
@@ -124,7 +123,7 @@ async def _iterate(lookup: Lookup, name: Name, rdtype: int, retry: validation.Re
         if final := minimiser.final(answer):
             if final is answer and answer.kind is Kind.ALIAS:
                 if name == answer.zone and delegation.route is not Route.FORWARD:
-                    lookup.report(finding("lame-server", "apex-alias", name, answer.source))
+                    lookup.report(finding(kinds.ALIAS_AT_APEX, name, answer.source))
                 alias_chain.keep(lookup, result, answer)
             return final
 

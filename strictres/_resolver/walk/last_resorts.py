@@ -9,13 +9,14 @@ None is used for missing glue, a cycle or a bogus answer. Those failures are the
 from collections.abc import Callable, Sequence
 
 from ..._dnssec.verdicts import Bogus
+from ..._findings import kinds, traits
 from ..._findings.finding import finding
 from ..._memory.entries import Answer, Delegation, Rank, Security
 from ..._protocol.codes import NS
 from ..._protocol.names import Name, ancestors, steps_down
 from ..._protocol.text import name_text
 from ..asking.attempts import UsableReply
-from ..outcome import Failure, Ignoring, is_out_of_reach
+from ..outcome import Failure, Ignoring
 from ..state import Checking, Fetch, Lookup
 from .cached import is_asked_above
 from .qname_minimisation import Minimiser
@@ -42,7 +43,7 @@ async def way_past(
 async def after_a_failure(lookup: Lookup, name: Name, rdtype: int, failure: Failure, fetch: Fetch) -> Answer | None:
     """An answer that was given by another zone or for another question, where the name's own servers give none."""
     sources = (_answer_beside_the_referral, _rest_of_the_alias_chain, _alias_of_another_type)
-    return await _guess(lookup, name, rdtype, sources, fetch) if is_out_of_reach(failure.finding) else None
+    return await _guess(lookup, name, rdtype, sources, fetch) if traits.OUT_OF_REACH.matches(failure.finding) else None
 
 
 async def after_an_empty_reply(lookup: Lookup, empty: Answer, fetch: Fetch) -> Answer | None:
@@ -87,7 +88,7 @@ def _answer_beside_the_referral(lookup: Lookup, name: Name, rdtype: int) -> Answ
     cut = next(filter(None, map(lookup.cache.delegations.get, ancestors(name))), None)
     if cut is None or cut.is_real or (answer := cut.answer) is None or (answer.name, answer.type) != (name, rdtype):
         return None
-    lookup.report(found := finding("lame-server", "false-referral", answer.zone, answer.source, name=name_text(name)))
+    lookup.report(found := finding(kinds.FALSE_REFERRAL, answer.zone, answer.source, name=name_text(name)))
     del lookup.cache.delegations[cut.zone]
     return answer._replace(findings=(*cut.findings, found))
 

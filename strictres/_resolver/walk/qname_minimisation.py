@@ -14,6 +14,7 @@ import trio
 
 from ..._dnssec.nsec3 import proofs_in
 from ..._dnssec.verdicts import TooMuchWork
+from ..._findings import kinds, traits
 from ..._findings.finding import finding
 from ..._memory.answers import NO_CUT
 from ..._memory.entries import Answer, Caveat, Delegation, Rank, Route
@@ -25,7 +26,7 @@ from ..._protocol.text import name_text
 from ..._registries import is_address_registry, is_known_registry, is_private_suffix, is_registry
 from .. import failure_caching, waits
 from ..asking.attempts import Inquiry, UsableReply
-from ..outcome import Failure, Ignoring, is_out_of_reach
+from ..outcome import Failure, Ignoring
 from ..short_cuts.dname import substituted
 from ..state import Lookup
 from .step import take_step
@@ -90,14 +91,16 @@ class Minimiser:
         if self._denial and self._denial.name != self._name and answer.kind is Kind.ANSWER:
             denial = self._denial
             self._lookup.report(
-                finding("broken-minimisation", "nxdomain", denial.zone, denial.source, name=name_text(denial.name))
+                finding(kinds.EMPTY_NON_TERMINAL_DENIED, denial.zone, denial.source, name=name_text(denial.name))
             )
         return answer
 
     async def show_more(self, registry: Delegation, failure: Failure) -> UsableReply | Delegation | None:
         """Where all of a registry's servers have just failed the minimised question, they may answer a longer one."""
-        were_asked = failure.failed_zone and failure.failed_zone.addresses and failure.finding.cause != "no-route"
-        if not (self._strict and were_asked and is_out_of_reach(failure.finding)):
+        were_asked = (
+            failure.failed_zone and failure.failed_zone.addresses and not kinds.NO_ROUTE.matches(failure.finding)
+        )
+        if not (self._strict and were_asked and traits.OUT_OF_REACH.matches(failure.finding)):
             return None
         if not failure_caching.may_pass(self._lookup, registry.zone):
             return None
@@ -107,14 +110,16 @@ class Minimiser:
             with Ignoring(Failure):
                 result = await take_step(self._lookup, Inquiry(registry, question, question, brief=True))
                 hidden, self._asked = name_text(self._asked), question[0]
-                self._lookup.report(finding("broken-minimisation", "failure", registry.zone, name=hidden))
+                self._lookup.report(finding(kinds.MINIMISED_NAME_FAILS, registry.zone, name=hidden))
                 return result
         return None
 
     async def look_past(self, broken: Delegation, failure: Failure) -> UsableReply | Delegation | None:
         """A last resort: the server that referred to a broken zone may hold a zone below it, and know the full name."""
         question, self._asked = (self._name, self._type), self._name
-        if self._referrer and failure.finding.code in ("lame-server", "unreachable-server"):
+        if self._referrer and (
+            kinds.LAME_SERVER.matches(failure.finding) or kinds.UNREACHABLE_SERVER.matches(failure.finding)
+        ):
             with Ignoring(Failure), trio.move_on_after(waits.PAST_A_BROKEN_ZONE):
                 result = await take_step(self._lookup, Inquiry(self._referrer.as_last_resort(), question, question))
                 if isinstance(result, Delegation):

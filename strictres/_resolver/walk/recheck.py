@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import trio
 
+from ..._findings import kinds
 from ..._memory.answers import VALIDATED_DS
 from ..._memory.entries import Answer, Delegation
 from ..._memory.failures import Extent
@@ -50,7 +51,7 @@ async def after(lookup: Lookup, failure: Failure, again: Callable[[], Awaitable[
             if rechecks or (zones and await _has_another_referral(lookup, zones[0], failure)):
                 answer = await again()
     except Failure as second:
-        if second.extent is Extent.REFERRAL or second.finding.code == "dnssec-bogus":
+        if second.extent is Extent.REFERRAL or kinds.DNSSEC_BOGUS.matches(second.finding):
             raise  # it got further, and so says more
     finally:
         for recheck in rechecks:
@@ -80,9 +81,9 @@ async def _has_another_referral(lookup: Lookup, failed_zone: FailedZone, failure
 
 def _failed_zones(lookup: Lookup, failure: Failure) -> list[FailedZone]:
     """A bogus reply may come from a false server, to which a forged referral led from however high up."""
-    if failure.failed_zone is None or failure.finding.code == "limit-exceeded":
+    if failure.failed_zone is None or kinds.LIMIT_EXCEEDED.matches(failure.finding):
         return []
-    if failure.finding.code != "dnssec-bogus":
+    if not kinds.DNSSEC_BOGUS.matches(failure.finding):
         return [failure.failed_zone]
     above = filter(None, map(lookup.cache.delegation, ancestors(parent(failure.failed_zone.zone))))
     return [
@@ -99,7 +100,7 @@ def _is_hinted(lookup: Lookup, delegation: Delegation) -> bool:
 def _recheck_of(lookup: Lookup, failed_zone: FailedZone, failure: Failure) -> _Recheck | None:
     """None where nothing is old enough to be rechecked, or where it has just been."""
     resolution, zone = lookup.resolution, failed_zone.zone
-    with_keys = failure.finding.code == "dnssec-bogus" and failed_zone is failure.failed_zone
+    with_keys = kinds.DNSSEC_BOGUS.matches(failure.finding) and failed_zone is failure.failed_zone
     questions = _what_it_rests_on(lookup, zone, with_keys=with_keys)
     answers = filter(None, (lookup.memory.answers.get(*question) for question in questions))
     is_old = min([failed_zone.learned, *(answer.learned for answer in answers)]) <= resolution.started - _LEAST_AGE

@@ -9,7 +9,8 @@ from collections.abc import Awaitable, Callable
 
 import trio
 
-from ..._findings.finding import Finding, finding
+from ..._findings import kinds
+from ..._findings.finding import Cycle, Finding, finding
 from ..._findings.missing_glue import SeenReferral, diagnose
 from ..._memory.entries import Answer, Delegation, Route, lifetime
 from ..._memory.failures import Extent
@@ -20,7 +21,7 @@ from ..._protocol.glue import GlueKind, Referral
 from ..._protocol.names import Name, is_within
 from ..._protocol.reasons import Reason
 from ..._protocol.replies import Kind, Reply
-from ..._protocol.text import name_text, ring_text
+from ..._protocol.text import name_text
 from ..._registries import is_known_registry
 from .. import waits
 from ..asking.attempts import Inquiry, Request, UsableReply
@@ -92,7 +93,7 @@ async def seek_sibling_glue(lookup: Lookup, delegation: Delegation, ring: tuple[
         return None
     resolution.progress.dead_ends.clear()
     if zone in ring and _is_closed(lookup, ring):
-        lookup.report(finding("sibling-cycle", "sibling-glue", zone, delegation.source, ring=ring_text(ring)))
+        lookup.report(finding(kinds.CYCLE_BROKEN_BY_GLUE, zone, delegation.source, ring=Cycle(ring)))
     return _store(lookup, opinions[-1], referral)
 
 

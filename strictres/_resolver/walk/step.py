@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import trio
 
+from ..._findings import kinds, traits
 from ..._findings.finding import Finding
 from ..._memory.entries import PUBLIC_ROUTES, Delegation, Route
 from ..._memory.failures import Extent
@@ -20,7 +21,7 @@ from .. import failure_caching, waits
 from ..asking.attempts import Inquiry, UsableReply
 from ..asking.faults import ring_through
 from ..asking.zone import ask_zone
-from ..outcome import Failure, Ignoring, is_link_fault, is_out_of_reach
+from ..outcome import Failure, Ignoring
 from ..outstanding import OutstandingStep
 from ..state import Checking, Lookup
 from . import referrals
@@ -82,8 +83,8 @@ async def take_step(
     except Failure as failure:
         failure_caching.cache_zone(lookup, failure)
         # A failure with servers left out is not cached, but it is the same for all who leave those out.
-        is_shared = failure.extent is not Extent.LOOKUP or (avoid and is_out_of_reach(failure.finding))
-        to_share = failure.copy() if is_shared or is_link_fault(failure.finding) else None
+        is_shared = failure.extent is not Extent.LOOKUP or (avoid and traits.OUT_OF_REACH.matches(failure.finding))
+        to_share = failure.copy() if is_shared or traits.LINK_FAULT.matches(failure.finding) else None
         raise
     finally:
         if outstanding.get(key) is step:
@@ -132,10 +133,14 @@ async def _ask(lookup: Lookup, inquiry: Inquiry, on_first_query: Callable[[], No
         except Failure as failure:
             fuller = None
             lacks_addresses = failure.failed_zone is not None and failure.failed_zone.has_glueless
-            if lacks_addresses and failure.finding.code != "limit-exceeded" and not (inquiry.avoid or inquiry.brief):
+            if (
+                lacks_addresses
+                and not kinds.LIMIT_EXCEEDED.matches(failure.finding)
+                and not (inquiry.avoid or inquiry.brief)
+            ):
                 fuller = await referrals.seek_sibling_glue(lookup, inquiry.delegation, failure.ring)
             if fuller is None:
-                if failure.scope == zone and failure.finding.cause != "no-route":
+                if failure.scope == zone and not kinds.NO_ROUTE.matches(failure.finding):
                     lookup.resolution.progress.dead_ends[zone] = failure.copy()
                 raise
             inquiry = inquiry._replace(delegation=fuller)

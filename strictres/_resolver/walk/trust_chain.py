@@ -2,6 +2,7 @@
 
 from ..._dnssec.validator import Validated, Validator
 from ..._dnssec.verdicts import Bogus, TooMuchWork
+from ..._findings import kinds
 from ..._findings.finding import finding
 from ..._memory.answers import VALIDATED_DS
 from ..._memory.entries import Answer, Rank, Security
@@ -26,7 +27,7 @@ class TrustChain:
             validated = await self._validate(answer)
         except Bogus as bogus:
             if tracer:
-                tracer.bogus(answer, bogus.cause, bogus.zone)
+                tracer.bogus(answer, bogus.kind.cause, bogus.zone)
             self._lookup.gate.discard_unchecked(answer)
             self._memory.servers.note_bogus(answer.source, answer.zone)
             raise
@@ -133,7 +134,7 @@ class TrustChain:
         except TooMuchWork as excess:
             self._lookup.gate.discard_unchecked(answer)  # or it would spend the budget of every later question too
             raise Failure(
-                finding("limit-exceeded", "validation", answer.zone, limit=excess.limit, work=excess.work)
+                finding(kinds.TOO_MUCH_VALIDATION, answer.zone, limit=excess.limit, work=excess.work)
             ) from None
         return validated._replace(answer=self._ranked(validated.answer)) if self._has_used_a_last_resort else validated
 

@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable, Collection
 from typing import Final, NamedTuple
 
 from ..._dnssec.verdicts import Bogus, undelegated
+from ..._findings import kinds
 from ..._findings.finding import Finding, finding
 from ..._memory.entries import Answer
 from ..._memory.failures import Extent
@@ -71,7 +72,7 @@ async def first_valid(lookup: Lookup, cached: Answer | None, descend: Descend, f
         try:
             return await chain.check(answer)
         except Failure as last:
-            if failure and last.finding.code == "limit-exceeded":
+            if failure and kinds.LIMIT_EXCEEDED.matches(last.finding):
                 raise failure.copy() from None
             raise
         except Bogus as caught:
@@ -83,7 +84,7 @@ async def first_valid(lookup: Lookup, cached: Answer | None, descend: Descend, f
             server = answer.source, _server_name(lookup, answer)
             if bogus.child:
                 lookup.report(
-                    finding("not-delegated", "same-servers", bogus.child, *server, parent=name_text(bogus.zone))
+                    finding(kinds.SERVED_BUT_NOT_DELEGATED, bogus.child, *server, parent=name_text(bogus.zone))
                 )
             await check_the_forwarder(lookup, answer)
             verdicts.append(bogus)
@@ -100,8 +101,8 @@ async def first_valid(lookup: Lookup, cached: Answer | None, descend: Descend, f
 
 async def _explained_by_its_soa(lookup: Lookup, answer: Answer, bogus: Bogus, fetch: Fetch) -> Bogus | None:
     """Data that the signed zone lacks may have been added after signing, or be that of an undelegated zone below."""
-    is_denied = bogus.cause == "undelegated" and not answer.is_ds_from_the_child
-    is_unsigned = bogus.cause == "signatures-missing" and answer.type != DS and answer.name != bogus.zone
+    is_denied = bogus.kind is kinds.DELEGATION_NOT_SIGNED and not answer.is_ds_from_the_child
+    is_unsigned = bogus.kind is kinds.SIGNATURES_MISSING and answer.type != DS and answer.name != bogus.zone
     if not (is_denied or is_unsigned):
         return None
     with Ignoring(Failure):
@@ -110,7 +111,7 @@ async def _explained_by_its_soa(lookup: Lookup, answer: Answer, bogus: Bogus, fe
             if rrset.type == SOA and is_below(rrset.name, bogus.zone) and is_within(bogus.zone, soa.zone):
                 return undelegated(rrset.name, bogus.zone)
         if is_denied:
-            return Bogus("added-after-signing", bogus.zone, name=name_text(answer.name))
+            return Bogus(kinds.ADDED_AFTER_SIGNING, bogus.zone, name=name_text(answer.name))
     return None
 
 
@@ -126,5 +127,5 @@ def _server_name(lookup: Lookup, answer: Answer) -> Name:
 def _finding(lookup: Lookup, bogus: Bogus, server: Address | None, name: Name) -> Finding:
     settings = lookup.policy.settings
     has_other_root = bool(settings.root_hints) and not settings.trust_anchor
-    hint = _ANCHOR_HINT if has_other_root and (bogus.zone, bogus.cause) == (ROOT, "key-missing") else ""
-    return finding("dnssec-bogus", bogus.cause, bogus.zone, server, name, hint=hint, **bogus.facts)
+    hint = _ANCHOR_HINT if has_other_root and (bogus.zone, bogus.kind) == (ROOT, kinds.KEY_MISSING) else ""
+    return finding(bogus.kind, bogus.zone, server, name, hint=hint, **bogus.facts)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..._findings import traits
 from ..._findings.finding import extended_error
 from ..._protocol.codes import AD, ANY, CD, HINFO, NOERROR, NSEC, NSEC3, OPCODE, QR, RA, RCODE, RD, TC
 from ..._protocol.records import RRset
@@ -14,7 +15,6 @@ from .requests import Request
 _OPTION_HEAD = 4
 _EXTENDED_ERROR_HEAD = 6
 _PADDED_TO = 468  # bytes (RFC 8467 section 4.1)
-_TOLD_WITH_ANSWERS = ("missing-glue", "nsec3-iterations", "blocked")
 
 
 class Content(NamedTuple):
@@ -30,7 +30,7 @@ class Content(NamedTuple):
 def content_of(outcome: Outcome, request: Request, now: float) -> Content:
     if outcome.failure and (cause := outcome.cause):  # programs go by the code, and people by the text
         return Content(outcome.rcode, error=(extended_error(outcome.failure)[0], extended_error(cause)[1]))
-    error = next((extended_error(found) for found in outcome.findings if found.code in _TOLD_WITH_ANSWERS), None)
+    error = next(map(extended_error, filter(traits.TOLD_WITH_ANSWERS.matches, outcome.findings)), None)
     answer = outcome.records(now)
     if request.type == ANY and outcome.rcode == NOERROR and not answer:
         return _any_without_address(outcome, request, now)

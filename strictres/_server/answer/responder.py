@@ -7,8 +7,8 @@ from collections.abc import Awaitable, Callable, Hashable
 import trio
 
 from ..._events import Event
-from ..._findings.catalogue import CODES
 from ..._findings.finding import Finding
+from ..._findings.kinds import CODES
 from ..._policy import Policy
 from ..._protocol import ede
 from ..._protocol.codes import NOTIMP, NS, RCODE, RD, REFUSED, SERVFAIL

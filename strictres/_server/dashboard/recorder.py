@@ -8,6 +8,8 @@ from typing import NamedTuple
 import trio
 
 from ..._clock import system_clock
+from ..._findings import kinds
+from ..._findings.catalogue import Party, kind_of
 from ..._findings.finding import Finding
 from ..._protocol.names import Name
 from ..._render.dashboard import Fault, State, fault_of
@@ -24,7 +26,6 @@ GLUE_SECONDS = 86400  # a delegation stays cached for about that long, and its f
 
 _POST_EVERY = 2  # seconds; a worker that is killed loses the names that have failed since
 _GROUPS_POSTED, _MEMBERS_POSTED = 40, 8  # that fits a slot, even with the longest names
-_LEAVES_GLUE_OUT = ("omitted", "unknown")  # with the third cause, it is the zone's data that lacks it
 
 Question = tuple[Name, int]
 
@@ -75,7 +76,7 @@ class Recorder:
             self._failures.count(key, _fault_of(cause), (outcome.name, outcome.type), now())
 
     def _count_omission(self, found: Finding) -> None:
-        if found.code == "missing-glue" and found.cause in _LEAVES_GLUE_OUT and found.server:
+        if kinds.MISSING_GLUE.matches(found) and kind_of(found).party is Party.PARENT and found.server:
             self._omissions.count(found.server, found.label, found.zone, now())
 
     def _post(self) -> Post:

@@ -5,7 +5,7 @@ import itertools
 import mmap
 import time
 
-from ..._findings.catalogue import CODES
+from ..._findings.kinds import CODES
 from ..._protocol.codes import BADVERS
 
 LATENCY_BOUNDS = (0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 10.0)

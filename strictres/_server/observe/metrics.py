@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry, make_wsgi_app
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from ..._findings.catalogue import CODES
+from ..._findings.kinds import CODES
 from ..._protocol.codes import BADVERS, YXDOMAIN
 from ..._protocol.text import rcode_text
 from . import counters
