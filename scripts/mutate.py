@@ -41,7 +41,7 @@ from mutmut.mutation.file_mutation import create_mutations
 
 PACKAGE, WORK = Path("strictres"), Path("build/mutate")
 TARGETS = {  # a file belongs to the first target that matches it
-    "gate": ["_memory/gate.py"],
+    "gate": ["_cache/gate.py"],
     "glue": ["_protocol/glue.py", "_protocol/scrub.py", "_resolver/walk/referrals.py"],
     "walk": ["_resolver/walk/*.py"],
     "validator": ["_dnssec/validator.py"],

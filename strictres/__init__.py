@@ -12,7 +12,7 @@ The public interface is what this module exports. The layers below it import onl
     _resolver                    the walk from the root; emits events, never text
     _policy, _events             the settings as the walk consults them; what an observer is told
     _dnssec                      signatures, denial proofs, the chain of trust
-    _memory, _transport, _config
+    _cache, _transport, _config
     _input                       text files, zone files, names as people type them
     _clock, _timers              the time for TTLs and signatures; the time for time-outs, which stops in a pause
     _findings                    the catalogue of defects, and their root causes

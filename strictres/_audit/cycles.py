@@ -15,7 +15,7 @@ from .._protocol import limits
 from .._protocol.glue import GlueKind, Referral
 from .._protocol.names import ROOT, Name, is_within
 
-_LONGEST_RING_SHOWN = 8
+_LONGEST_CYCLE_SHOWN = 8
 _MOST_ZONES_EXPLORED = 32
 
 ReferralsTo = Callable[[Name], Awaitable[list[Referral]]]
@@ -49,10 +49,10 @@ class Cycles:
     def judge(self, zone: Name, needs: Sequence[Need]) -> Finding | None:
         if any(self._free.issuperset(need.zones) for need in needs) or not self._next_in_cycle(needs):
             return None
-        ring = self._ring(zone, needs)
+        cycle = self._cycle_from(zone, needs)
         if can_reach(needs, self._with_glue):
-            return finding(kinds.CYCLE_BROKEN_BY_GLUE, zone, ring=ring)
-        return finding(kinds.UNBROKEN_CYCLE, zone, ring=ring)
+            return finding(kinds.CYCLE_BROKEN_BY_GLUE, zone, ring=cycle)
+        return finding(kinds.UNBROKEN_CYCLE, zone, ring=cycle)
 
     def _leading_to_a_cycle(self) -> set[Name]:
         """The zones that cannot be reached without sibling glue, less those whose servers lead only to dead ends."""
@@ -66,9 +66,9 @@ class Cycles:
     def _next_in_cycle(self, needs: Sequence[Need]) -> Name | None:
         return next((zone for need in needs for zone in need.zones if zone in self._cyclic), None)
 
-    def _ring(self, zone: Name, needs: Sequence[Need]) -> Cycle:
+    def _cycle_from(self, zone: Name, needs: Sequence[Need]) -> Cycle:
         path = [zone]
-        while len(path) < _LONGEST_RING_SHOWN and (step := self._next_in_cycle(needs)):
+        while len(path) < _LONGEST_CYCLE_SHOWN and (step := self._next_in_cycle(needs)):
             path.append(step)
             if step in path[:-1]:
                 return Cycle(tuple(path))

@@ -13,7 +13,7 @@ from .._findings.causes import arrange, is_on_this_host
 from .._findings.finding import SEVERITIES, Finding, facts_of
 from .._protocol.codes import FORMERR, NOTIMP
 from .._protocol.glue import GlueKind
-from .._protocol.replies import Kind
+from .._protocol.replies import ReplyKind
 from .._protocol.text import counted, listing, question_text
 from .._resolver import Outcome
 from .collect.child_server import ON_THE_CHAIN, ChildServer, is_authoritative
@@ -63,7 +63,7 @@ def who_resolves(
         return "sometimes"
     if any(map(_answers_only_with_effort, own)):
         return "lenient-only"
-    if outcome.chain[-1].kind is Kind.NXDOMAIN:
+    if outcome.chain[-1].kind is ReplyKind.NXDOMAIN:
         return "nobody" if any(_has(zone, kinds.APEX_DENIED) for zone in own) else "no-such-name"
     if not outcome.has_records:
         return "no-data"
@@ -93,7 +93,7 @@ def _is_out_of_our_reach(zone: ZoneAudit) -> bool:
 def _is_unsteady(zone: ZoneAudit) -> bool:
     """Every server that serves the zone over UDP often fails."""
     serving = [server for server in zone.evidence.child_servers if server.serves_the_zone]
-    return any(s.is_unsteady for s in serving) and all(s.is_unsteady or s.way.tcp for s in serving)
+    return any(s.is_unsteady for s in serving) and all(s.is_unsteady or s.spec.tcp for s in serving)
 
 
 def _has_a_fault(zone: ZoneAudit) -> bool:
@@ -169,7 +169,7 @@ def _fails_an_ordinary_query(server: ChildServer) -> bool:
     if attempt is None or attempt.unroutable:
         return False
     said = with_edns.message.rcode if with_edns and with_edns.message else None
-    return not attempt.usable or (not server.way.edns_size and said not in (FORMERR, NOTIMP))
+    return not attempt.usable or (not server.spec.edns_size and said not in (FORMERR, NOTIMP))
 
 
 def verdict_on_name(names: Sequence[str], rdtype: str, resolves: Resolves, findings: Sequence[Finding]) -> Verdict:

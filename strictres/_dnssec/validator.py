@@ -8,14 +8,14 @@ link, and every recursion goes strictly upward.
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple, Protocol
 
+from .._cache.entries import Answer, Security
 from .._findings import kinds
 from .._findings.finding import Finding, finding
-from .._memory.entries import Answer, Security
 from .._protocol import limits
 from .._protocol.codes import DNAME, DNSKEY, DS, RRSIG, SOA
 from .._protocol.names import ROOT, WILDCARD, Name, is_below, is_within, parent, steps_down
 from .._protocol.records import RRset
-from .._protocol.replies import Kind
+from .._protocol.replies import ReplyKind
 from .._protocol.text import listing, name_text, question_text
 from .._registries import registrar_of
 from .anchors import Anchors
@@ -62,7 +62,7 @@ class Validator:
         with self._work:
             if anchor and signers and _denies_from_above(answer, signers[0], anchor):
                 validated = await self._validate(answer, subject, signers, self._anchors.above(signers[0]))
-                if validated.answer.kind is not Kind.NXDOMAIN or validated.answer.security is not Security.SECURE:
+                if validated.answer.kind is not ReplyKind.NXDOMAIN or validated.answer.security is not Security.SECURE:
                     raise self._unanchored(answer, anchor)
                 return validated
             validated = await self._validate(answer, subject, signers, anchor)
@@ -107,7 +107,7 @@ class Validator:
         if answer.type == DNSKEY and answer.name == zone.name:
             return await self._validate_keys(answer, zone, "anchor" if zone.name == anchor else "ds")
         keys = await self._source.dnskey(zone.name)
-        if keys.security is not Security.SECURE or keys.kind is not Kind.ANSWER:
+        if keys.security is not Security.SECURE or keys.kind is not ReplyKind.ANSWER:
             raise _no_key(zone, (), "ds")
         ring = signing_keys(self._anchors.unrevoked(keys.records[0].rdatas), self._anchors.algorithms)
         return await (self._validate_records if answer.records else self._validate_denial)(answer, zone.name, ring)
@@ -129,12 +129,12 @@ class Validator:
                 if (below := self._zone_from(ds)) is None:
                     return None
                 zone = below
-            elif ds.kind is Kind.NXDOMAIN:
+            elif ds.kind is ReplyKind.NXDOMAIN:
                 break
         return zone
 
     def _zone_from(self, ds: Answer) -> _Zone | None:
-        has_records = ds.kind is Kind.ANSWER and ds.security is Security.SECURE
+        has_records = ds.kind is ReplyKind.ANSWER and ds.security is Security.SECURE
         if has_records and (usable := supported(ds.records[0].rdatas, self._anchors.algorithms)):
             return _Zone(ds.name, strongest(usable))
         self._why_unsigned = tuple(kinds.NSEC3_ITERATIONS.among(ds.findings))
@@ -142,7 +142,7 @@ class Validator:
 
     async def _validate_keys(self, answer: Answer, zone: _Zone, basis: Basis) -> Validated:
         """Section 5.2: a key that a DS vouches for must sign the whole key set."""
-        published = answer.records[0].rdatas if answer.kind is Kind.ANSWER else ()
+        published = answer.records[0].rdatas if answer.kind is ReplyKind.ANSWER else ()
         if published and zone.name == ROOT:  # the set may revoke an anchor (RFC 5011 section 2.1)
             zone = _Zone(ROOT, await self._anchors.for_root_keys(answer.records[0], int(self._wall_time()), self._work))
         ring = vouched_for(zone.name, published, zone.ds_set)
@@ -170,7 +170,7 @@ class Validator:
         wildcard_parents = {good.wildcard_parent for good in verified if good.wildcard_parent}
         if not wildcard_parents:
             answer = answer.secured(ttl, ())
-            is_ds = answer.type == DS and answer.kind is Kind.ANSWER
+            is_ds = answer.type == DS and answer.kind is ReplyKind.ANSWER
             unusable_ds = is_ds and not supported(answer.records[-1].rdatas, self._anchors.algorithms)
             return Validated(answer, "unsupported" if unusable_ds else "signature", zone, tag)
 
@@ -193,13 +193,13 @@ class Validator:
         proofs, ttl, tag = await self._verified_proofs(answer, zone, ring)
         proof = _proof_of(answer, proofs)
         if proof is Proof.NONE:  # the rcode is not signed, so where it is wrong the proof decides
-            other = answer._replace(kind=Kind.NODATA if answer.kind is Kind.NXDOMAIN else Kind.NXDOMAIN)
+            other = answer._replace(kind=ReplyKind.NODATA if answer.kind is ReplyKind.NXDOMAIN else ReplyKind.NXDOMAIN)
             if _may_correct(other, proofs) and (proof := _proof_of(other, proofs)) is not Proof.NONE:
                 records, said = question_text(answer.name, answer.type), answer.kind.value.upper()
                 self._tolerated[finding(kinds.RCODE_CONTRADICTS_PROOF, zone, records=records, said=said)] = None
                 answer = other
         if proof is Proof.NONE:
-            says_it_exists = answer.type == DS and answer.kind is Kind.NODATA
+            says_it_exists = answer.type == DS and answer.kind is ReplyKind.NODATA
             if says_it_exists and proofs.no_closer_match(answer.name, parent(answer.name)) is Proof.SECURE:
                 raise undelegated(answer.name, zone)  # the server knows the name only from a zone of its own
             raise _unproved(answer, zone, ring)
@@ -234,12 +234,14 @@ class Validator:
 
 
 def _proof_of(denial: Answer, proofs: NsecProofs | Nsec3Proofs) -> Proof:
-    return proofs.no_name(denial.name) if denial.kind is Kind.NXDOMAIN else proofs.no_data(denial.name, denial.type)
+    return (
+        proofs.no_name(denial.name) if denial.kind is ReplyKind.NXDOMAIN else proofs.no_data(denial.name, denial.type)
+    )
 
 
 def _may_correct(denial: Answer, proofs: NsecProofs | Nsec3Proofs) -> bool:
     """Only a proof that leaves no doubt may overrule the rcode, so none that rests on opt-out."""
-    if denial.kind is Kind.NODATA and proofs.shows(denial.name):
+    if denial.kind is ReplyKind.NODATA and proofs.shows(denial.name):
         return True
     # NODATA for the DS of a name that the zone lacks is a child that is not delegated, which says more.
     return denial.type != DS and _proof_of(denial, proofs) is Proof.SECURE
@@ -265,13 +267,13 @@ def _signers(answer: Answer, subject: Name) -> list[Name]:
 
 def _denies_from_above(answer: Answer, signer: Name, anchor: Name) -> bool:
     has_proof = any(rrset.type != SOA and rrset.signatures for rrset in answer.authority)
-    is_denial = answer.kind is Kind.NXDOMAIN and answer.type != DNSKEY and has_proof
+    is_denial = answer.kind is ReplyKind.NXDOMAIN and answer.type != DNSKEY and has_proof
     return is_denial and is_below(anchor, answer.zone) and is_below(anchor, signer)
 
 
 def _cannot_be_signed(answer: Answer) -> bool:
     """RFC 4035 section 2.2."""
-    return answer.type == RRSIG and answer.kind is Kind.ANSWER
+    return answer.type == RRSIG and answer.kind is ReplyKind.ANSWER
 
 
 def _tags(ds_set: list[bytes]) -> str:
@@ -302,7 +304,7 @@ def _self_signers(keys: RRset) -> str:
 
 
 def _is_cut(ds: Answer) -> bool:
-    return ds.kind is Kind.ANSWER or ds.unsigned_cut or ds.security is not Security.SECURE
+    return ds.kind is ReplyKind.ANSWER or ds.unsigned_cut or ds.security is not Security.SECURE
 
 
 def _insecure(answer: Answer, basis: Basis, findings: tuple[Finding, ...] = ()) -> Validated:

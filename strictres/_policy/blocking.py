@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from .._cache.entries import Answer, Security
 from .._findings import kinds
 from .._findings.finding import finding
 from .._input.block_table import Action, BlockTable, Rule, Scope
-from .._memory.entries import Answer, Security
 from .._protocol.codes import DNSKEY, DS
 from .._protocol.names import Name, ancestors, closest, labels, parent
-from .._protocol.replies import Kind
+from .._protocol.replies import ReplyKind
 from .._protocol.text import name_text
 from .local import soa_of
 
@@ -57,7 +57,7 @@ class Blocker:
         zone = names[0] if aliases else match.top
         ttl = min(ttl, BLOCKED_TTL)
         return Answer(
-            names[0], rdtype, Kind.NXDOMAIN, (), (soa_of(zone),), zone, ttl, expires, (told,), Security.INSECURE
+            names[0], rdtype, ReplyKind.NXDOMAIN, (), (soa_of(zone),), zone, ttl, expires, (told,), Security.INSECURE
         )
 
     def _matches(self, name: Name) -> list[_Match]:

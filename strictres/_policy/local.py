@@ -4,15 +4,15 @@ import math
 from collections.abc import Collection, Iterable, Sequence
 from ipaddress import ip_address
 
+from .._cache.entries import Answer, Security
 from .._errors import InputError
 from .._input.questions import reverse_name
 from .._input.records import LOCAL_TTL, merge_records
-from .._memory.entries import Answer, Security
 from .._protocol.addresses import from_rdata
 from .._protocol.codes import AAAA, ANY, CNAME, DS, NS, PTR, SOA, A
 from .._protocol.names import ROOT, WILDCARD, Name, ancestors, closest, is_within, parent
 from .._protocol.records import RRset
-from .._protocol.replies import Kind
+from .._protocol.replies import ReplyKind
 from .._protocol.text import name_text, wire_name
 
 _LOCALHOST = wire_name("localhost.")
@@ -73,14 +73,14 @@ class LocalNames:
             node = self._built_in_node(name, zone)
         zone = zone or name
         if node is None:
-            return _answer(name, rdtype, Kind.NXDOMAIN, zone)
+            return _answer(name, rdtype, ReplyKind.NXDOMAIN, zone)
         if rdtype == ANY and node:
-            return _answer(name, rdtype, Kind.ANSWER, zone, *node.values())
+            return _answer(name, rdtype, ReplyKind.ANSWER, zone, *node.values())
         if rdtype in node:
-            return _answer(name, rdtype, Kind.ANSWER, zone, node[rdtype])
+            return _answer(name, rdtype, ReplyKind.ANSWER, zone, node[rdtype])
         if CNAME in node:
-            return _answer(name, rdtype, Kind.ALIAS, zone, node[CNAME])
-        return _answer(name, rdtype, Kind.NODATA, zone)
+            return _answer(name, rdtype, ReplyKind.ALIAS, zone, node[CNAME])
+        return _answer(name, rdtype, ReplyKind.NODATA, zone)
 
     def _is_cut(self, name: Name) -> bool:
         return name != ROOT and (name in self._routed or (name in self._zones and name not in _NEVER_PUBLIC))
@@ -91,7 +91,7 @@ class LocalNames:
         But where the parent is itself a built-in zone, the name must not leave this host.
         """
         above = zone if zone in _NEVER_PUBLIC else self._built_in_zone(parent(zone))
-        return _answer(zone, DS, Kind.NODATA, above) if above else None
+        return _answer(zone, DS, ReplyKind.NODATA, above) if above else None
 
     def _built_in_zone(self, name: Name) -> Name | None:
         zone = closest(name, self._zones)
@@ -142,7 +142,7 @@ def soa_of(zone: Name) -> RRset:
     return RRset(zone, SOA, LOCAL_TTL, (zone + wire_name("nobody.invalid.") + timers,))
 
 
-def _answer(name: Name, rdtype: int, kind: Kind, zone: Name, *records: RRset) -> Answer:
+def _answer(name: Name, rdtype: int, kind: ReplyKind, zone: Name, *records: RRset) -> Answer:
     ttl = min((rrset.ttl for rrset in records), default=LOCAL_TTL)
     authority = () if records else (soa_of(zone),)
     return Answer(name, rdtype, kind, records, authority, zone, ttl, math.inf, (), Security.INSECURE)

@@ -2,6 +2,7 @@
 
 import functools
 
+from .._cache.entries import Delegation, Route
 from .._config.data import Data
 from .._config.settings import Settings
 from .._config.values import split_server
@@ -10,7 +11,6 @@ from .._dnssec.keys import supported
 from .._errors import InputError
 from .._input.questions import parse_name
 from .._input.records import merge_records, parse_record
-from .._memory.entries import Delegation, Route
 from .._protocol.addresses import NEVER_QUERIED, Address, Networks, is_tls, with_port, with_tls
 from .._protocol.codes import NS
 from .._protocol.glue import GlueKind, NameServer, Referral, read_referral

@@ -14,7 +14,7 @@ _COOKIE_SIZES: Final = frozenset({CLIENT_COOKIE_SIZE, *range(16, 41)})  # RFC 78
 _PADDED_TO: Final = 128  # bytes (RFC 8467 section 4.1)
 
 
-class Way(NamedTuple):
+class QuerySpec(NamedTuple):
     """How a query is sent."""
 
     tcp: bool = False
@@ -26,19 +26,19 @@ class Way(NamedTuple):
 
 
 # DO is set even with validation off, since a client may validate (RFC 4035 section 3.2.1).
-USUAL_WAY: Final = Way(dnssec_ok=True, cookie=True)
-WITHOUT_COOKIE: Final = Way(dnssec_ok=True)
-WITHOUT_EDNS: Final = Way(edns_size=0)
+USUAL_SPEC: Final = QuerySpec(dnssec_ok=True, cookie=True)
+WITHOUT_COOKIE: Final = QuerySpec(dnssec_ok=True)
+WITHOUT_EDNS: Final = QuerySpec(edns_size=0)
 
 
-def query_opt(way: Way, cookie: bytes) -> bytes:
-    return _opt_before_cookie(way, len(cookie)) + cookie
+def query_opt(spec: QuerySpec, cookie: bytes) -> bytes:
+    return _opt_before_cookie(spec, len(cookie)) + cookie
 
 
-def padded_query_opt(way: Way, question: bytes) -> bytes:
+def padded_query_opt(spec: QuerySpec, question: bytes) -> bytes:
     """So that the length of an encrypted query does not give its name away."""
-    padding = write_padding(len(write_query(0, 0, question, query_opt(way, b""))), _PADDED_TO)
-    return write_opt(way.edns_size, dnssec_ok=way.dnssec_ok, options=padding) if way.edns_size else b""
+    padding = write_padding(len(write_query(0, 0, question, query_opt(spec, b""))), _PADDED_TO)
+    return write_opt(spec.edns_size, dnssec_ok=spec.dnssec_ok, options=padding) if spec.edns_size else b""
 
 
 def cookie_in(edns: Edns | None) -> bytes | None:
@@ -57,9 +57,9 @@ def echoes_cookie(sent: bytes, received: bytes) -> bool:
 
 
 @functools.cache
-def _opt_before_cookie(way: Way, size: int) -> bytes:
+def _opt_before_cookie(spec: QuerySpec, size: int) -> bytes:
     option = COOKIE.to_bytes(2) + size.to_bytes(2) + bytes(size) if size else b""
-    opt = write_opt(way.edns_size, dnssec_ok=way.dnssec_ok, options=option) if way.edns_size else b""
+    opt = write_opt(spec.edns_size, dnssec_ok=spec.dnssec_ok, options=option) if spec.edns_size else b""
     return opt[: len(opt) - size]
 
 

@@ -12,7 +12,7 @@ from .scanner import ADDITIONAL, ANSWER, AUTHORITY, Message
 from .scrub import scrub
 
 
-class Kind(StrEnum):
+class ReplyKind(StrEnum):
     ANSWER = "answer"
     ALIAS = "alias"  # a CNAME, or a DNAME with the CNAME made from it
     NODATA = "nodata"
@@ -25,11 +25,11 @@ class Kind(StrEnum):
     MALFORMED = "malformed"
 
 
-USELESS: Final = frozenset({Kind.ERROR, Kind.LAME, Kind.MALFORMED})
+USELESS: Final = frozenset({ReplyKind.ERROR, ReplyKind.LAME, ReplyKind.MALFORMED})
 
 
 class Reply(NamedTuple):
-    kind: Kind
+    kind: ReplyKind
     records: tuple[RRset, ...] = ()  # the answer; for a referral, the child's DS
     authority: tuple[RRset, ...] = ()  # SOA, NSEC and NSEC3
     referral: Referral | None = None
@@ -44,14 +44,14 @@ class Reply(NamedTuple):
 def classify(received: Message, zone: Name, name: Name, rdtype: int) -> Reply:
     """Read a reply from a server of `zone` (RFC 1034 section 5.3.3, step 4)."""
     if received.rcode not in (NOERROR, NXDOMAIN, YXDOMAIN):
-        return Reply(Kind.ERROR)
+        return Reply(ReplyKind.ERROR)
     if received.damaged and _lacks_a_needed_record(received, name, rdtype):
-        return Reply(Kind.MALFORMED)
+        return Reply(ReplyKind.MALFORMED)
     message = scrub(received, zone)
     if message.answer and (reply := _positive(message, zone, name, rdtype)):
-        return _with_rest(reply, message, zone, rdtype) if reply.kind is Kind.ALIAS else reply
+        return _with_rest(reply, message, zone, rdtype) if reply.kind is ReplyKind.ALIAS else reply
     if message.rcode == YXDOMAIN:
-        return Reply(Kind.ERROR)
+        return Reply(ReplyKind.ERROR)
 
     cut = soa = None
     for rrset in message.authority.values():
@@ -67,11 +67,11 @@ def classify(received: Message, zone: Name, name: Name, rdtype: int) -> Reply:
     if cut:
         reply = _referral(message, zone, cut)
         if reply.referral and message.damaged and missing_glue(reply.referral):
-            return Reply(Kind.MALFORMED)  # the glue may be in what could not be read
+            return Reply(ReplyKind.MALFORMED)  # the glue may be in what could not be read
         if rdtype == DS and cut.name == name:  # the parent is the one to ask (RFC 4035 section 4.2)
-            return Reply(Kind.ANSWER if reply.records else Kind.NODATA, reply.records, reply.authority)
+            return Reply(ReplyKind.ANSWER if reply.records else ReplyKind.NODATA, reply.records, reply.authority)
         return reply
-    return Reply(Kind.LAME) if _refers_nowhere(received, zone) else _denial(message, None)
+    return Reply(ReplyKind.LAME) if _refers_nowhere(received, zone) else _denial(message, None)
 
 
 def _refers_nowhere(received: Message, zone: Name) -> bool:
@@ -82,9 +82,9 @@ def _refers_nowhere(received: Message, zone: Name) -> bool:
     return zone not in owners and any(is_below(zone, owner) for owner in owners)
 
 
-def is_second_hand(message: Message, reply: Reply) -> bool:
+def shows_no_authority(message: Message, reply: Reply) -> bool:
     """Whether the server shows no sign of serving the zone, so that any other server is a better source."""
-    if reply.kind in (Kind.NODATA, Kind.NXDOMAIN) and not reply.authority:
+    if reply.kind in (ReplyKind.NODATA, ReplyKind.NXDOMAIN) and not reply.authority:
         has_another_zones_soa = any(rdtype == SOA for _, rdtype in message.authority)
         return has_another_zones_soa or not message.flags & AA
     is_plain_referral = reply.referral is not None and not reply.rest  # a parent may be an open resolver as well
@@ -95,8 +95,8 @@ def _denial(message: Message, soa: RRset | None) -> Reply:
     """Only a SOA says outright that there is nothing. Without one, what was not understood may have been the answer."""
     unread = any(damage.section == ANSWER or (damage.section == AUTHORITY and not soa) for damage in message.damaged)
     if unread or (message.has_leftovers and not soa):
-        return Reply(Kind.MALFORMED)
-    kind = Kind.NXDOMAIN if message.rcode == NXDOMAIN else Kind.NODATA
+        return Reply(ReplyKind.MALFORMED)
+    kind = ReplyKind.NXDOMAIN if message.rcode == NXDOMAIN else ReplyKind.NODATA
     return Reply(kind, (), ((soa,) if soa else ()) + _proofs(message))
 
 
@@ -115,13 +115,13 @@ def _positive(message: Message, zone: Name, name: Name, rdtype: int) -> Reply | 
             return substitute(answer[owner, DNAME], name, rdtype)
 
     records: tuple[RRset, ...]
-    kind = Kind.ANSWER
+    kind = ReplyKind.ANSWER
     if rdtype == ANY:
         records = tuple(rrset for rrset in answer.values() if rrset.name == name and rrset.type not in (RRSIG, DS))
     elif (name, rdtype) in answer:
         records = (answer[name, rdtype],)
     else:
-        records, kind = ((answer[name, CNAME],) if (name, CNAME) in answer else ()), Kind.ALIAS
+        records, kind = ((answer[name, CNAME],) if (name, CNAME) in answer else ()), ReplyKind.ALIAS
     if not records:
         return None
     if records[0].type == CNAME:
@@ -139,7 +139,7 @@ def _with_rest(alias: Reply, message: Message, zone: Name, rdtype: int) -> Reply
     """The chain is followed while it stays in the zone, and clear of any cut that the reply itself shows."""
     rest: dict[Name, Reply] = {}
     link: Reply | None = alias
-    while link and link.kind is Kind.ALIAS and len(rest) < limits.ALIASES and not message.damaged:
+    while link and link.kind is ReplyKind.ALIAS and len(rest) < limits.ALIASES and not message.damaged:
         target = link.target
         if target in rest or not is_within(target, zone) or rdtype == DS:
             break
@@ -177,15 +177,17 @@ def substitute(dname: RRset, name: Name, rdtype: int) -> Reply:
     dname = dname._replace(rdatas=dname.rdatas[:1])
     target = name[: -len(dname.name)] + dname.rdatas[0]
     if len(target) > LONGEST_NAME:
-        return Reply(Kind.YXDOMAIN, (dname,))
-    return Reply(Kind.ANSWER if rdtype == CNAME else Kind.ALIAS, (dname, RRset(name, CNAME, dname.ttl, (target,))))
+        return Reply(ReplyKind.YXDOMAIN, (dname,))
+    return Reply(
+        ReplyKind.ANSWER if rdtype == CNAME else ReplyKind.ALIAS, (dname, RRset(name, CNAME, dname.ttl, (target,)))
+    )
 
 
 def _referral(message: Message, zone: Name, cut: RRset) -> Reply:
     referral = read_referral(zone, cut, message.additional)
     if ds := message.authority.get((cut.name, DS)):
-        return Reply(Kind.REFERRAL, (ds,), (), referral)
-    return Reply(Kind.REFERRAL, (), _proofs(message), referral)
+        return Reply(ReplyKind.REFERRAL, (ds,), (), referral)
+    return Reply(ReplyKind.REFERRAL, (), _proofs(message), referral)
 
 
 def _proofs(message: Message) -> tuple[RRset, ...]:

@@ -50,8 +50,8 @@ def blame(report: CheckReport | WhyReport) -> Blame:
         return Blame(zones=(party,), aliases=(str(facts.get("name")),))
     if kinds.DELEGATION_CYCLE.matches(told):
         cycle = facts.get("ring")
-        in_the_ring = list(map(name_text, cycle.zones)) if isinstance(cycle, Cycle) else []
-        return Blame(zones=tuple(zone.zone for zone in report.zones if zone.zone in in_the_ring) or (party,))
+        in_the_cycle = list(map(name_text, cycle.zones)) if isinstance(cycle, Cycle) else []
+        return Blame(zones=tuple(zone.zone for zone in report.zones if zone.zone in in_the_cycle) or (party,))
     if kinds.NOT_DELEGATED.matches(told) and party == told.zone:  # the servers that say so are right
         return Blame(zones=(party,))
     own_symptoms = [found for found in symptoms if party_to(found, report.zones) == party == told.zone]

@@ -5,14 +5,14 @@ from typing import NamedTuple
 from .._protocol.codes import AA, CNAME, DNAME, DNSKEY, DS, NOERROR, NS, NSEC, NSEC3, NXDOMAIN, SOA
 from .._protocol.names import Name, is_below, is_within
 from .._protocol.records import RRset
-from .._protocol.replies import Kind, substitute
+from .._protocol.replies import ReplyKind, substitute
 from .._protocol.scanner import Message, Section
 from .._resolver import Question
 
 _ZONE_TYPES = (SOA, NS, DS, DNSKEY)  # a zone with an alias at its apex still has these
 
 
-class Said(NamedTuple):
+class RecordedReply(NamedTuple):
     """A usable reply, with the question that it was for."""
 
     question: Question
@@ -40,7 +40,7 @@ class Said(NamedTuple):
         for rrset in message.answer.values():
             if rrset.type == DNAME and is_below(name, rrset.name):
                 reply = substitute(rrset, name, rdtype)
-                return self._answer(*reply.records) if reply.kind is not Kind.YXDOMAIN else None
+                return self._answer(*reply.records) if reply.kind is not ReplyKind.YXDOMAIN else None
         return self._link(name, rdtype) if name in self._alias_chain() else None
 
     def _link(self, name: Name, rdtype: int) -> Message | None:

@@ -24,7 +24,7 @@ from .._protocol.scanner import HEADER, Message, WireError, edns_options, scan
 from .._protocol.writer import OPT_SIZE, Writer, write_opt, write_question
 from .._resolver import Question
 from .._transport.memory import Arrival
-from .inference import Said
+from .inference import RecordedReply
 from .tape import Taped
 
 UNRECORDED = "not in the recording"
@@ -60,7 +60,7 @@ class _Exchange(_Query):
         super().__init__(taped.query, taped.tcp, exact)
         self.taped, self.played = taped, False
         self.reply: Message | None = None
-        self.said: Said | None = None
+        self.said: RecordedReply | None = None
         self.seconds, self.truncated, self.is_silent = 0.0, False, not taped.send_error
         for self.seconds, wire in taped.arrivals:
             if isinstance(wire, OSError) or not mismatch(self.message.id, write_question(*self.question), wire):
@@ -74,7 +74,7 @@ class _Exchange(_Query):
         with contextlib.suppress(WireError):
             self.reply = scan(wire)
             if not self.truncated and classify(self.reply, ROOT, *self.question).kind not in USELESS:
-                self.said = Said(self.question, self.reply)
+                self.said = RecordedReply(self.question, self.reply)
 
 
 class Playback:
@@ -146,7 +146,7 @@ class Playback:
         failure = None if replies else next(failures, None)
         return _rewritten(failure, query) if failure else None
 
-    def _is_sound(self, said: Said, replies: list[Said], query: _Query) -> bool:
+    def _is_sound(self, said: RecordedReply, replies: list[RecordedReply], query: _Query) -> bool:
         if said.cut:
             return True
         if query.question in self._answered:  # another server was asked this very question, so let it speak

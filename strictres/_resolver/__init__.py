@@ -12,14 +12,14 @@ outcome          how a question ends
 waits, tracer    every time-out; the events that a trace is made from
 """
 
-from .._protocol.queries import Way
+from .._protocol.queries import QuerySpec
 from .asking.attempts import Attempt
 from .asking.faults import fault_of
+from .cache_view import Question
 from .engine import Engine
 from .fallback.engine import EngineWithFallback
 from .fallback.switch import Path, Switch
 from .outcome import Outcome
-from .question_cache import Question
 from .state import Meter
 
 __all__ = [
@@ -29,8 +29,8 @@ __all__ = [
     "Meter",
     "Outcome",
     "Path",
+    "QuerySpec",
     "Question",
     "Switch",
-    "Way",
     "fault_of",
 ]

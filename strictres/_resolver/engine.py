@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 import trio
 from cachetools import TTLCache
 
+from .._cache import Cache
+from .._cache.answers import VALIDATED_DS
+from .._cache.entries import Answer, Caveat, Delegation, Route, Security
+from .._cache.failures import CachedFailure, FailureScope
+from .._cache.gate import Gate
+from .._cache.snapshot import Snapshots
 from .._clock import Clock
 from .._findings import kinds, traits
-from .._memory import Memory
-from .._memory.answers import VALIDATED_DS
-from .._memory.entries import Answer, Caveat, Delegation, Route, Security
-from .._memory.failures import CachedFailure, Extent
-from .._memory.gate import Gate
-from .._memory.snapshot import Snapshots
 from .._policy import Policy
 from .._policy.changes import invalid_zones
 from .._protocol import limits
@@ -23,17 +23,17 @@ from .._protocol.addresses import Address, is_tls
 from .._protocol.codes import DNSKEY, DS, NS, SOA
 from .._protocol.glue import Referral
 from .._protocol.names import ROOT, Name, ancestors
-from .._protocol.queries import Way
-from .._protocol.replies import Kind
+from .._protocol.queries import QuerySpec
+from .._protocol.replies import ReplyKind
 from .._transport import Transport
 from . import failure_caching, waits
 from .asking.attempts import Attempt, Request
 from .asking.query import ask_server, check_link
 from .asking.uplink import Uplink
+from .cache_view import CacheView, Question
 from .local_faults import LocalFaults, local_faults_first
 from .outcome import Failure, Ignoring, Outcome, over_limit
-from .question_cache import Question, QuestionCache
-from .state import Checking, Lookup, Meter, Resolution, Shared
+from .state import Checking, Lookup, Meter, Resolution, ResolverState
 from .walk.iteration import fetch, follow
 from .walk.priming import Primer
 
@@ -64,16 +64,16 @@ class Engine:
         self._tcp_only, self._short_cuts = tcp_only, short_cuts
         self._start(transport, meter or Meter())
         self._lately_due: TTLCache[Question, None] = TTLCache(_MOST_RENEWALS, _RENEWAL_GAP, clock.now)
-        self.room_for_replies = self._memory.room_for_replies
+        self.room_for_replies = self._cache.room_for_replies
 
     def _start(self, transport: Transport, meter: Meter) -> None:
         self._revocations_heeded = len(self._revoked_after_use)
-        self._shared = Shared(self.policy, transport, self.clock, meter, self.seed, follow)
-        self._shared.tcp_only, self._shared.short_cuts = self._tcp_only, self._short_cuts
-        self._memory = self._shared.memory
+        self._state = ResolverState(self.policy, transport, self.clock, meter, self.seed, follow)
+        self._state.tcp_only, self._state.short_cuts = self._tcp_only, self._short_cuts
+        self._cache = self._state.cache
         # An audit goes on using the delegations that it has walked, whatever a single server tells its probes.
-        self._gate_for_probes = Gate(Memory(0, self.clock))
-        self._primer, self._local_faults = Primer(self._shared), LocalFaults()
+        self._gate_for_probes = Gate(Cache(0, self.clock))
+        self._primer, self._local_faults = Primer(self._state), LocalFaults()
 
     def heed_revocations(self) -> None:
         """Forget all records once a root key that may have vouched for them is revoked (RFC 5011 section 2.1).
@@ -81,27 +81,27 @@ class Engine:
         The memory is replaced and not emptied, so that questions in flight cannot put such records back.
         """
         if self._revocations_heeded != len(self._revoked_after_use):
-            old = self._shared
+            old = self._state
             self._start(old.transport, old.meter)
-            Gate(self._memory).take_over(old.memory, records_too=False)
+            Gate(self._cache).take_over(old.cache, records_too=False)
 
     @property
     def bytes_used(self) -> float:
-        return self._memory.bytes_used
+        return self._cache.bytes_used
 
     @property
     def transport(self) -> Transport:
-        return self._shared.transport
+        return self._state.transport
 
     def with_policy(self, policy: Policy) -> "Engine":
         """Another resolver on the same network and clock, which remembers nothing yet."""
-        return Engine(policy, self._shared.transport, self.clock, seed=self.seed)
+        return Engine(policy, self._state.transport, self.clock, seed=self.seed)
 
     def take_over(self, old: "Engine") -> list[Name]:
         """Have its memory, less the zones that this policy makes invalid, which it returns."""
         old.heed_revocations()
         invalid = sorted(invalid_zones(old.policy, self.policy))
-        Gate(self._memory).take_over(old._memory, records_too=ROOT not in invalid)
+        Gate(self._cache).take_over(old._cache, records_too=ROOT not in invalid)
         if ROOT not in invalid:
             self.uplink.take_over(old.uplink)
         for zone in invalid:
@@ -109,28 +109,28 @@ class Engine:
         return invalid
 
     def flush(self, name: Name, *, whole_zone: bool) -> int:
-        self._shared.outstanding.clear()  # or a new question would take the reply to a query from before the flush
-        return Gate(self._memory).flush(name, whole_zone=whole_zone)
+        self._state.outstanding.clear()  # or a new question would take the reply to a query from before the flush
+        return Gate(self._cache).flush(name, whole_zone=whole_zone)
 
     def forget_failures(self) -> None:
         """For when this host's network is back."""
-        Gate(self._memory).clear_failures()
+        Gate(self._cache).clear_failures()
         self._primer.hasten()
 
     @property
     def uplink(self) -> Uplink:
-        return self._shared.uplink
+        return self._state.uplink
 
     async def check_uplink(self, since: float) -> bool:
         """Whether this host's link has worked since that time on trio's clock. It sends queries if it has to."""
-        return await check_link(Lookup(Resolution(self._shared), None, Checking.OFF), self.uplink, since)
+        return await check_link(Lookup(Resolution(self._state), None, Checking.OFF), self.uplink, since)
 
     def remembered(self, name: Name) -> tuple[list[Answer], list[CachedFailure]]:
         """The answers for a name, of any type, and the cached failures that stop it."""
-        return self._memory.answers.all_of(name), self._memory.failures.in_the_way_of(name)
+        return self._cache.answers.all_of(name), self._cache.failures.in_the_way_of(name)
 
     def round_trip(self, address: Address) -> float | None:
-        return self._memory.servers.round_trip(address)
+        return self._cache.servers.round_trip(address)
 
     async def resolve(
         self,
@@ -146,7 +146,7 @@ class Engine:
     ) -> Outcome:
         """`validate` is false for a client that set CD, and `remote` is true for one on another host."""
         self.heed_revocations()
-        resolution = Resolution(self._shared, refresh=refresh, use_stale=use_stale)
+        resolution = Resolution(self._state, refresh=refresh, use_stale=use_stale)
         resolution.is_remote = remote
         tracer = _tracer_for(observer) if observer else None
         lookup = Lookup(resolution, tracer, self._checking(validate))
@@ -154,7 +154,7 @@ class Engine:
             tracer.lookup(name, rdtype, "question")
         prime = prime and self._primer.is_due()
         # Fetching keys beside a question saves a round trip, but costs a task, which a busy resolver cannot spare.
-        if not (prime or (lookup.checking is Checking.ON and not self._shared.is_busy())):
+        if not (prime or (lookup.checking is Checking.ON and not self._state.is_busy())):
             outcome = await self._run(lookup, name, rdtype)
         else:
             async with trio.open_nursery() as nursery:
@@ -164,7 +164,7 @@ class Engine:
                 outcome = await self._run(lookup, name, rdtype)
                 nursery.cancel_scope.cancel()
         self.heed_revocations()
-        if resolution.shared is not self._shared:  # the outcome may rest on a key that was revoked meanwhile
+        if resolution.state is not self._state:  # the outcome may rest on a key that was revoked meanwhile
             return await self.resolve(
                 name, rdtype, observer, validate=validate, use_stale=use_stale, prime=prime, remote=remote
             )
@@ -173,11 +173,11 @@ class Engine:
     async def renew(self, name: Name, rdtype: int) -> None:
         """Fetch again one of the things that an outcome has as `due`. The cache stays as it is if that fails."""
         checking = self._checking(True) if rdtype in (NS, SOA, DNSKEY) else Checking.OFF
-        lookup = Lookup(Resolution(self._shared), None, checking)
+        lookup = Lookup(Resolution(self._state), None, checking)
         if rdtype == NS:  # it stands for the delegation: any question to the zone now leads through its parent
-            lookup.cache.take_for_expired(name, (), [(name, VALIDATED_DS), (name, DS)])
+            lookup.view.take_for_expired(name, (), [(name, VALIDATED_DS), (name, DS)])
             rdtype = SOA
-        lookup.cache.expired_answers.add((name, rdtype))
+        lookup.view.expired_answers.add((name, rdtype))
         with trio.move_on_after(self.policy.settings.timeout), Ignoring(Failure):
             await fetch(lookup, name, rdtype)
 
@@ -194,7 +194,7 @@ class Engine:
             link = local.answer(link_name, rdtype)
             if link is None and blocker and (denial := blocker.denial(chain, link_name, rdtype, self.clock.now())):
                 return Outcome(name, rdtype, [denial], denial.findings)
-            link = link or self._memory.answers.get(link_name, rdtype, stale=stale)
+            link = link or self._cache.answers.get(link_name, rdtype, stale=stale)
             if link is None:
                 return None
             if link.security is Security.UNCHECKED:
@@ -203,7 +203,7 @@ class Engine:
                 if checking is Checking.ON or withheld or not (stale or link.expires > self.clock.now()):
                     return None
             chain.append(link)
-            if link.kind is not Kind.ALIAS:
+            if link.kind is not ReplyKind.ALIAS:
                 return Outcome(name, rdtype, chain, tuple({found: None for link in chain for found in link.findings}))
             link_name = link.target
         return None
@@ -212,40 +212,40 @@ class Engine:
         answer, blocker = self.policy.local.answer(name, rdtype), self.policy.blocker
         if answer is None and blocker:
             answer = blocker.denial((), name, rdtype, self.clock.now())
-        return answer is not None and answer.kind is not Kind.ALIAS
+        return answer is not None and answer.kind is not ReplyKind.ALIAS
 
     def must_not_be_stale(self, outcome: Outcome, *, validate: bool) -> bool:
         """Whether a link of it is known to fail in a way that stale records must not cover up, such as missing glue."""
-        failures, checking = self._memory.failures, self._checking(validate)
+        failures, checking = self._cache.failures, self._checking(validate)
         zones = [zone for link in outcome.chain for zone in ancestors(link.name)]
-        cached = [failures.get((Extent.REFERRAL, zone)) for zone in zones]
-        cached += [failures.get((Extent.QUESTION, link.name, outcome.type, checking)) for link in outcome.chain]
-        is_recovering = any(zone in self._shared.recovering for zone in zones)
+        cached = [failures.get((FailureScope.REFERRAL, zone)) for zone in zones]
+        cached += [failures.get((FailureScope.QUESTION, link.name, outcome.type, checking)) for link in outcome.chain]
+        is_recovering = any(zone in self._state.recovering for zone in zones)
         return is_recovering or any(not traits.OUT_OF_REACH.matches(failure.finding) for failure in cached if failure)
 
     def delegation(self, zone: Name) -> Delegation | None:
         """The servers that a question in the zone would now go to, if they are known."""
-        return QuestionCache(self._memory, self.policy, self.clock.now()).delegation(zone)
+        return CacheView(self._cache, self.policy, self.clock.now()).delegation(zone)
 
     async def probe(
-        self, address: Address, zone: Name, question: Question, way: Way, tries: Sequence[float] = ()
+        self, address: Address, zone: Name, question: Question, spec: QuerySpec, tries: Sequence[float] = ()
     ) -> Attempt:
         """Ask one server in one exact way. `zone` is what it may speak for, and `tries` has the wait after each."""
-        lookup = Lookup(Resolution(self._shared), None, Checking.OFF)
+        lookup = Lookup(Resolution(self._state), None, Checking.OFF)
         lookup.gate = self._gate_for_probes
         delegation = Delegation(Referral(zone, zone, (), 0), Route.STUB)
-        tries = (waits.ZONE,) if way.tcp or is_tls(address) else tries or waits.PROBES
-        return await ask_server(lookup, delegation, b"", Request(address, question, way, "first"), tries)
+        tries = (waits.ZONE,) if spec.tcp or is_tls(address) else tries or waits.PROBES
+        return await ask_server(lookup, delegation, b"", Request(address, question, spec, "first"), tries)
 
     def snapshots(self) -> Snapshots:
         """The way to carry memory over a restart."""
         self.heed_revocations()
-        return Snapshots(self._memory, self.clock.now)
+        return Snapshots(self._cache, self.clock.now)
 
     def _newly_due(self, lookup: Lookup) -> tuple[Question, ...]:
-        if not lookup.cache.due:
+        if not lookup.view.due:
             return ()
-        due = tuple([question for question in lookup.cache.due if question not in self._lately_due])
+        due = tuple([question for question in lookup.view.due if question not in self._lately_due])
         self._lately_due.update(dict.fromkeys(due))
         return due
 
@@ -257,7 +257,7 @@ class Engine:
     async def _run(self, lookup: Lookup, name: Name, rdtype: int) -> Outcome:
         timeout, findings = self.policy.settings.timeout, lookup.resolution.findings
         try:
-            failure_caching.check_question(lookup, Extent.LIMIT, name, rdtype)
+            failure_caching.check_question(lookup, FailureScope.LIMIT, name, rdtype)
             with trio.move_on_after(timeout):
                 chain = [link.for_clients() for link in await follow(lookup, name, rdtype)]
                 return Outcome(name, rdtype, chain, local_faults_first(findings), due=self._newly_due(lookup))

@@ -1,13 +1,13 @@
 """Which failures are cached, and which later questions they stop (RFC 9520).
 
-`_memory/failures.py` decides for how long.
+`_cache/failures.py` decides for how long.
 """
 
 import math
 
+from .._cache.failures import CachedFailure, FailureScope, Key
 from .._findings import kinds
 from .._findings.finding import Finding
-from .._memory.failures import CachedFailure, Extent, Key
 from .._protocol import limits
 from .._protocol.codes import NS
 from .._protocol.names import ROOT, Name, closest
@@ -16,29 +16,29 @@ from .outcome import FailedZone, Failure
 from .state import Lookup
 
 
-def check_zone(lookup: Lookup, extent: Extent, zone: Name) -> None:
+def check_zone(lookup: Lookup, scope: FailureScope, zone: Name) -> None:
     """Raises Failure where one is cached for the zone."""
-    if cached := lookup.memory.failures.get((extent, zone)):
-        raise _repeat(lookup, cached, zone, NS, scope=zone)
+    if cached := lookup.cache.failures.get((scope, zone)):
+        raise _repeat(lookup, cached, zone, NS, dead_zone=zone)
 
 
-def check_question(lookup: Lookup, extent: Extent, name: Name, rdtype: int) -> None:
+def check_question(lookup: Lookup, scope: FailureScope, name: Name, rdtype: int) -> None:
     """Raises Failure where one is cached for the question."""
-    if cached := lookup.memory.failures.get((extent, name, rdtype, lookup.checking)):
-        raise _repeat(lookup, cached, name, rdtype, scope=None)
+    if cached := lookup.cache.failures.get((scope, name, rdtype, lookup.checking)):
+        raise _repeat(lookup, cached, name, rdtype, dead_zone=None)
 
 
 def may_try_another_question(lookup: Lookup, zone: Name) -> bool:
     """Some load balancers answer one question and drop all others, which a registry's servers never do."""
-    cached = lookup.memory.failures.get((Extent.ZONE, zone))
+    cached = lookup.cache.failures.get((FailureScope.ZONE, zone))
     is_silent = cached is not None and kinds.ALL_SERVERS_UNREACHABLE.matches(cached.finding)
-    return is_silent and not (lookup.needing or is_known_registry(zone)) and may_pass(lookup, zone)
+    return is_silent and not (lookup.waiting_zones or is_known_registry(zone)) and may_pass(lookup, zone)
 
 
 def may_pass(lookup: Lookup, zone: Name) -> bool:
     """Only a few questions may go to a zone while its failure is cached."""
-    key = (Extent.ZONE, zone)
-    return lookup.memory.failures.get(key) is None or lookup.gate.spend_exception(key)
+    key = (FailureScope.ZONE, zone)
+    return lookup.cache.failures.get(key) is None or lookup.gate.spend_exception(key)
 
 
 def may_recheck(lookup: Lookup, zone: Name, cause: Finding) -> bool:
@@ -46,43 +46,43 @@ def may_recheck(lookup: Lookup, zone: Name, cause: Finding) -> bool:
 
     All questions that were under way at that time may ask, since their queries are merged.
     """
-    cached = _add(lookup, (Extent.RECHECK, zone), cause)
+    cached = _add(lookup, (FailureScope.RECHECK, zone), cause)
     if too_soon := cached.since < lookup.resolution.started:
-        lookup.resolution.rest_on_failure(cached.ends)
+        lookup.resolution.cap_failure_ttl(cached.ends)
     return not too_soon
 
 
 def cache_zone(lookup: Lookup, failure: Failure) -> None:
     """Spare the zone's other names the same wait (section 3.3)."""
-    if failure.scope and failure.extent in (Extent.ZONE, Extent.REFERRAL):
-        _cache(lookup, (failure.extent, failure.scope), failure)
+    if failure.dead_zone and failure.scope in (FailureScope.ZONE, FailureScope.REFERRAL):
+        _cache(lookup, (failure.scope, failure.dead_zone), failure)
 
 
 def cache_question(lookup: Lookup, failure: Failure, name: Name, rdtype: int) -> None:
     """One that failed without a query can do so again at no cost."""
-    if failure.extent is not Extent.LOOKUP and lookup.resolution.budget.queries:
-        _cache(lookup, (Extent.QUESTION, name, rdtype, lookup.checking), failure)
+    if failure.scope is not FailureScope.LOOKUP and lookup.resolution.budget.queries:
+        _cache(lookup, (FailureScope.QUESTION, name, rdtype, lookup.checking), failure)
 
 
 def cache_limit(lookup: Lookup, failure: Failure, name: Name, rdtype: int) -> None:
     """A limit says nothing of any one name on the way, only of the question as a whole."""
     if kinds.LIMIT_EXCEEDED.matches(failure.finding):
-        _cache(lookup, (Extent.LIMIT, name, rdtype, lookup.checking), failure)
+        _cache(lookup, (FailureScope.LIMIT, name, rdtype, lookup.checking), failure)
 
 
 def clear_zone(lookup: Lookup, zone: Name) -> None:
-    lookup.gate.clear_failure((Extent.ZONE, zone))
+    lookup.gate.clear_failure((FailureScope.ZONE, zone))
 
 
 def clear_question(lookup: Lookup, name: Name, rdtype: int) -> None:
-    lookup.gate.clear_failure((Extent.QUESTION, name, rdtype, lookup.checking))
+    lookup.gate.clear_failure((FailureScope.QUESTION, name, rdtype, lookup.checking))
 
 
 def _cache(lookup: Lookup, key: Key, failure: Failure) -> None:
     """Nothing is held against anyone if this host's link was lost during the question."""
     resolution = lookup.resolution
-    if resolution.shared.uplink.lost_at < resolution.timer_started:
-        resolution.rest_on_failure(_add(lookup, key, failure.finding, failure.failed_zone).ends)
+    if resolution.state.uplink.lost_at < resolution.timer_started:
+        resolution.cap_failure_ttl(_add(lookup, key, failure.finding, failure.failed_zone).ends)
 
 
 def _add(lookup: Lookup, key: Key, cause: Finding, failed: FailedZone | None = None) -> CachedFailure:
@@ -94,8 +94,8 @@ def _add(lookup: Lookup, key: Key, cause: Finding, failed: FailedZone | None = N
     return lookup.gate.admit_failure(key, cause, asked, not_after=not_after, may_double=may_double)
 
 
-def _repeat(lookup: Lookup, cached: CachedFailure, name: Name, rdtype: int, scope: Name | None) -> Failure:
+def _repeat(lookup: Lookup, cached: CachedFailure, name: Name, rdtype: int, dead_zone: Name | None) -> Failure:
     if lookup.tracer:
         lookup.tracer.cache_hit(name, rdtype, "failure")
-    lookup.resolution.rest_on_failure(cached.ends)
-    return Failure(cached.finding, Extent.QUESTION, scope=scope)
+    lookup.resolution.cap_failure_ttl(cached.ends)
+    return Failure(cached.finding, FailureScope.QUESTION, dead_zone=dead_zone)

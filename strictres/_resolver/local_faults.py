@@ -8,15 +8,15 @@ from collections.abc import Collection, Sequence
 
 from cachetools import LRUCache
 
+from .._cache.entries import Answer, Delegation, Route
 from .._dnssec.verdicts import Bogus
 from .._findings import kinds, traits
 from .._findings.finding import Finding, finding
-from .._memory.entries import Answer, Delegation, Route
 from .._protocol import limits
 from .._protocol.addresses import Address
 from .._protocol.codes import AA, DNSKEY, RA, SERVFAIL, SOA
 from .._protocol.names import ROOT, Name
-from .._protocol.queries import USUAL_WAY
+from .._protocol.queries import USUAL_SPEC
 from .._protocol.text import date_text, question_text
 from . import waits
 from .asking.attempts import Attempt, Request
@@ -59,7 +59,7 @@ async def check_for_interception(
     replied = [attempt for attempt in attempts if attempt.message]
     if not replied or not all(acts_as_resolver(attempt) for attempt in replied):
         return
-    address, true_roots = replied[0].address, lookup.resolution.shared.true_roots
+    address, true_roots = replied[0].address, lookup.resolution.state.true_roots
     if lookup.now() < true_roots.get(address, lookup.now()):
         return
     is_about_root = replied[0].question[0] == ROOT
@@ -100,13 +100,13 @@ def blame_the_forwarder(lookup: Lookup, answer: Answer, bogus: Bogus) -> Bogus |
 def check_the_clock(lookup: Lookup, verdicts: list[Bogus]) -> None:
     """One server may have an old copy of the root. Where all that reply seem to, this host has the wrong time."""
     if verdicts and all(bogus.zone == ROOT and traits.OUTSIDE_VALIDITY in bogus.kind.traits for bogus in verdicts):
-        now = date_text(lookup.resolution.shared.clock.wall())
+        now = date_text(lookup.resolution.state.clock.wall())
         if lookup.resolution.progress.first_time("clock", ROOT):
             lookup.report(finding(kinds.CLOCK_OUTSIDE_ROOT_SIGNATURES, ROOT, dates=verdicts[0].facts["dates"], now=now))
 
 
 async def _ask_for_root_soa(lookup: Lookup, delegation: Delegation, address: Address, server: Name) -> Attempt | None:
-    request = Request(address, (ROOT, SOA), USUAL_WAY, "probe")
+    request = Request(address, (ROOT, SOA), USUAL_SPEC, "probe")
     try:
         return await ask_server(lookup, delegation, server, request, [waits.ROOT_SOA])
     except Failure:

@@ -3,18 +3,18 @@
 from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
 
+from .._cache.entries import Answer, Security
+from .._cache.failures import FailureScope
 from .._findings import kinds, traits
 from .._findings.catalogue import FindingKind
 from .._findings.finding import Finding, finding
-from .._memory.entries import Answer, Security
-from .._memory.failures import Extent
 from .._protocol.addresses import Address
 from .._protocol.codes import NOERROR, NSEC, NXDOMAIN, SERVFAIL, YXDOMAIN
 from .._protocol.names import Name
 from .._protocol.records import RRset
-from .._protocol.replies import Kind
+from .._protocol.replies import ReplyKind
 
-_RCODES = {Kind.NXDOMAIN: NXDOMAIN, Kind.YXDOMAIN: YXDOMAIN}
+_RCODES = {ReplyKind.NXDOMAIN: NXDOMAIN, ReplyKind.YXDOMAIN: YXDOMAIN}
 
 
 class Outcome(NamedTuple):
@@ -32,7 +32,7 @@ class Outcome(NamedTuple):
 
     @property
     def has_records(self) -> bool:
-        return bool(self.chain) and self.chain[-1].kind is Kind.ANSWER
+        return bool(self.chain) and self.chain[-1].kind is ReplyKind.ANSWER
 
     @property
     def is_secure(self) -> bool:
@@ -95,17 +95,25 @@ class Failure(Exception):
     def __init__(
         self,
         finding: Finding,
-        extent: Extent = Extent.LOOKUP,
+        scope: FailureScope = FailureScope.LOOKUP,
         *,
-        scope: Name | None = None,
-        ring: tuple[Name, ...] = (),
+        dead_zone: Name | None = None,
+        cycle: tuple[Name, ...] = (),
         failed_zone: FailedZone | None = None,
     ) -> None:
-        self.finding, self.extent, self.scope, self.ring, self.failed_zone = finding, extent, scope, ring, failed_zone
+        self.finding, self.scope, self.dead_zone, self.cycle, self.failed_zone = (
+            finding,
+            scope,
+            dead_zone,
+            cycle,
+            failed_zone,
+        )
 
     def copy(self) -> "Failure":
         """To keep or to raise elsewhere. A traceback holds its frames, so one that a frame holds is a cycle."""
-        return Failure(self.finding, self.extent, scope=self.scope, ring=self.ring, failed_zone=self.failed_zone)
+        return Failure(
+            self.finding, self.scope, dead_zone=self.dead_zone, cycle=self.cycle, failed_zone=self.failed_zone
+        )
 
 
 def over_limit(kind: FindingKind, zone: Name, limit: float) -> Failure:

@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Final, NamedTuple
 
 import trio
 
+from .._cache import Cache
+from .._cache.entries import Answer
+from .._cache.gate import Gate
 from .._clock import Clock
 from .._dnssec.verdicts import Work
 from .._findings import kinds, traits
 from .._findings.finding import Finding
-from .._memory import Memory
-from .._memory.entries import Answer
-from .._memory.gate import Gate
 from .._policy import Policy
 from .._protocol import limits
 from .._protocol.addresses import Address
@@ -26,9 +26,9 @@ from .._protocol.names import Name
 from .._protocol.reasons import CacheUse
 from .._transport import Transport
 from .asking.uplink import Uplink
+from .cache_view import CacheView, Question
 from .outcome import Failure, over_limit
 from .outstanding import OutstandingStep, StepKey
-from .question_cache import Question, QuestionCache
 from .short_cuts.spare_queries import SpareQueries
 
 if TYPE_CHECKING:
@@ -60,12 +60,12 @@ class AliasTarget(NamedTuple):
     is_sure: bool  # the target's own zone would say the same
 
 
-class Shared:
+class ResolverState:
     def __init__(
         self, policy: Policy, transport: Transport, clock: Clock, meter: Meter, seed: int, follow: "Follow"
     ) -> None:
         self.policy, self.transport, self.clock, self.meter = policy, transport, clock, meter
-        self.memory = Memory(policy.settings.cache_size << 20, clock, policy.routes)
+        self.cache = Cache(policy.settings.cache_size << 20, clock, policy.routes)
         self.seed = seed  # breaks ties between servers, the same way in a replay
         self.follow = follow  # the top of the walk, to which the look-up of a server's address goes back
         self.tcp_only = False  # dig's +tcp
@@ -97,9 +97,9 @@ class Budget:
         self.queries += 1
         self.attempts += 1
 
-    def spend_lookup(self, zone: Name, needing: tuple[Name, ...]) -> None:
-        if len(needing) >= limits.NESTED_LOOKUPS:
-            raise over_limit(kinds.LOOKUPS_TOO_DEEP, needing[0], limits.NESTED_LOOKUPS)
+    def spend_lookup(self, zone: Name, waiting_zones: tuple[Name, ...]) -> None:
+        if len(waiting_zones) >= limits.NESTED_LOOKUPS:
+            raise over_limit(kinds.LOOKUPS_TOO_DEEP, waiting_zones[0], limits.NESTED_LOOKUPS)
         if self.queries_in_vain >= limits.QUERIES_FOR_FAILED_LOOKUPS:
             raise over_limit(kinds.TOO_MANY_FAILED_LOOKUPS, zone, self.failed_lookups)
         if self.lookups >= limits.LOOKUPS:
@@ -127,15 +127,15 @@ class Progress:
 
 
 class Resolution:
-    def __init__(self, shared: Shared, *, refresh: bool = False, use_stale: bool = True) -> None:
-        self.shared, self.started = shared, shared.clock.now()
-        self.timer_started = shared.clock.timer()
+    def __init__(self, state: ResolverState, *, refresh: bool = False, use_stale: bool = True) -> None:
+        self.state, self.started = state, state.clock.now()
+        self.timer_started = state.clock.timer()
         self.refresh = refresh  # fetch again what is about to expire
         self.use_stale = use_stale  # expired delegations may stand in for a parent that cannot be reached
         self.is_remote = False  # it is for a client on another host
         self.budget, self.progress = Budget(), Progress()
-        self.cache = QuestionCache(shared.memory, shared.policy, self.started)
-        self.gate = Gate(shared.memory)
+        self.view = CacheView(state.cache, state.policy, self.started)
+        self.gate = Gate(state.cache)
         self.alias_targets: dict[Question, AliasTarget] = {}
         self.findings: dict[Finding, None] = {}
         self.failure_expires = math.inf  # if it fails, that is not cached beyond this time
@@ -145,7 +145,7 @@ class Resolution:
     def may_use_stale(self, failure: Failure) -> bool:
         return self.use_stale and traits.OUT_OF_REACH.matches(failure.finding)
 
-    def rest_on_failure(self, expires: float) -> None:
+    def cap_failure_ttl(self, expires: float) -> None:
         """A failure that follows from a cached one must not be cached for longer than that is."""
         self.failure_expires = min(self.failure_expires, expires)
 
@@ -157,42 +157,53 @@ class QueryCount:
 
 
 class Lookup:
-    __slots__ = ("cache", "checking", "count", "gate", "memory", "needing", "policy", "resolution", "step", "tracer")
+    __slots__ = (
+        "cache",
+        "checking",
+        "count",
+        "gate",
+        "policy",
+        "resolution",
+        "step",
+        "tracer",
+        "view",
+        "waiting_zones",
+    )
 
     def __init__(
         self,
         resolution: Resolution,
         tracer: "Tracer | None",
         checking: Checking,
-        needing: tuple[Name, ...] = (),
+        waiting_zones: tuple[Name, ...] = (),
         step: OutstandingStep | None = None,
         count: QueryCount | None = None,
     ) -> None:
         self.resolution, self.tracer, self.checking = resolution, tracer, checking
-        self.policy, self.memory, self.cache = resolution.shared.policy, resolution.shared.memory, resolution.cache
+        self.policy, self.cache, self.view = resolution.state.policy, resolution.state.cache, resolution.view
         self.gate = resolution.gate
-        self.needing = needing  # the zones that wait for this look-up, outermost first
+        self.waiting_zones = waiting_zones  # the zones that wait for this look-up, outermost first
         self.step = step  # the innermost step that waits for it
         self.count = count
 
     def now(self) -> float:
-        return self.resolution.shared.clock.now()
+        return self.resolution.state.clock.now()
 
     def time_spent(self) -> float:
         """By the whole question, less the time in which this process could not listen."""
-        return self.resolution.shared.clock.timer() - self.resolution.timer_started
+        return self.resolution.state.clock.timer() - self.resolution.timer_started
 
     def has_spare_queries(self) -> bool:
-        shared = self.resolution.shared
-        is_allowed = self.policy.settings.two_at_once and shared.short_cuts
-        return is_allowed and self.resolution.budget.queries < _MOST_WITH_SPARES and not shared.is_busy()
+        state = self.resolution.state
+        is_allowed = self.policy.settings.two_at_once and state.short_cuts
+        return is_allowed and self.resolution.budget.queries < _MOST_WITH_SPARES and not state.is_busy()
 
     def report(self, found: Finding) -> None:
         if self.step:
             self.step.findings[found] = None
         if found not in self.resolution.findings:
             self.resolution.findings[found] = None
-            self.resolution.shared.meter.finding_made(found)
+            self.resolution.state.meter.finding_made(found)
             if self.tracer:
                 self.tracer.finding(found)
 

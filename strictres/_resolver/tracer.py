@@ -9,16 +9,16 @@ from typing import Literal
 import trio
 
 from .. import _events as events
+from .._cache.entries import Answer
 from .._dnssec.validator import Validated
 from .._findings.finding import Finding
-from .._memory.entries import Answer
 from .._protocol import glue
 from .._protocol.addresses import Address, is_tls
 from .._protocol.codes import AAAA, NS, RCODE, RRSIG, A
 from .._protocol.names import Name, is_within
 from .._protocol.reasons import CacheUse, DropReason, Reason
 from .._protocol.records import RRset
-from .._protocol.replies import USELESS, Kind, Reply
+from .._protocol.replies import USELESS, Reply, ReplyKind
 from .._protocol.scanner import Message
 from .._protocol.text import flags_text, name_text, question_text, rcode_text, record_lines, type_text
 from .outcome import Failure
@@ -108,8 +108,8 @@ class Tracer:
     ) -> None:
         self._tell(events.NoReply, number, round(seconds, 6), reason, detail)
 
-    def cycle(self, ring: Iterable[Name]) -> None:
-        self._tell(events.CycleDetected, tuple(map(name_text, ring)))
+    def cycle(self, cycle: Iterable[Name]) -> None:
+        self._tell(events.CycleDetected, tuple(map(name_text, cycle)))
 
     def validated(self, validated: Validated) -> None:
         answer, basis, signer, tag = validated
@@ -161,6 +161,6 @@ def _why_dropped(rrset: RRset, zone: Name, reply: Reply, *, in_answer: bool) -> 
         return "out-of-bailiwick"
     if reply.referral:
         return "not-a-server" if rrset.type in (A, AAAA) else "not-needed"
-    if in_answer and reply.kind is Kind.ALIAS:
+    if in_answer and reply.kind is ReplyKind.ALIAS:
         return "alias-target"
     return "child-ns" if rrset.type == NS else "not-needed"

@@ -3,17 +3,17 @@
 import socket
 from typing import TypeVar
 
+from .._cache.answers import NO_CUT, VALIDATED_DS
+from .._cache.entries import Answer, Caveat, Delegation, Route, Security
+from .._cache.snapshot import Entry, Node, RoundTrip
 from .._findings.finding import Finding
 from .._findings.kinds import CATALOGUE
-from .._memory.answers import NO_CUT, VALIDATED_DS
-from .._memory.entries import Answer, Caveat, Delegation, Route, Security
-from .._memory.snapshot import Entry, Node, RoundTrip
 from .._protocol.addresses import Address
 from .._protocol.codes import AAAA, CNAME, HTTPS, MX, RRSIG, TXT, A
 from .._protocol.glue import GlueKind, NameServer, Referral
 from .._protocol.names import LONGEST_NAME, ROOT, Name, is_below
 from .._protocol.records import LAYOUTS, RRset, split_rdata
-from .._protocol.replies import Kind
+from .._protocol.replies import ReplyKind
 from .files import Fields, bad, choice, each, field, from_hex, seconds, whole
 
 _Value = TypeVar("_Value")
@@ -22,11 +22,11 @@ _TYPES, _TTLS, _LONGEST_LABEL = 1 << 16, 1 << 32, 63
 
 _NOTES = {"chain-link": VALIDATED_DS, "no-cut": NO_CUT}
 _KINDS = {
-    "answer": Kind.ANSWER,
-    "alias": Kind.ALIAS,
-    "nodata": Kind.NODATA,
-    "nxdomain": Kind.NXDOMAIN,
-    "yxdomain": Kind.YXDOMAIN,
+    "answer": ReplyKind.ANSWER,
+    "alias": ReplyKind.ALIAS,
+    "nodata": ReplyKind.NODATA,
+    "nxdomain": ReplyKind.NXDOMAIN,
+    "yxdomain": ReplyKind.YXDOMAIN,
 }
 _SECURITIES = {"unchecked": Security.UNCHECKED, "insecure": Security.INSECURE, "secure": Security.SECURE}
 _CAVEATS = {"none": Caveat.NONE, "signed-zone": Caveat.SIGNED_ZONE, "for-cd-only": Caveat.FOR_CD_ONLY}
@@ -51,10 +51,10 @@ def to_fields(entry: Entry) -> Fields:
 
 def with_aliases_by_type(entry: Entry) -> Entry:
     """Older files keep an alias once, under CNAME. It gets the types that browsers and mail servers ask for."""
-    if not isinstance(entry, Node) or (alias := entry.answers.get(CNAME)) is None or alias.kind is not Kind.ANSWER:
+    if not isinstance(entry, Node) or (alias := entry.answers.get(CNAME)) is None or alias.kind is not ReplyKind.ANSWER:
         return entry
     rdtypes = (A, AAAA, HTTPS) if alias.name == alias.zone else (A, AAAA, HTTPS, MX, TXT)
-    aliases = {rdtype: alias._replace(type=rdtype, kind=Kind.ALIAS) for rdtype in rdtypes}
+    aliases = {rdtype: alias._replace(type=rdtype, kind=ReplyKind.ALIAS) for rdtype in rdtypes}
     own = {key: answer for key, answer in entry.answers.items() if not (answer.outdated and key in aliases)}
     return Node(entry.name, aliases | own)
 
@@ -121,7 +121,7 @@ def _answer(fields: Fields, name: Name) -> Answer:
         caveat=choice(fields, "caveat", _CAVEATS, "none"),
         outdated=field(fields, "outdated", bool, False),
     )
-    if answer.kind in (Kind.ANSWER, Kind.ALIAS) and not answer.records:
+    if answer.kind in (ReplyKind.ANSWER, ReplyKind.ALIAS) and not answer.records:
         raise bad("records")
     return answer
 

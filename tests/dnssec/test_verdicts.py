@@ -4,6 +4,7 @@ import base64
 
 import pytest
 
+from strictres._cache.entries import Answer, Security
 from strictres._demo.signer import Signer, type_bitmap
 from strictres._dnssec.anchors import Anchors, RootKeys
 from strictres._dnssec.keys import key_tag, make_ds
@@ -11,12 +12,11 @@ from strictres._dnssec.nsec3 import nsec3_hash
 from strictres._dnssec.validator import Validator
 from strictres._dnssec.verdicts import Bogus, TooMuchWork, Work
 from strictres._findings.finding import finding
-from strictres._memory.entries import Answer, Security
 from strictres._protocol import limits
 from strictres._protocol.codes import DNAME, DNSKEY, DS, NS, NSEC, NSEC3, NXDOMAIN, SOA, A
 from strictres._protocol.names import parent
 from strictres._protocol.records import RRset
-from strictres._protocol.replies import Kind
+from strictres._protocol.replies import ReplyKind
 from tests.support.quirks import rrsets
 from tests.support.world import *
 
@@ -52,7 +52,7 @@ class Chain:
 
     def _read(self, zone, name, rdtype):
         reply = self.zones[zone].reply(name, rdtype, EPOCH)
-        kind = Kind.ANSWER if reply.answer else Kind.NXDOMAIN if reply.rcode == NXDOMAIN else Kind.NODATA
+        kind = ReplyKind.ANSWER if reply.answer else ReplyKind.NXDOMAIN if reply.rcode == NXDOMAIN else ReplyKind.NODATA
         return Answer(name, rdtype, kind, tuple(reply.answer), tuple(reply.authority), zone, 3600, 3600)
 
     def publishes(self, keys, ds):
@@ -151,7 +151,7 @@ async def test_rfc6840_4_2_every_set_in_an_answer_to_any_needs_its_signature():
     assert await chain.verdict(answer._replace(records=answer.records + unsigned(text))) == "signatures-missing"
 
 
-@pytest.mark.parametrize("changes", [{"security": Security.INSECURE}, {"kind": Kind.NODATA, "records": ()}])
+@pytest.mark.parametrize("changes", [{"security": Security.INSECURE}, {"kind": ReplyKind.NODATA, "records": ()}])
 async def test_only_a_secure_key_set_validates_records(changes):
     class Doubtful(Chain):
         async def dnskey(self, zone):
@@ -286,14 +286,14 @@ async def test_rfc5155_9_2_what_rests_on_opt_out_is_insecure(name):
 
 @pytest.mark.parametrize(
     ("rdtype", "kind", "expected"),
-    [("DS", Kind.NODATA, "undelegated"), ("A", Kind.NODATA, "secure"), ("DS", Kind.NXDOMAIN, "secure")],
+    [("DS", ReplyKind.NODATA, "undelegated"), ("A", ReplyKind.NODATA, "secure"), ("DS", ReplyKind.NXDOMAIN, "secure")],
 )
 async def test_nodata_for_the_ds_of_a_missing_name_is_a_child_with_no_delegation(rdtype, kind, expected):
     chain = Chain()
     assert await chain.verdict(with_nsec3(chain.said("gone.foo.test", rdtype))._replace(kind=kind)) == expected
 
 
-@pytest.mark.parametrize(("rdtype", "kind"), [("A", Kind.NODATA), ("DS", Kind.NXDOMAIN)])
+@pytest.mark.parametrize(("rdtype", "kind"), [("A", ReplyKind.NODATA), ("DS", ReplyKind.NXDOMAIN)])
 async def test_half_a_proof_is_no_sign_of_a_child(rdtype, kind):
     chain = Chain()
     denial = chain.said("zzz.foo.test", rdtype)
@@ -302,8 +302,8 @@ async def test_half_a_proof_is_no_sign_of_a_child(rdtype, kind):
 
 async def test_nxdomain_for_the_ds_of_an_unsigned_child_is_corrected_by_its_proof():
     chain = Chain()
-    answer = (await chain.validate(chain.said("plain.foo.test", "DS")._replace(kind=Kind.NXDOMAIN))).answer
-    assert (answer.kind, answer.unsigned_cut) == (Kind.NODATA, True)
+    answer = (await chain.validate(chain.said("plain.foo.test", "DS")._replace(kind=ReplyKind.NXDOMAIN))).answer
+    assert (answer.kind, answer.unsigned_cut) == (ReplyKind.NODATA, True)
 
 
 async def test_opt_out_does_not_overrule_nxdomain():
@@ -319,7 +319,7 @@ async def test_opt_out_does_not_overrule_nxdomain():
 
     covered = next(name for n in range(999) if place(name := f"n{n}.foo.test") < place("*.foo.test"))
     denial = denial._replace(name=parse_name(covered), authority=(KEY.sign(short, EPOCH),))
-    assert await chain.verdict(denial._replace(kind=Kind.NODATA)) == "insecure"
+    assert await chain.verdict(denial._replace(kind=ReplyKind.NODATA)) == "insecure"
     assert await chain.verdict(denial) == "denial-missing"
 
 
@@ -363,7 +363,7 @@ MESSAGES = {
         "foo.test. must have the registrar replace the DS with one for a published key.",
     ),
     "no key": (
-        lambda chain: chain.said("foo.test", "DNSKEY")._replace(kind=Kind.NODATA, records=()),
+        lambda chain: chain.said("foo.test", "DNSKEY")._replace(kind=ReplyKind.NODATA, records=()),
         f"foo.test. does not publish key {TAG}, which its DS needs (it publishes no key); the owner of foo.test. "
         "must have the registrar remove the DS, or sign the zone.",
     ),
@@ -393,7 +393,7 @@ MESSAGES = {
         "operator of foo.test. must sign the zone again.",
     ),
     "no delegation": (
-        lambda chain: chain.said("gone.foo.test", "DS")._replace(kind=Kind.NODATA),
+        lambda chain: chain.said("gone.foo.test", "DS")._replace(kind=ReplyKind.NODATA),
         "foo.test. is signed, and its signed records have no delegation of gone.foo.test.; the operator of "
         "foo.test. must add NS records for that name if there are none, and sign the zone again.",
     ),
@@ -403,7 +403,7 @@ MESSAGES = {
         "NS records for that name if there are none, and sign the zone again.",
     ),
     "rcode": (
-        lambda chain: chain.said("www.foo.test", "MX")._replace(kind=Kind.NXDOMAIN),
+        lambda chain: chain.said("www.foo.test", "MX")._replace(kind=ReplyKind.NXDOMAIN),
         "A server of foo.test. says NXDOMAIN for www.foo.test. MX, which its own signed proof contradicts; the "
         "operator of foo.test. must mend the server, since some resolvers give SERVFAIL for this.",
     ),

@@ -17,7 +17,7 @@ LAYERS = [
     {"_resolver"},
     {"_policy", "_events"},
     {"_dnssec"},
-    {"_memory", "_transport", "_config"},
+    {"_cache", "_transport", "_config"},
     {"_input", "_clock", "_timers"},
     {"_errors"},
     {"_findings"},

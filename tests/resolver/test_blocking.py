@@ -62,15 +62,15 @@ async def test_an_alias_that_leads_there_is_denied_fresh_and_from_memory(listing
     recalled = world.engine.recall(parse_name(name), A)
     assert (recalled.rcode, recalled.is_secure, recalled.findings) == (3, False, result.report.findings)
     assert "ads.foo.test." not in {ask.name for ask in world.asked}
-    assert world.engine._memory.answers.get(parse_name("ads.foo.test"), A) is None
-    assert world.engine._memory.answers.get(parse_name(name), A).records
+    assert world.engine._cache.answers.get(parse_name("ads.foo.test"), A) is None
+    assert world.engine._cache.answers.get(parse_name(name), A).records
 
 
 async def test_a_whole_chain_from_a_forwarder_is_denied(listing):
     chain = parse_records(f"one.foo.test CNAME a.example\na.example CNAME ads.foo.test\nads.foo.test A {WRONG}")
     world = foo_world(forward=[f".={NS1}"], block_list=listing()).quirk(edits(flags=RA, answer=chain, rcode=0), NS1)
     assert (await world.says("one.foo.test"), len(world.asked)) == ("NXDOMAIN", 1)
-    assert world.engine._memory.answers.get(parse_name("ads.foo.test"), A) is None
+    assert world.engine._cache.answers.get(parse_name("ads.foo.test"), A) is None
 
 
 async def test_the_denial_ends_with_the_alias(listing):

@@ -10,8 +10,8 @@ import pytest
 import trio
 
 import strictres
+from strictres._cache.lru import Lru
 from strictres._demo.zone import Draft
-from strictres._memory.lru import Lru
 from strictres._protocol.codes import AA, AAAA, CD, DNSKEY, NS, NXDOMAIN, A
 from tests.simulation import runner
 from tests.support.changes import HOSTS, NEW, about, forges, island, lasting, old_owner, together
@@ -76,8 +76,8 @@ def test_no_other_module_has_code_that_writes():
             is_call = isinstance(node, ast.Attribute) and node.attr in writes
             is_assignment = isinstance(node, ast.Subscript | ast.Attribute) and not isinstance(node.ctx, ast.Load)
             if is_call or is_assignment:
-                words = ast.unparse(node.value).replace("_memory", "memory").split(".")
-                if stores & set(words) and ("memory" in words or path.parent.name == "_memory"):
+                words = ast.unparse(node.value).replace("_cache", "cache").split(".")
+                if stores & set(words) and ("cache" in words or path.parent.name == "_cache"):
                     writers.add(path.name)
     assert writers - {"ranges.py"} == {"gate.py"}  # that one has a list of the same name, inside a container
 
@@ -551,7 +551,7 @@ async def test_unvalidated_data_does_not_displace_validated_data():
         world.quirk(edits(answer=address("www.foo.test", WRONG)), *CHILDREN).distance(0.05, *CHILDREN)
         nursery.start_soon(lambda: world.resolve(validate=False))
         await trio.sleep(0.001)
-        world.engine._shared.outstanding.clear()
+        world.engine._state.outstanding.clear()
         assert await world.quirk(correct, *CHILDREN).distance(0.01, *CHILDREN).says() == GOOD
     result = await world.resolve()
     assert (result.says, result.report.dnssec, result.seconds) == (GOOD, "secure", 0)
@@ -596,7 +596,7 @@ async def test_an_answer_beside_a_referral_is_not_kept_with_the_delegation():
     big = f'www.foo.test TXT "{"x" * 250}"'
     world = foo_world().quirk(edits(flags=0, answer=big, authority="www.foo.test NS ns.example"), *CHILDREN)
     await world.resolve("www.foo.test", "TXT")
-    assert world.engine._memory.delegations.get(parse_name("www.foo.test"), stale=True).answer is None
+    assert world.engine._cache.delegations.get(parse_name("www.foo.test"), stale=True).answer is None
 
 
 TROUBLES = {
@@ -644,7 +644,7 @@ async def test_a_reload_that_flushes_frees_the_old_cache_at_once(quirk, no_colle
     world = foo_world(signed=True, two_at_once=True).quirk(quirk, *CHILDREN)
     async with serving(world) as stub:
         await stub.ask()
-        old = weakref.ref(stub.responder.active.engine._memory.answers.nodes)
+        old = weakref.ref(stub.responder.active.engine._cache.answers.nodes)
         stub.responder.configure(stub.config)
         await trio.sleep(1)
         assert old() is None

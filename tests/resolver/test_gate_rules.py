@@ -4,18 +4,18 @@ import math
 
 import pytest
 
+from strictres._cache import Cache
+from strictres._cache.answers import NO_CUT, VALIDATED_DS
+from strictres._cache.entries import Answer, Caveat, ChildNs, Delegation, Rank, Route, Security
+from strictres._cache.failures import FailureScope
+from strictres._cache.gate import Gate
+from strictres._cache.ranges import Range
 from strictres._clock import Clock
 from strictres._findings import kinds
 from strictres._findings.finding import finding
-from strictres._memory import Memory
-from strictres._memory.answers import NO_CUT, VALIDATED_DS
-from strictres._memory.entries import Answer, Caveat, ChildNs, Delegation, Rank, Route, Security
-from strictres._memory.failures import Extent
-from strictres._memory.gate import Gate
-from strictres._memory.ranges import Range
 from strictres._protocol.codes import AAAA, CNAME, DNAME, DS, MX, NS, A
 from strictres._protocol.glue import Referral, read_referral
-from strictres._protocol.replies import Kind
+from strictres._protocol.replies import ReplyKind
 from strictres._protocol.writer import Writer, write_question
 from tests.support.quirks import rrsets
 from tests.support.world import GOOD, NS1, NS3, WRONG, ds_of, parse_name
@@ -28,12 +28,12 @@ CAUSE = finding(kinds.ALL_SERVERS_UNREACHABLE, FOO)
 BOGUS_MAYBE = {"security": Security.UNCHECKED, "caveat": Caveat.SIGNED_ZONE}
 
 
-class Cache:
+class WarmCache:
     """It knows `test` and `foo.test` since second 1, and it is now second 10."""
 
     def __init__(self):
         self.now = 1.0
-        self.memory = Memory(1 << 20, Clock(lambda: self.now, lambda: self.now))
+        self.memory = Cache(1 << 20, Clock(lambda: self.now, lambda: self.now))
         self.gate, self.answers, self.delegations = Gate(self.memory), self.memory.answers, self.memory.delegations
         self.test = self.refer("test", NS3, HINTS)
         self.foo = self.refer("foo.test", NS1)
@@ -47,12 +47,12 @@ class Cache:
 
     def answer(self, text=f"www.foo.test A {GOOD}", rdtype=None, under=None, **fields):
         (rrset,), under = rrsets(text), under or self.foo
-        kind = Kind.ANSWER if rdtype in (None, rrset.type) else Kind.ALIAS
+        kind = ReplyKind.ANSWER if rdtype in (None, rrset.type) else ReplyKind.ALIAS
         data = (rrset.name, rdtype or rrset.type, kind, (rrset,), (), under.zone, 60, self.now + 60)
         origin = {"delegation_learned": under.learned, "asked": self.now}
         return Answer(*data, security=Security.INSECURE, **origin)._replace(**fields)
 
-    def denial(self, name, rdtype, kind=Kind.NXDOMAIN, **fields):
+    def denial(self, name, rdtype, kind=ReplyKind.NXDOMAIN, **fields):
         return self.answer(**fields)._replace(name=name, type=rdtype, kind=kind, records=(), authority=SOA)
 
     def admit(self, answer):
@@ -71,7 +71,7 @@ class Cache:
 
 @pytest.fixture
 def cache():
-    return Cache()
+    return WarmCache()
 
 
 @pytest.mark.parametrize("rank", Rank)
@@ -94,10 +94,10 @@ def test_not_even_aside(cache, why):
     assert not cache.answers.last_resorts
 
 
-@pytest.mark.parametrize(("kind", "is_kept"), [(Kind.NODATA, True), (Kind.ANSWER, False)])
+@pytest.mark.parametrize(("kind", "is_kept"), [(ReplyKind.NODATA, True), (ReplyKind.ANSWER, False)])
 def test_a_denial_by_last_resort_outdates_only_what_it_contradicts(cache, kind, is_kept):
-    cache.admit(cache.denial(WWW, A, Kind.NODATA) if kind is Kind.NODATA else cache.answer())
-    cache.admit(cache.denial(WWW, A, Kind.NODATA, rank=Rank.BY_LAST_RESORT))
+    cache.admit(cache.denial(WWW, A, ReplyKind.NODATA) if kind is ReplyKind.NODATA else cache.answer())
+    cache.admit(cache.denial(WWW, A, ReplyKind.NODATA, rank=Rank.BY_LAST_RESORT))
     assert cache.is_served_stale() is is_kept
 
 
@@ -137,7 +137,7 @@ def test_discarding_one_answer_leaves_the_names_others(cache):
 
 def test_one_name_has_at_most_24_types(cache):
     for rdtype in range(1000, 1025):
-        cache.admit(cache.denial(WWW, rdtype, Kind.NODATA))
+        cache.admit(cache.denial(WWW, rdtype, ReplyKind.NODATA))
     assert cache.types_at(WWW) == set(range(1001, 1025))
 
 
@@ -154,7 +154,7 @@ def test_an_answer_in_passing_leaves_only_a_bare_note_that_there_is_no_cut(cache
     answer = cache.answer(f"www.foo.test {text}", authority=SOA) if text else cache.denial(WWW, A)
     cache.gate.admit_in_passing(answer._replace(child_ns=ChildNs(b"", 0, 0)))
     notes = [(key, *note[1:5], note.child_ns) for key, note in cache.answers.node(WWW).items()]
-    assert notes == [(NO_CUT, NO_CUT, Kind.NODATA, (), (), None)] * is_noted
+    assert notes == [(NO_CUT, NO_CUT, ReplyKind.NODATA, (), (), None)] * is_noted
 
 
 # DS.
@@ -163,12 +163,12 @@ def test_an_answer_in_passing_leaves_only_a_bare_note_that_there_is_no_cut(cache
 @pytest.mark.parametrize("through_the_fallback", [False, True])
 @pytest.mark.parametrize("place", [DS, VALIDATED_DS, "delegation"])
 def test_a_ds_ends_the_proof_of_none_wherever_that_is_kept(cache, place, through_the_fallback):
-    proof = cache.denial(FOO, DS, Kind.NODATA, under=cache.test)
+    proof = cache.denial(FOO, DS, ReplyKind.NODATA, under=cache.test)
     cache.refer("foo.test", NS1, ds=proof) if place == "delegation" else cache.gate.admit_answer(proof, place)
     cache.admit(cache.answer("foo.test MX 1 a."))
     cache.now += 1
     if through_the_fallback:
-        other = Cache()
+        other = WarmCache()
         other.admit(other.denial(WWW, A)), other.admit(other.answer(ds_of("foo.test"), under=other.test))
         cache.gate.note_every_ds_in(other.memory)
     else:
@@ -191,13 +191,13 @@ def test_a_ds_that_contradicts_nothing_ends_nothing(cache, known):
 @pytest.mark.parametrize(
     ("name", "rdtype", "kind", "fields", "ends"),
     [
-        (FOO, A, Kind.NXDOMAIN, {}, True),
-        (FOO, A, Kind.NODATA, {}, True),
-        (FOO, DS, Kind.NXDOMAIN, {}, True),
-        (FOO, DS, Kind.NODATA, {}, False),
-        (WWW, DS, Kind.NODATA, {}, True),
-        (FOO, A, Kind.NXDOMAIN, BOGUS_MAYBE, False),
-        (FOO, A, Kind.NXDOMAIN, {"asked": 0}, False),  # it is older than the delegation
+        (FOO, A, ReplyKind.NXDOMAIN, {}, True),
+        (FOO, A, ReplyKind.NODATA, {}, True),
+        (FOO, DS, ReplyKind.NXDOMAIN, {}, True),
+        (FOO, DS, ReplyKind.NODATA, {}, False),
+        (WWW, DS, ReplyKind.NODATA, {}, True),
+        (FOO, A, ReplyKind.NXDOMAIN, BOGUS_MAYBE, False),
+        (FOO, A, ReplyKind.NXDOMAIN, {"asked": 0}, False),  # it is older than the delegation
     ],
 )
 def test_which_answers_of_the_parent_end_a_delegation(cache, name, rdtype, kind, fields, ends):
@@ -215,7 +215,7 @@ def test_an_ended_delegation_is_still_known_to_have_been_real(cache):
 def test_a_late_referral_is_followed_but_nothing_of_it_is_kept(cache, news):
     cache.refer("foo.test", NS3) if news == "moved" else cache.gate.end_delegation(FOO, cache.test, 10, 10)
     cache.now = 11
-    late = cache.refer("foo.test", NS1, asked=9, ds=cache.denial(FOO, DS, Kind.NODATA))
+    late = cache.refer("foo.test", NS1, asked=9, ds=cache.denial(FOO, DS, ReplyKind.NODATA))
     assert (late.referral, late.ds, cache.admit(cache.answer(under=late))) == (cache.foo.referral, None, False)
     assert cache.delegations.by_zone[FOO].learned == 10
 
@@ -233,9 +233,9 @@ def test_a_late_rejection_ends_nothing(cache, why):
     assert cache.delegations.get(FOO)
 
 
-@pytest.mark.parametrize(("glue", "left"), [(NS1, [Extent.ZONE]), (NS3, [])])
+@pytest.mark.parametrize(("glue", "left"), [(NS1, [FailureScope.ZONE]), (NS3, [])])
 def test_a_referral_ends_the_failures_that_it_mends(cache, glue, left):
-    cache.fail((Extent.ZONE, FOO)), cache.fail((Extent.REFERRAL, FOO))
+    cache.fail((FailureScope.ZONE, FOO)), cache.fail((FailureScope.REFERRAL, FOO))
     cache.refer("foo.test", glue)
     assert [extent for extent, _ in cache.memory.failures.by_key] == left
 
@@ -243,11 +243,11 @@ def test_a_referral_ends_the_failures_that_it_mends(cache, glue, left):
 def test_a_failure_doubles_unless_it_is_that_of_servers_that_have_gone(cache):
     seconds = []
     for _ in range(2):
-        seconds.append(cache.fail((Extent.ZONE, FOO), cache.foo.learned).seconds)
+        seconds.append(cache.fail((FailureScope.ZONE, FOO), cache.foo.learned).seconds)
         cache.now += 20
         cache.memory.servers.note_reply(NS3, 0.1, public=True, useful=True)
-    cache.refer("foo.test", NS3), cache.fail((Extent.ZONE, FOO), cache.foo.learned)
-    assert (seconds, cache.memory.failures.get((Extent.ZONE, FOO))) == ([5, 10], None)
+    cache.refer("foo.test", NS3), cache.fail((FailureScope.ZONE, FOO), cache.foo.learned)
+    assert (seconds, cache.memory.failures.get((FailureScope.ZONE, FOO))) == ([5, 10], None)
 
 
 @pytest.mark.parametrize(("fields", "expires"), [({}, 40), (BOGUS_MAYBE, 3601)])

@@ -3,8 +3,8 @@
 import pytest
 import trio
 
+from strictres._cache.snapshot import Node
 from strictres._demo.zone import Draft
-from strictres._memory.snapshot import Node
 from strictres._protocol.codes import AA, AAAA, NXDOMAIN, RA, RD, A
 from tests.support.changes import HOSTS, NEW, about, lasting
 from tests.support.quirks import adds, correct, edits, of_type, over_udp, refuses, rrsets, silent, when

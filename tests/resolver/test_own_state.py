@@ -91,7 +91,7 @@ async def test_a_large_reply_that_waits_for_its_turn_is_no_silence():
     world = foo_world("".join(f'big.foo.test TXT "{n}{"x" * 200}"\n' for n in range(30)))
 
     async def read_others():
-        async with world.engine._shared.reading_large_reply:
+        async with world.engine._state.reading_large_reply:
             await trio.sleep(5)
 
     async with trio.open_nursery() as nursery:
@@ -198,7 +198,7 @@ async def test_large_replies_that_wait_in_their_sockets_are_no_silence():
     async def resolve(name):
         results.append(await world.resolve(name, "TXT"))
 
-    async with trio.open_nursery() as nursery, world.engine._shared.reading_large_reply:
+    async with trio.open_nursery() as nursery, world.engine._state.reading_large_reply:
         for number in range(100):
             nursery.start_soon(resolve, f"n{number}.foo.test")
         await trio.sleep(5)

@@ -2,13 +2,13 @@
 
 import math
 
+from strictres._cache.entries import Delegation
 from strictres._clock import Clock
-from strictres._memory.entries import Delegation
 from strictres._protocol.glue import GlueKind, NameServer, Referral
-from strictres._resolver.asking.attempts import Attempt, Inquiry, Request
+from strictres._resolver.asking.attempts import Attempt, Request, ZoneQuestion
 from strictres._resolver.asking.plan import Plan
 from strictres._resolver.asking.server_list import ServerList
-from strictres._resolver.state import Checking, Lookup, Meter, Resolution, Shared
+from strictres._resolver.state import Checking, Lookup, Meter, Resolution, ResolverState
 from tests.support.world import *
 
 ZONE, QUESTION = b"\3foo\4test\0", (b"\3www\3foo\4test\0", 1)
@@ -17,15 +17,15 @@ ZONE, QUESTION = b"\3foo\4test\0", (b"\3www\3foo\4test\0", 1)
 def timetable(*addresses):
     """When each query goes out if none is ever answered, and what that comes to."""
     now, sent = 0.0, []
-    shared = Shared(World().policy(), None, Clock(lambda: now, lambda: now, lambda: now), Meter(), 0, None)
+    shared = ResolverState(World().policy(), None, Clock(lambda: now, lambda: now, lambda: now), Meter(), 0, None)
     servers = (NameServer(b"\2ns" + ZONE, GlueKind.IN_DOMAIN, addresses),)
-    inquiry = Inquiry(Delegation(Referral(ZONE, b"\4test\0", servers, 60)), QUESTION, QUESTION)
-    plan = Plan(inquiry, ServerList(Lookup(Resolution(shared), None, Checking.OFF), inquiry), {})
+    zone_question = ZoneQuestion(Delegation(Referral(ZONE, b"\4test\0", servers, 60)), QUESTION, QUESTION)
+    plan = Plan(zone_question, ServerList(Lookup(Resolution(shared), None, Checking.OFF), zone_question), {})
     plan.advance()
     while not plan.is_over(now):
         while plan.moves:
             if isinstance(move := plan.moves.pop(0), Request):
-                sent.append((round(now, 2), move.reason, "tcp" if move.way.tcp else "udp"))
+                sent.append((round(now, 2), move.reason, "tcp" if move.spec.tcp else "udp"))
                 plan.sent(Attempt(move, now))
         assert now < plan.wake_at < math.inf
         plan.wake(now := plan.wake_at)

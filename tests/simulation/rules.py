@@ -5,9 +5,9 @@ The judges see only what clients are told. A hole in the cache may not reach a c
 
 import trio
 
-from strictres._memory.answers import VALIDATED_DS
-from strictres._memory.entries import Rank
-from strictres._memory.failures import Extent
+from strictres._cache.answers import VALIDATED_DS
+from strictres._cache.entries import Rank
+from strictres._cache.failures import FailureScope
 from strictres._protocol import limits
 from strictres._protocol.codes import DS
 from strictres._protocol.glue import missing_glue
@@ -19,7 +19,7 @@ ROUNDING = 1e-6
 
 def broken_rules(engine, *, ds_seen=None, offline_since=None):
     """Each broken rule, with the name that breaks it. `ds_seen` has when each zone's DS last reached the resolver."""
-    memory, now = engine._memory, engine.clock.now()
+    memory, now = engine._cache, engine.clock.now()
     nodes = [memory.answers.nodes.peek(name) for name in memory.answers.nodes]
     for answer in [answer for node in nodes for answer in node.values()]:
         if answer.is_last_resort or answer.child_ns:
@@ -44,7 +44,7 @@ def broken_rules(engine, *, ds_seen=None, offline_since=None):
     for key in memory.failures.by_key if offline_since is not None else ():
         failure, is_private = memory.failures.by_key.peek(key), closest(key[1], engine.policy.routes)
         began_offline = failure.since > offline_since + engine.policy.settings.timeout + waits.ZONE
-        if began_offline and key[0] is Extent.ZONE and key[1] != ROOT and not is_private:
+        if began_offline and key[0] is FailureScope.ZONE and key[1] != ROOT and not is_private:
             yield "own-outage-is-cached", key[1]
 
 

@@ -9,11 +9,11 @@ from types import SimpleNamespace
 import pytest
 import trio
 
+from strictres._cache.entries import Answer, Delegation
+from strictres._cache.gate import Gate
+from strictres._cache.snapshot import Node
 from strictres._errors import InputError
 from strictres._input.questions import parse_name
-from strictres._memory.entries import Answer, Delegation
-from strictres._memory.gate import Gate
-from strictres._memory.snapshot import Node
 from strictres._state import cache_file, files, saved_state
 from strictres._state.cache_format import from_fields, to_fields, with_aliases_by_type
 from strictres._state.files import check_folder
@@ -46,20 +46,20 @@ async def test_answers_denials_links_delegations_and_round_trips_survive(machine
     world, names = machine.world, ["www.foo.test", "gone.foo.test", "alias.foo.test", "www.old.foo.test"]
     await warm(machine)
     before = [await world.says(name) for name in names]
-    patience = machine.worker.engine._memory.servers.has_round_trip(ROOT)
+    patience = machine.worker.engine._cache.servers.has_round_trip(ROOT)
     await machine.restart(100, reboot=reboot)
     assert ([await world.says(name) for name in names], world.asked, ttl_left(machine)) == (before, [], 3500)
     assert (await world.resolve("mail.foo.test", "MX")).report.dnssec == "secure"
     assert [(ask.name, ask.type) for ask in world.asked] == [("mail.foo.test.", "MX")]
-    assert patience and machine.worker.engine._memory.servers.has_round_trip(ROOT)
-    assert machine.worker.engine._memory.answers.has_held_dnames
+    assert patience and machine.worker.engine._cache.servers.has_round_trip(ROOT)
+    assert machine.worker.engine._cache.answers.has_held_dnames
 
 
 async def test_a_delegation_still_dies_with_its_parent_and_outlives_a_renewal(machine):
     await warm(machine)
     engine = (await machine.restart(100, reboot=True)).engine
     above = engine.delegation(parse_name("test"))
-    gate, now = Gate(engine._memory), engine.clock.now()
+    gate, now = Gate(engine._cache), engine.clock.now()
     renewed = gate.admit_referral(above._replace(asked=now, learned=now, since=now), engine.policy.hints)
     assert above.since == renewed.since < 0
     assert engine.delegation(parse_name("foo.test"))

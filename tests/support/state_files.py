@@ -5,14 +5,14 @@ import json
 
 import trio
 
+from strictres._cache.entries import Answer, Delegation, Security
+from strictres._cache.gate import Gate
 from strictres._clock import Clock
 from strictres._dnssec.anchors import RootKeys
-from strictres._memory.entries import Answer, Delegation, Security
-from strictres._memory.gate import Gate
 from strictres._policy import Policy
 from strictres._protocol.glue import GlueKind, NameServer, Referral
 from strictres._protocol.records import RRset
-from strictres._protocol.replies import Kind
+from strictres._protocol.replies import ReplyKind
 from strictres._resolver import Engine
 from strictres._server.process.root_key_sync import RootKeySync
 from strictres._state import timestamps
@@ -35,12 +35,14 @@ def entries_of(path):
 
 def fill(engine, names):
     """Unsigned addresses, which make the most entries for their bytes, and a delegation for every other one."""
-    memory, now = engine._memory, engine.clock.now()
+    memory, now = engine._cache, engine.clock.now()
     for number in range(names):
         zone = b"\7d%06d\4test\0" % number
         name, host = b"\3www" + zone, f"10.{number >> 16}.{number >> 8 & 255}.{number & 255}"
         records = (RRset(name, 1, 3600, (bytes([203, 0, 113, 1]),)),)
-        answer = Answer(name, 1, Kind.ANSWER, records, (), zone, 3600, now + 3600, (), Security.INSECURE, source=host)
+        answer = Answer(
+            name, 1, ReplyKind.ANSWER, records, (), zone, 3600, now + 3600, (), Security.INSECURE, source=host
+        )
         Gate(memory).restore([(name, {1: answer})], [])
         if number % 2:
             servers = tuple(NameServer(label + zone, GlueKind.IN_DOMAIN, (host,)) for label in (b"\1a", b"\1b"))

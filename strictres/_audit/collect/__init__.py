@@ -6,7 +6,7 @@ child         finds every address of the zone's own servers
 child_server  probes one such address
 trust         follows the chain of trust down to the zone
 path          finds the zones on the way to a name, for `why`
-slips         looks for typing slips that leave a name without its records
+mistakes      looks for typing mistakes that leave a name without its records
 proposal      a delegation from the command line, to test in place of the parent's
 prober        sends one query to one server
 exchange      sends one query as dig does, to a server that the user named

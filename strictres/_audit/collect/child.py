@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import trio
 
+from ..._cache.entries import Route
 from ..._findings import kinds
-from ..._memory.entries import Route
 from ..._policy import Policy
 from ..._protocol import limits
 from ..._protocol.addresses import Address, family, from_rdata
 from ..._protocol.codes import AAAA, A
 from ..._protocol.glue import GlueKind, NameServer, Referral
 from ..._protocol.names import Name, is_within
-from ..._protocol.replies import Kind
+from ..._protocol.replies import ReplyKind
 from ..._resolver import Question
 from .child_server import ON_THE_CHAIN, ChildServer, is_authoritative
 from .lookups import Host, Lookups
@@ -67,7 +67,7 @@ class ChildZone:
 
         async def is_dead(target: Name) -> bool:
             chain = (await self._lookups.resolve(target, self._questions[0][1])).chain
-            return bool(chain) and chain[-1].kind is Kind.NXDOMAIN
+            return bool(chain) and chain[-1].kind is ReplyKind.NXDOMAIN
 
         for label in ON_THE_CHAIN:
             given = {target for server in self.servers.values() if (target := server.target(label))}
@@ -107,14 +107,14 @@ class ChildZone:
     async def _ask_for(self, name: Name, server: ChildServer) -> Host | None:
         """Ask one of the zone's own servers, since it may not be delegated yet. None leaves it to the resolver."""
         attempts = await in_parallel(
-            lambda rdtype: self._prober.ask_past_truncation(server.address, self.zone, (name, rdtype), server.way),
+            lambda rdtype: self._prober.ask_past_truncation(server.address, self.zone, (name, rdtype), server.spec),
             (A, AAAA),
         )
         if any(attempt.unroutable for attempt in attempts):  # the resolver will try the other servers
             return None
         replies = [attempt.reply for attempt in attempts if attempt.reply]
-        if any(reply.kind in (Kind.ALIAS, Kind.REFERRAL) for reply in replies):
+        if any(reply.kind in (ReplyKind.ALIAS, ReplyKind.REFERRAL) for reply in replies):
             return None
-        rdatas = [rdata for reply in replies if reply.kind is Kind.ANSWER for rdata in reply.records[0].rdatas]
+        rdatas = [rdata for reply in replies if reply.kind is ReplyKind.ANSWER for rdata in reply.records[0].rdatas]
         failure = None if all(map(is_authoritative, attempts)) else server.finding(kinds.NOT_AUTHORITATIVE)
         return Host(list(map(from_rdata, rdatas)), failure=failure)

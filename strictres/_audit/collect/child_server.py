@@ -17,12 +17,14 @@ from ..._protocol.addresses import Address
 from ..._protocol.codes import AA, AAAA, CAA, DNSKEY, HTTPS, MX, NS, SOA, A
 from ..._protocol.names import LONGEST_NAME, ROOT, Name
 from ..._protocol.records import RRset, soa_serial
-from ..._protocol.replies import USELESS, Kind
-from ..._resolver import Attempt, Question, Way
+from ..._protocol.replies import USELESS, ReplyKind
+from ..._resolver import Attempt, QuerySpec, Question
 from .prober import Prober, in_parallel
 
-_USUAL, _PLAIN = Way(dnssec_ok=True), Way(edns_size=0)
-_SMALL = Way(edns_size=limits.PLAIN_UDP_SIZE, dnssec_ok=True)  # if this gets TC, a large reply was lost on the way
+_USUAL, _PLAIN = QuerySpec(dnssec_ok=True), QuerySpec(edns_size=0)
+_SMALL = QuerySpec(
+    edns_size=limits.PLAIN_UDP_SIZE, dnssec_ok=True
+)  # if this gets TC, a large reply was lost on the way
 _ABSENT_LABEL = b"\x16strictres-no-such-name"  # always the same, so that a recording holds it
 _AT_THE_APEX = {"NS": NS, "A": A, "AAAA": AAAA, "MX": MX, "CAA": CAA, "HTTPS": HTTPS, "DNSKEY": DNSKEY}
 ON_THE_CHAIN = ("question", "alias")  # the last name of the user's alias chain that is in this zone, and the first
@@ -67,7 +69,7 @@ class ChildServer:
         self._question = questions[-1] if questions else None
         self._alias = questions[0] if len(questions) > 1 else None
         self.attempts: dict[str, Attempt] = {}
-        self.way = _USUAL  # the way of asking that this server answers
+        self.spec = _USUAL  # the way of asking that this server answers
         self.answer_is_bogus = False  # its keys, or its reply to the question, failed validation
         self.truncated: set[str] = set()  # the probes that got TC over UDP
         self.controls: list[Attempt] = []  # those that were sent at the slowest pace
@@ -90,33 +92,33 @@ class ChildServer:
             if has_edns := self._answers_edns():
                 self._start_the_rest(nursery, first)
         await self._ask_again_slowly()
-        if has_edns or not (way := self._working_way(first)):
+        if has_edns or not (spec := self._working_way(first)):
             return
-        self.way = way
+        self.spec = spec
         async with trio.open_nursery() as nursery:
             self._start_the_rest(nursery, first)
-            if not way.edns_size and self.attempts["tcp"].reply is None:
-                nursery.start_soon(self._ask, "tcp", soa, way._replace(tcp=True))
+            if not spec.edns_size and self.attempts["tcp"].reply is None:
+                nursery.start_soon(self._ask, "tcp", soa, spec._replace(tcp=True))
         await self._ask_again_slowly()
 
-    async def _ask(self, label: str, question: Question, way: Way, tries: Sequence[float] = ()) -> None:
-        bailiwick = ROOT if way.recurse else self.zone
-        attempt = await self._prober.ask(self.address, bailiwick, question, way, tries)
-        if attempt.truncated and not way.tcp and label != "small":
+    async def _ask(self, label: str, question: Question, spec: QuerySpec, tries: Sequence[float] = ()) -> None:
+        bailiwick = ROOT if spec.recurse else self.zone
+        attempt = await self._prober.ask(self.address, bailiwick, question, spec, tries)
+        if attempt.truncated and not spec.tcp and label != "small":
             self.truncated.add(label)
-            attempt = await self._prober.ask(self.address, bailiwick, question, way._replace(tcp=True))
+            attempt = await self._prober.ask(self.address, bailiwick, question, spec._replace(tcp=True))
         known = self.attempts.get(label)
         if known is None or (_has_failed(known) and not _has_failed(attempt)):
             self.attempts[label] = attempt
-            if label == "edns" and self.way == _USUAL:
+            if label == "edns" and self.spec == _USUAL:
                 self.attempts["SOA"] = attempt
         if label == "NS" and self.records("NS"):
             self._on_ns_set(self)
         if label == "denial" and attempt.reply and any(rrset.signatures for rrset in attempt.reply.authority):
-            await self._ask("denial-in-capitals", question, way._replace(upper_case=True), tries)
+            await self._ask("denial-in-capitals", question, spec._replace(upper_case=True), tries)
 
     def _start_the_rest(self, nursery: trio.Nursery, first: str) -> None:
-        zone, way = self.zone, self.way
+        zone, spec = self.zone, self.spec
         questions = {label: (zone, rdtype) for label, rdtype in _AT_THE_APEX.items()}
         if len(_ABSENT_LABEL + zone) <= LONGEST_NAME:
             questions["denial"] = (_ABSENT_LABEL + zone, A)
@@ -128,18 +130,18 @@ class ChildServer:
             questions["question"] = self._question
         if self._alias:
             questions["alias"] = self._alias
-        if way == _USUAL:
+        if spec == _USUAL:
             del questions[first]
         else:
             questions["SOA"] = (zone, SOA)
             del self.attempts[first], self.attempts["SOA"], self._failures[first]
-        probes = {label: (question, way) for label, question in questions.items()}
-        probes["recursion"] = (ROOT, SOA), way._replace(recurse=True)
-        probes["mixed-case"] = (zone, SOA), way._replace(upper_case=True)
-        if way == _USUAL:
+        probes = {label: (question, spec) for label, question in questions.items()}
+        probes["recursion"] = (ROOT, SOA), spec._replace(recurse=True)
+        probes["mixed-case"] = (zone, SOA), spec._replace(upper_case=True)
+        if spec == _USUAL:
             probes["small"] = (zone, DNSKEY), _SMALL
-        if way.edns_size:
-            probes["cookie"] = (zone, SOA), way._replace(cookie=True)
+        if spec.edns_size:
+            probes["cookie"] = (zone, SOA), spec._replace(cookie=True)
         for label, probe in probes.items():
             nursery.start_soon(self._ask, label, *probe, [self._patience()])
 
@@ -167,7 +169,7 @@ class ChildServer:
 
     async def _ask_control(self, control: Attempt) -> None:
         counts = self._is_slowest
-        attempt = await self._prober.ask(self.address, self.zone, control.question, control.way, [self._patience()])
+        attempt = await self._prober.ask(self.address, self.zone, control.question, control.spec, [self._patience()])
         if counts and not attempt.unroutable:
             self.controls.append(attempt)
         elif _has_failed(attempt) and not (attempt.truncated or attempt.unroutable or self._is_slowest):
@@ -175,23 +177,23 @@ class ChildServer:
             self._failures.clear()
 
     async def _ask_once_more(self, label: str) -> None:
-        await self._ask(label, self.attempts[label].question, self.attempts[label].way, [self._patience()])
+        await self._ask(label, self.attempts[label].question, self.attempts[label].spec, [self._patience()])
         self._failures[label] += 1
 
     async def _ask_over_tcp(self, label: str) -> None:
-        await self._ask(label, self.attempts[label].question, self.attempts[label].way._replace(tcp=True))
+        await self._ask(label, self.attempts[label].question, self.attempts[label].spec._replace(tcp=True))
 
     def _control(self) -> Attempt | None:
-        return next((sent for sent in self.attempts.values() if is_authoritative(sent) and not sent.way.tcp), None)
+        return next((sent for sent in self.attempts.values() if is_authoritative(sent) and not sent.spec.tcp), None)
 
     def _in_doubt(self) -> list[str]:
-        is_a_copy = ("SOA",) * (self.way == _USUAL)  # of the probe with EDNS
+        is_a_copy = ("SOA",) * (self.spec == _USUAL)  # of the probe with EDNS
         return [label for label in self.attempts if label not in ("recursion", *is_a_copy) and self.is_in_doubt(label)]
 
     def is_in_doubt(self, label: str) -> bool:
         """Whether the probe has failed over UDP, but not yet so often that chance is ruled out."""
         attempt = self.attempts[label]
-        if not _has_failed(attempt) or attempt.way.tcp or attempt.truncated or attempt.unroutable:
+        if not _has_failed(attempt) or attempt.spec.tcp or attempt.truncated or attempt.unroutable:
             return False
         return self._failures[label] < (_MORE_FAILURES if self.failed_controls else _FAILURES)
 
@@ -204,11 +206,11 @@ class ChildServer:
     def _answers_edns(self) -> bool:
         return has_reply(self.attempts["edns"]) or "edns" in self.truncated
 
-    def _working_way(self, first: str) -> Way | None:
+    def _working_way(self, first: str) -> QuerySpec | None:
         if self.is_unsteady and has_reply(self.attempts["tcp"]):
-            return self.attempts["tcp"].way
+            return self.attempts["tcp"].spec
         tried = (self.attempts[label] for label in ("edns", first, "plain", "tcp"))
-        return next((attempt.way for attempt in tried if has_reply(attempt)), None)
+        return next((attempt.spec for attempt in tried if has_reply(attempt)), None)
 
     @property
     def failed_controls(self) -> list[Attempt]:
@@ -222,12 +224,14 @@ class ChildServer:
 
     def records(self, label: str) -> RRset | None:
         attempt = self.attempts.get(label)
-        return attempt.reply.records[0] if attempt and attempt.reply and attempt.reply.kind is Kind.ANSWER else None
+        return (
+            attempt.reply.records[0] if attempt and attempt.reply and attempt.reply.kind is ReplyKind.ANSWER else None
+        )
 
     def target(self, label: str) -> Name | None:
         """Where the reply is an alias, the name that it leads to."""
         reply = attempt.reply if (attempt := self.attempts.get(label)) else None
-        return reply.target if reply and reply.kind is Kind.ALIAS else None
+        return reply.target if reply and reply.kind is ReplyKind.ALIAS else None
 
     @property
     def is_tested(self) -> bool:

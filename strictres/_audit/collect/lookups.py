@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import trio
 
+from ..._cache.entries import Answer, Route
 from ..._findings import kinds
 from ..._findings.finding import Finding, finding
-from ..._memory.entries import Answer, Route
 from ..._protocol.addresses import Address
 from ..._protocol.codes import AAAA, NS, SOA, A
 from ..._protocol.glue import Referral
 from ..._protocol.names import ROOT, Name, ancestors, parent, steps_down
-from ..._protocol.replies import Kind
+from ..._protocol.replies import ReplyKind
 from ..._registries import is_registry
 from ..._resolver import Engine, Outcome
 from .prober import AT_ONCE, in_parallel
@@ -60,7 +60,7 @@ class Lookups:
             return Host([], failure=first.failure)
         second, last = await self.resolve(name, AAAA), first.chain[-1]
         addresses = last.addresses + (second.chain[-1].addresses if second.chain else [])
-        exists = bool(addresses) or last.kind is not Kind.NXDOMAIN
+        exists = bool(addresses) or last.kind is not ReplyKind.NXDOMAIN
         domain = None if exists else await self.unregistered_domain(last)
         return Host(addresses, len(first.chain) > 1, second.failure, exists, domain)
 
@@ -68,7 +68,7 @@ class Lookups:
         """The name closest to the root that does not exist, on the way to one that was denied."""
         for name in steps_down(zone_in(denial), denial.name)[:-1][:_MOST_LABELS_TRIED]:
             chain = (await self.resolve(name, A)).chain
-            if chain and chain[0].kind is Kind.NXDOMAIN and not (parent(name) != ROOT and is_registry(name)):
+            if chain and chain[0].kind is ReplyKind.NXDOMAIN and not (parent(name) != ROOT and is_registry(name)):
                 return name
         return denial.name
 
@@ -84,7 +84,7 @@ class Lookups:
         """`known` is a zone at or above the name. Its servers may hold a zone further down."""
         for above in reversed(steps_down(known, name)):
             chain = (await self.resolve(above, SOA)).chain
-            if not chain or chain[0].kind is not Kind.ALIAS:
+            if not chain or chain[0].kind is not ReplyKind.ALIAS:
                 return zone_in(chain[0]) if chain else known
         return known
 
@@ -101,7 +101,7 @@ class Lookups:
             outcome = await self.resolve(name, SOA)
             if outcome.failure:
                 raise NoParent(zone, outcome.failure, outcome.findings)
-            if outcome.chain[0].kind is not Kind.ALIAS:
+            if outcome.chain[0].kind is not ReplyKind.ALIAS:
                 return zone_in(outcome.chain[0])
         return ROOT
 

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 from cachetools import LRUCache
 
+from ..._cache.entries import Answer, Security
 from ..._findings import kinds
 from ..._findings.finding import Finding, finding
-from ..._memory.entries import Answer, Security
 from ..._protocol import limits
 from ..._protocol.addresses import Address, family
 from ..._protocol.codes import DNSKEY, DS, NS, SOA, A
 from ..._protocol.glue import GlueKind, NameServer, Referral, read_referral
 from ..._protocol.names import ROOT, Name, is_within, parent
-from ..._protocol.replies import USELESS, Kind, is_second_hand
+from ..._protocol.replies import USELESS, ReplyKind, shows_no_authority
 from ..._protocol.text import name_text
-from ..._resolver import Attempt, Engine, Way
+from ..._resolver import Attempt, Engine, QuerySpec
 from .child import MOST_ADDRESSES
 from .lookups import Lookups
 from .prober import Prober, in_parallel
@@ -24,10 +24,10 @@ from .second_chances import SecondChances
 from .trust import ReplyValidator, remembered_chain
 
 WAYS = {
-    "no-edns": Way(edns_size=0),
-    "512+do": Way(edns_size=limits.PLAIN_UDP_SIZE, dnssec_ok=True),
-    "1232+do": Way(dnssec_ok=True),
-    "tcp": Way(tcp=True, dnssec_ok=True),
+    "no-edns": QuerySpec(edns_size=0),
+    "512+do": QuerySpec(edns_size=limits.PLAIN_UDP_SIZE, dnssec_ok=True),
+    "1232+do": QuerySpec(dnssec_ok=True),
+    "tcp": QuerySpec(tcp=True, dnssec_ok=True),
 }
 
 
@@ -39,7 +39,7 @@ class ParentServer(NamedTuple):
 
 def is_usable(query: Attempt) -> bool:
     reply, message = query.reply, query.message
-    return bool(reply and message and reply.kind not in USELESS and not is_second_hand(message, reply))
+    return bool(reply and message and reply.kind not in USELESS and not shows_no_authority(message, reply))
 
 
 class ParentZone:
@@ -88,7 +88,7 @@ class ParentZone:
         No glue comes with it and none is due, so each name is to be looked up.
         """
         for query in filter(is_usable, self.queries):
-            if query.reply and query.reply.kind is Kind.ANSWER:
+            if query.reply and query.reply.kind is ReplyKind.ANSWER:
                 own = read_referral(parent_name, query.reply.records[0], {})
                 return own._replace(servers=tuple(server._replace(kind=GlueKind.UNRELATED) for server in own.servers))
         return None
@@ -126,7 +126,7 @@ class ParentProber:
             attempt = await self._prober.ask_with_fallback(server.address, self._name, (self._child, DS))
             valid, findings = await validator.validate(attempt, server.name) if validator else (None, [])
             known.findings += findings
-            if valid and valid.kind in (Kind.ANSWER, Kind.NODATA):
+            if valid and valid.kind in (ReplyKind.ANSWER, ReplyKind.NODATA):
                 known.ds_sets[server.address] = valid.records[0].rdatas if valid.records else ()
             if holds_child and _denies_the_cut(attempt, valid, findings):
                 where = (self._child, server.address, server.name)
@@ -150,10 +150,10 @@ class ParentProber:
         return allowed
 
     async def _ask_in_each_way(self, address: Address, name: Name) -> None:
-        async def ask(way: Way) -> Attempt:
-            if way.tcp:
+        async def ask(spec: QuerySpec) -> Attempt:
+            if spec.tcp:
                 return await self._prober.ask_with_fallback(address, self._name, (self._child, NS), tcp=True)
-            return await self._prober.ask(address, self._name, (self._child, NS), way)
+            return await self._prober.ask(address, self._name, (self._child, NS), spec)
 
         attempts = await in_parallel(ask, WAYS.values()) if family(address) in self._policy.families else []
         if attempts and self._second_chances:
@@ -174,9 +174,9 @@ class ParentProber:
 
 
 def _denies_the_cut(attempt: Attempt, valid: Answer | None, findings: list[Finding]) -> bool:
-    if attempt.reply and attempt.reply.kind is Kind.NXDOMAIN:
+    if attempt.reply and attempt.reply.kind is ReplyKind.NXDOMAIN:
         return True
-    if valid and valid.kind is Kind.NODATA and valid.security is Security.SECURE:
+    if valid and valid.kind is ReplyKind.NODATA and valid.security is Security.SECURE:
         return not valid.unsigned_cut
     return any(map(kinds.DELEGATION_NOT_SIGNED.matches, findings))
 

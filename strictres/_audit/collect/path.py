@@ -1,15 +1,15 @@
 """Find the zones that hold a name and its aliases, so that `why` knows which to audit."""
 
+from ..._cache.entries import Answer
 from ..._findings import kinds
 from ..._findings.finding import Finding, finding
-from ..._memory.entries import Answer
 from ..._protocol.codes import DNSKEY, DS, A
 from ..._protocol.names import ROOT, Name, ancestors, is_below, is_within, parent, steps_down
-from ..._protocol.replies import Kind
+from ..._protocol.replies import ReplyKind
 from ..._protocol.text import name_text, type_text, wire_name
 from ..._registries import is_registry
 from ..._resolver import Engine, Outcome, Question
-from .slips import Alias, find_slips
+from .mistakes import Alias, find_mistakes
 from .zone import Collector
 
 _MOST_EMPTY_NAMES = 3
@@ -54,12 +54,16 @@ class Path:
         """Returns the zone to audit. If a registry denies the domain, that is the domain and not the registry."""
         if last.records:
             await self._try_the_names_above(last.name, zone)
-        elif last.kind is Kind.NXDOMAIN and last.type != A and (await self._lookups.resolve(last.name, A)).has_records:
+        elif (
+            last.kind is ReplyKind.NXDOMAIN
+            and last.type != A
+            and (await self._lookups.resolve(last.name, A)).has_records
+        ):
             facts = {"rcode": "NXDOMAIN", "questions": f"type {type_text(last.type)} at {name_text(last.name)}"}
             self.findings.append(finding(kinds.SOME_TYPES_FAIL, zone, last.source, **facts))
             return zone
-        missing = await self._lookups.first_missing(last) if last.kind is Kind.NXDOMAIN else None
-        self.findings += await find_slips(self._lookups, last, zone, alias, missing)
+        missing = await self._lookups.first_missing(last) if last.kind is ReplyKind.NXDOMAIN else None
+        self.findings += await find_mistakes(self._lookups, last, zone, alias, missing)
         if missing is None:
             return zone
         self.findings.append(_no_such_name(missing, zone))
@@ -70,7 +74,7 @@ class Path:
         """Ask for the names between the zone and the name, as QNAME minimisation does (RFC 9156)."""
         for above in steps_down(zone, name)[:-1][:_MOST_EMPTY_NAMES]:
             chain = (await self._lookups.resolve(above, A)).chain
-            if chain and chain[0].kind is Kind.NXDOMAIN:
+            if chain and chain[0].kind is ReplyKind.NXDOMAIN:
                 source = chain[0].source
                 self.findings.append(finding(kinds.EMPTY_NON_TERMINAL_DENIED, zone, source, name=name_text(above)))
 

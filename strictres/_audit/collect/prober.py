@@ -12,7 +12,7 @@ from ..._protocol import limits
 from ..._protocol.addresses import Address, family
 from ..._protocol.codes import SOA
 from ..._protocol.names import ROOT, Name
-from ..._resolver import Attempt, Engine, Question, Way
+from ..._resolver import Attempt, Engine, QuerySpec, Question
 from ..._transport.pacing import Pacer
 
 Item = TypeVar("Item")
@@ -39,14 +39,14 @@ class Prober:
         self.on_probe: Callable[[Name], None] = lambda zone: None
 
     async def ask(
-        self, address: Address, zone: Name, question: Question, way: Way, tries: Sequence[float] = ()
+        self, address: Address, zone: Name, question: Question, spec: QuerySpec, tries: Sequence[float] = ()
     ) -> Attempt:
         """`zone` is the server's bailiwick: records outside it are dropped from the reply."""
         async with self._turns.setdefault(address, trio.Semaphore(self._at_once)), self._sockets:
             if self._pacer:
                 await self._pacer.turn(address)
             self.on_probe(zone)
-            attempt = await self._engine.probe(address, zone, question, way, tries)
+            attempt = await self._engine.probe(address, zone, question, spec, tries)
         if attempt.reply or attempt.truncated:
             self._family_works[family(address)] = True
         elif not attempt.unroutable and not await self._works_here(family(address)):
@@ -59,24 +59,26 @@ class Prober:
             if version not in self._family_works and self._may_ask_the_root and any(self._family_works.values()):
                 roots = sorted(address for address in self._engine.policy.hinted if family(address) == version)
                 ask = functools.partial(
-                    self._engine.probe, zone=ROOT, question=(ROOT, SOA), way=Way(), tries=_FOR_ROOTS
+                    self._engine.probe, zone=ROOT, question=(ROOT, SOA), spec=QuerySpec(), tries=_FOR_ROOTS
                 )
                 attempts = await in_parallel(ask, roots[:_ROOTS_ASKED])
                 self._family_works.setdefault(version, not attempts or any(attempt.done for attempt in attempts))
         return self._family_works.get(version, True)
 
-    async def ask_past_truncation(self, address: Address, zone: Name, question: Question, way: Way) -> Attempt:
+    async def ask_past_truncation(self, address: Address, zone: Name, question: Question, spec: QuerySpec) -> Attempt:
         """Go on over TCP where the reply is truncated."""
-        attempt = await self.ask(address, zone, question, way)
-        if attempt.truncated and not way.tcp:
-            return await self.ask(address, zone, question, way._replace(tcp=True))
+        attempt = await self.ask(address, zone, question, spec)
+        if attempt.truncated and not spec.tcp:
+            return await self.ask(address, zone, question, spec._replace(tcp=True))
         return attempt
 
     async def ask_with_fallback(self, address: Address, zone: Name, question: Question, tcp: bool = False) -> Attempt:
         """Fall back as a resolver does: to no EDNS, and to TCP."""
-        attempt = await self.ask_past_truncation(address, zone, question, Way(tcp, limits.EDNS_SIZE, dnssec_ok=True))
+        attempt = await self.ask_past_truncation(
+            address, zone, question, QuerySpec(tcp, limits.EDNS_SIZE, dnssec_ok=True)
+        )
         if attempt.edns_rejected:
-            return await self.ask_past_truncation(address, zone, question, Way(tcp, edns_size=0))
+            return await self.ask_past_truncation(address, zone, question, QuerySpec(tcp, edns_size=0))
         return attempt
 
 

@@ -3,18 +3,18 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from ..._cache.entries import Answer, Security, lifetime
 from ..._dnssec.keys import ds_tag, supported
 from ..._dnssec.signatures import seconds_until, signatures_of
 from ..._dnssec.validator import Validator
 from ..._dnssec.verdicts import Bogus, TooMuchWork, Work
 from ..._findings import kinds
 from ..._findings.finding import Finding, Reference, finding
-from ..._memory.entries import Answer, Security, lifetime
 from ..._protocol.addresses import Address
 from ..._protocol.codes import DNSKEY, DS, SOA
 from ..._protocol.names import ROOT, Name
 from ..._protocol.records import RRset
-from ..._protocol.replies import USELESS, Kind
+from ..._protocol.replies import USELESS, ReplyKind
 from ..._protocol.text import listing, question_text, span_text
 from ..._resolver import Attempt, Engine
 from ..reports import Dnssec
@@ -51,7 +51,7 @@ async def trust_in(zone: Name, parent: Name, engine: Engine, lookups: Lookups, g
         link = outcome.chain[0]
         if link.security is not Security.SECURE:
             return Trust("insecure", link=link if rdtype == DS else None)
-    if link.kind is not Kind.ANSWER:
+    if link.kind is not ReplyKind.ANSWER:
         return Trust("insecure", link=link)
     return _by_ds(zone, link.records[0].rdatas, engine, link)
 
@@ -93,11 +93,11 @@ class ReplyValidator:
     def __init__(self, zone: Name, ds_set: Sequence[bytes], engine: Engine) -> None:
         self._zone, self._engine = zone, engine
         records = (RRset(zone, DS, 0, tuple(ds_set)),)
-        self._link = Answer(zone, DS, Kind.ANSWER, records, (), zone, ttl=0, expires=0, security=Security.SECURE)
+        self._link = Answer(zone, DS, ReplyKind.ANSWER, records, (), zone, ttl=0, expires=0, security=Security.SECURE)
         self.keys: Answer | None = None
 
     async def ds(self, name: Name) -> Answer:
-        return self._link if name == self._zone else self._link._replace(name=name, kind=Kind.NODATA, records=())
+        return self._link if name == self._zone else self._link._replace(name=name, kind=ReplyKind.NODATA, records=())
 
     async def dnskey(self, zone: Name) -> Answer:
         assert self.keys

@@ -11,10 +11,10 @@ from collections.abc import Sequence
 import trio
 from cachetools import LRUCache
 
+from ..._cache.entries import Route
 from ..._findings import kinds
 from ..._findings.finding import Finding, finding, with_severity
 from ..._findings.missing_glue import SeenReferral, diagnose
-from ..._memory.entries import Route
 from ..._protocol.addresses import Address
 from ..._protocol.glue import Referral
 from ..._protocol.names import ROOT, Name, closest

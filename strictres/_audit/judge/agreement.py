@@ -9,7 +9,7 @@ from ..._findings.finding import Finding, finding
 from ..._protocol.codes import AAAA, ANY, CNAME, DNSKEY, HTTPS, NS, NSEC, RRSIG, SOA, SVCB, A
 from ..._protocol.names import Name, is_below, is_within
 from ..._protocol.records import canonical_rdata, soa_primary
-from ..._protocol.replies import Kind
+from ..._protocol.replies import ReplyKind
 from ..._protocol.text import listing, name_text, question_text, rcode_text, rdata_text
 from ..collect.child import ChildZone
 from ..collect.child_server import ON_THE_CHAIN, ChildServer, is_authoritative
@@ -94,7 +94,7 @@ def _missing_cuts(zone: Name, serving: list[ChildServer]) -> Iterator[Finding]:
 
 def _zone_of_the_name(server: ChildServer) -> Name | None:
     attempt = server.attempts.get("name's SOA")
-    if attempt is None or attempt.reply is None or attempt.reply.kind is Kind.ALIAS:
+    if attempt is None or attempt.reply is None or attempt.reply.kind is ReplyKind.ALIAS:
         return None
     if attempt.reply.referral:
         return attempt.reply.referral.zone
@@ -110,7 +110,7 @@ def _data(label: str, dead_targets: set[Name], *, is_one_zone: bool) -> Callable
         if attempt is None or attempt.reply is None or not is_authoritative(attempt):
             return None
         if not attempt.reply.records:
-            return "no records" if attempt.reply.kind is Kind.NODATA else None
+            return "no records" if attempt.reply.kind is ReplyKind.NODATA else None
         if (target := server.target(label)) and target in dead_targets:
             return f"an alias to a missing name ({name_text(target)})"
         rrset = attempt.reply.records[-1]

@@ -10,13 +10,13 @@ from ..._protocol.addresses import SITE_LOCAL, Networks, family, split_port
 from ..._protocol.codes import AA, ANY, CNAME, NOERROR, NSEC, NXDOMAIN, RA, RRSIG, SERVFAIL, SOA
 from ..._protocol.glue import GlueKind
 from ..._protocol.names import ROOT, Name, ancestors, depth, is_within
-from ..._protocol.replies import Kind
+from ..._protocol.replies import ReplyKind
 from ..._protocol.text import listing, name_text, names_listing, question_text, rcode_text, type_text
 from ..._registries import is_registry
 from ..._resolver import Attempt, fault_of
 from ..collect.child import ChildZone
 from ..collect.child_server import BY_TYPE, ON_THE_CHAIN, ChildServer, has_reply, is_authoritative
-from ..collect.slips import LIKE_AN_ADDRESS, without_origin
+from ..collect.mistakes import LIKE_AN_ADDRESS, without_origin
 from .agreement import agreement_findings
 
 _MOST_LISTED = 5
@@ -54,7 +54,7 @@ def child_findings(child: ChildZone, *, is_signed: bool, is_public: bool) -> Ite
 def _denies_the_apex(server: ChildServer) -> bool:
     """Load balancers deny the types that they do not know, so it counts only if nothing at all is answered."""
     replies = [attempt.reply for attempt in server.attempts.values() if is_authoritative(attempt)]
-    return all(reply and reply.kind is Kind.NXDOMAIN for reply in replies) and "NS" in server.attempts
+    return all(reply and reply.kind is ReplyKind.NXDOMAIN for reply in replies) and "NS" in server.attempts
 
 
 def _none_serves(zone: Name, tested: list[ChildServer]) -> Finding:
@@ -134,9 +134,9 @@ def _faults_of(server: ChildServer, *, is_signed: bool, is_public: bool) -> Iter
     if server.is_unsteady:  # so what became of any one probe says nothing about that kind of query
         yield _unsteadiness(server)
         return
-    if server.way.tcp and not has_reply(attempts.get("plain")) and not attempts["edns"].way.tcp:
+    if server.spec.tcp and not has_reply(attempts.get("plain")) and not attempts["edns"].spec.tcp:
         yield server.finding(kinds.SILENT_OVER_UDP)
-    if not server.way.edns_size:
+    if not server.spec.edns_size:
         refusal = attempts["edns"].message
         if_unsigned = kinds.EDNS_REJECTED if attempts["edns"].reply else kinds.EDNS_DROPPED
         found = server.finding(kinds.SIGNED_WITHOUT_EDNS if is_signed else if_unsigned)
@@ -163,14 +163,14 @@ def _unsteadiness(server: ChildServer) -> Finding:
 
 
 def _how_telling(attempt: Attempt) -> tuple[bool, ...]:
-    return has_reply(attempt), attempt.reply is not None, attempt.truncated, not attempt.way.tcp
+    return has_reply(attempt), attempt.reply is not None, attempt.truncated, not attempt.spec.tcp
 
 
 def _recurses(attempt: Attempt | None) -> bool:
     """It was asked for the root's SOA, which only a resolver or a server of the root has."""
     if attempt is None or attempt.message is None or attempt.reply is None:
         return False
-    has_content = attempt.reply.kind in (Kind.ANSWER, Kind.NXDOMAIN) or bool(attempt.reply.authority)
+    has_content = attempt.reply.kind in (ReplyKind.ANSWER, ReplyKind.NXDOMAIN) or bool(attempt.reply.authority)
     return attempt.message.flags & (RA | AA) == RA and attempt.message.rcode in (NOERROR, NXDOMAIN) and has_content
 
 
@@ -196,20 +196,22 @@ def _by_type(server: ChildServer, *, is_signed: bool) -> Iterator[Finding]:
         if attempt.reply is None and server.is_in_doubt(label):
             continue  # time ran out before it could be sent again
         what = "names that do not exist" if label == "denial" else f"type {type_text(attempt.question[1])}"
-        denies_the_apex = attempt.reply and attempt.reply.kind is Kind.NXDOMAIN and attempt.question[0] == server.zone
-        if attempt.reply is None and attempt.way.tcp and not server.way.tcp:
+        denies_the_apex = (
+            attempt.reply and attempt.reply.kind is ReplyKind.NXDOMAIN and attempt.question[0] == server.zone
+        )
+        if attempt.reply is None and attempt.spec.tcp and not server.spec.tcp:
             continue  # TCP is judged by itself
         if attempt.reply is None and label == "DNSKEY" and loses_large_replies:
             yield server.finding(kinds.LARGE_REPLIES_LOST)
         elif attempt.reply is None:
             dropped[what] = None
-        elif attempt.message and (attempt.reply.kind is Kind.ERROR or denies_the_apex):
+        elif attempt.message and (attempt.reply.kind is ReplyKind.ERROR or denies_the_apex):
             refused.setdefault(attempt.message.rcode, {})[what] = None
-        elif attempt.reply.kind is Kind.MALFORMED:
+        elif attempt.reply.kind is ReplyKind.MALFORMED:
             yield server.finding(kinds.MALFORMED_REPLY)
-        elif attempt.reply.kind is Kind.LAME:
+        elif attempt.reply.kind is ReplyKind.LAME:
             refused.setdefault(NOERROR, {})[what] = None
-        elif attempt.reply.kind is Kind.ALIAS and attempt.question[0] == server.zone:
+        elif attempt.reply.kind is ReplyKind.ALIAS and attempt.question[0] == server.zone:
             yield server.finding(kinds.ALIAS_AT_APEX)
         elif label in (*ON_THE_CHAIN, "AAAA") and (odd := _odd_records(attempt)):
             yield server.finding(kinds.ODD_ANSWER, question=question_text(*attempt.question), records=odd)
@@ -217,7 +219,7 @@ def _by_type(server: ChildServer, *, is_signed: bool) -> Iterator[Finding]:
             yield server.finding(kinds.FOREIGN_SOA, other="the root" if other == ROOT else name_text(other))
         elif label == "SOA" and not server.soa:
             yield server.finding(kinds.NO_SOA)
-        elif attempt.reply.kind is Kind.NODATA and not (attempt.reply.authority or is_authoritative(attempt)):
+        elif attempt.reply.kind is ReplyKind.NODATA and not (attempt.reply.authority or is_authoritative(attempt)):
             yield server.finding(kinds.BARE_DENIAL)
     if dropped:
         yield server.finding(kinds.SERVER_DROPS_QUESTIONS, questions=listing(list(dropped), _MOST_LISTED))

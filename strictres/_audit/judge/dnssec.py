@@ -4,16 +4,16 @@ import contextlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from ..._cache.entries import Answer, Security
 from ..._dnssec.keys import ds_tag, is_ksk, key_ring, make_ds, supported, vouched_for
 from ..._dnssec.nsec3 import proofs_in
 from ..._dnssec.signatures import signatures_of, verify
 from ..._dnssec.verdicts import Bogus, Proof, TooMuchWork, Work
 from ..._findings import kinds
 from ..._findings.finding import Finding, finding
-from ..._memory.entries import Answer, Security
 from ..._protocol.addresses import Address
 from ..._protocol.codes import DS
-from ..._protocol.replies import Kind
+from ..._protocol.replies import ReplyKind
 from ..._protocol.text import listing, name_text, question_text, rdata_text
 from ..._resolver import Engine
 from ..collect.child_server import ON_THE_CHAIN, ChildServer
@@ -35,7 +35,7 @@ async def dnssec_findings(evidence: Evidence, engine: Engine) -> list[Finding]:
     if evidence.parent.referral and evidence.parent.name and trust.link and _denies_the_cut(trust.link):
         child = name_text(evidence.zone)
         return [*findings, finding(kinds.DELEGATION_NOT_SIGNED, evidence.parent.name, child=child)]
-    parent_has_none = trust.link is not None and trust.link.kind is Kind.NODATA and not any(ds_sets.values())
+    parent_has_none = trust.link is not None and trust.link.kind is ReplyKind.NODATA and not any(ds_sets.values())
     if parent_has_none and evidence.keys:
         kind = kinds.SIGNED_WITHOUT_DS if await wanted_ds(evidence, engine) else kinds.NOT_READY_FOR_DS
         findings.append(finding(kind, evidence.zone))
@@ -63,8 +63,8 @@ def _denies_the_cut(ds: Answer) -> bool:
 def _false_denials(server: ChildServer) -> Iterator[Finding]:
     """A resolver may use a cached NSEC record to deny all that it covers (RFC 8198). One finding is enough."""
     attempts = [attempt for _, attempt in sorted(server.attempts.items(), key=lambda item: item[0] != "question")]
-    replies = [(attempt.question, attempt.reply) for attempt in attempts if attempt.reply and not attempt.way.recurse]
-    signed = (question for question, reply in replies if reply.kind is Kind.ANSWER and reply.records[0].signatures)
+    replies = [(attempt.question, attempt.reply) for attempt in attempts if attempt.reply and not attempt.spec.recurse]
+    signed = (question for question, reply in replies if reply.kind is ReplyKind.ANSWER and reply.records[0].signatures)
     for name, rdtype in signed:
         for denied, reply in replies:
             with contextlib.suppress(TooMuchWork):
@@ -116,7 +116,7 @@ async def _validate_each_server(evidence: Evidence, engine: Engine) -> list[Find
     findings: dict[tuple[str, str, Address], Finding] = {}
 
     async def validate(server: ChildServer, label: str) -> Answer | None:
-        if server.is_unsteady and not server.way.dnssec_ok:
+        if server.is_unsteady and not server.spec.dnssec_ok:
             return None  # it was only chance that no query with EDNS got through
         valid, found = await validator.validate(server.attempts.get(label), server.name)
         for one in found:

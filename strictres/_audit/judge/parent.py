@@ -13,10 +13,10 @@ from ..._protocol.addresses import DNS_PORT, Address, split_port
 from ..._protocol.codes import SOA
 from ..._protocol.glue import GlueKind, Referral
 from ..._protocol.names import Name
-from ..._protocol.replies import Kind
+from ..._protocol.replies import ReplyKind
 from ..._protocol.text import listing, name_text, rcode_text
 from ..._registries import is_registry
-from ..._resolver import Attempt, Way, fault_of
+from ..._resolver import Attempt, QuerySpec, fault_of
 from ..collect.parent import WAYS, ParentServer, ParentZone, is_usable
 from ..reports import ParentRow
 
@@ -28,8 +28,8 @@ def parent_findings(parent: ParentZone) -> Iterator[Finding]:
         yield from _faults(parent, server)
     if merged := parent.referral:  # what it lacks, no server sent
         referring = [query for query in parent.queries if parent.referral_in(query)]
-        best = max(referring, key=lambda query: query.way.tcp)
-        yield from diagnose([SeenReferral(merged, best.address, is_whole=best.way.tcp)])
+        best = max(referring, key=lambda query: query.spec.tcp)
+        yield from diagnose([SeenReferral(merged, best.address, is_whole=best.spec.tcp)])
     yield from _disagreements(parent)
 
 
@@ -41,17 +41,17 @@ def parent_rows(parent: ParentZone) -> Iterator[ParentRow]:
 
 def _cell(parent: ParentZone, query: Attempt) -> str:
     if query.truncated:
-        return "TC over TCP" if query.way.tcp else "sets TC"
+        return "TC over TCP" if query.spec.tcp else "sets TC"
     if query.reply is None:
         return "refused" if query.error else "no reply"
     if referral := parent.referral_in(query):
         omitted = _omitted(parent, query)
         return f"omits {len(omitted)}" if omitted else "no glue" if glue.missing_glue(referral) else "complete"
-    if query.reply.kind is Kind.ERROR and query.message:
+    if query.reply.kind is ReplyKind.ERROR and query.message:
         return rcode_text(query.message.rcode)
     if not is_usable(query):
-        return "malformed" if query.reply.kind is Kind.MALFORMED else "lame"
-    return "serves zone" if query.reply.kind is Kind.ANSWER else "no referral"
+        return "malformed" if query.reply.kind is ReplyKind.MALFORMED else "lame"
+    return "serves zone" if query.reply.kind is ReplyKind.ANSWER else "no referral"
 
 
 def _omitted(parent: ParentZone, query: Attempt) -> list[tuple[Name, Address]]:
@@ -64,7 +64,7 @@ def _omitted_glue(parent: ParentZone, server: ParentServer) -> Iterator[Finding]
     for query in reversed(server.queries.values()):
         if omitted := _omitted(parent, query):
             text = listing([f"{name_text(name)} ({address})" for name, address in omitted])
-            hint = _DigHint(parent.child, query.way, query.address)
+            hint = _DigHint(parent.child, query.spec, query.address)
             yield finding(kinds.GLUE_OMITTED, parent.child, server.address, server.name, names=text, hint=hint)
             return
 
@@ -73,7 +73,7 @@ def _faults(parent: ParentZone, server: ParentServer) -> Iterator[Finding]:
     """Trouble with the server itself is a fault of the parent zone, and not of the child."""
     zone, address, queries = parent.child, server.address, list(server.queries.values())
     its_zone = parent.name or zone
-    answered = [query for query in queries if is_usable(query) or (query.truncated and not query.way.tcp)]
+    answered = [query for query in queries if is_usable(query) or (query.truncated and not query.spec.tcp)]
     if queries and not answered:
         yield fault_of(next((query for query in queries if query.reply), queries[0]), its_zone, server.name)
         return
@@ -82,7 +82,7 @@ def _faults(parent: ParentZone, server: ParentServer) -> Iterator[Finding]:
             yield finding(kinds.EDNS_REJECTED, its_zone, address, server.name)
         elif query not in answered:
             yield fault_of(query, its_zone, server.name)
-        elif query.reply and query.reply.kind is Kind.ANSWER:
+        elif query.reply and query.reply.kind is ReplyKind.ANSWER:
             yield finding(kinds.PARENT_SERVES_CHILD, zone, address, server.name)
         elif query.reply and not parent.referral_in(query):
             yield finding(kinds.NO_REFERRAL, zone, address, server.name, advice=_advice(parent, query))
@@ -94,9 +94,9 @@ def _advice(parent: ParentZone, query: Attempt) -> str:
     soa = next((rrset.name for rrset in reply.authority if rrset.type == SOA), None) if reply else None
     if parent.fullest or parent.child_ns(parent.name or parent.child):
         return f"the operator of {name_text(parent.name or names.ROOT)} must put its NS records on all of its servers"
-    if reply and reply.kind is Kind.NXDOMAIN and is_registry(soa or names.parent(parent.child)):
+    if reply and reply.kind is ReplyKind.NXDOMAIN and is_registry(soa or names.parent(parent.child)):
         return "check the spelling, or have the domain registered or renewed"
-    if reply and reply.kind is Kind.ALIAS:
+    if reply and reply.kind is ReplyKind.ALIAS:
         return "the name is an alias (CNAME), so replace that with NS records if a delegation was meant"
     inside = f"the zone {name_text(soa)}" if soa else "the parent's zone"
     return f"the name lies inside {inside}, so run `{shlex.join(['strictres', 'why', name])}`, or have it delegated"
@@ -138,14 +138,14 @@ class _DigHint:
     """A command that shows the fault. Equality ignores the address, so that servers with one fault are grouped."""
 
     zone: Name
-    way: Way
+    spec: QuerySpec
     address: Address = field(compare=False)
 
     def __str__(self) -> str:
-        (host, port), way, name = split_port(self.address), self.way, name_text(self.zone)
-        words = ["dig", "+norec", "+tcp" if way.tcp else "+ignore"]
-        words += ["+dnssec", f"+bufsize={way.edns_size}"] if way.edns_size else ["+noedns"]
-        words += ["+nocookie"] if way.edns_size == limits.PLAIN_UDP_SIZE else []  # a cookie would take up room
+        (host, port), spec, name = split_port(self.address), self.spec, name_text(self.zone)
+        words = ["dig", "+norec", "+tcp" if spec.tcp else "+ignore"]
+        words += ["+dnssec", f"+bufsize={spec.edns_size}"] if spec.edns_size else ["+noedns"]
+        words += ["+nocookie"] if spec.edns_size == limits.PLAIN_UDP_SIZE else []  # a cookie would take up room
         words += [f"@{host}"] if port == DNS_PORT else [f"@{host}", "-p", str(port)]
         words += ["-q"] if name[0] in "-+%" else []  # or dig would take the name for an option
         return f", as `{shlex.join([*words, name, 'NS'])}` shows"

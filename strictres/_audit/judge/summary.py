@@ -4,14 +4,14 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Literal
 
+from ..._cache.entries import Delegation, Route
 from ..._dnssec.keys import ds_tag, is_ksk, key_tag, vouched_for
 from ..._dnssec.signatures import signatures_of
 from ..._findings import kinds, traits
 from ..._findings.finding import Finding, worst_first
-from ..._memory.entries import Delegation, Route
 from ..._protocol.glue import GlueKind
 from ..._protocol.names import ROOT, Name, ancestors, is_within
-from ..._protocol.replies import Kind
+from ..._protocol.replies import ReplyKind
 from ..._protocol.text import listing, name_text, rcode_text, rdata_text, type_text
 from ..._resolver import Attempt, Engine
 from ..collect.child import ChildZone
@@ -23,7 +23,11 @@ from .dnssec import wanted_ds
 from .parent import parent_rows
 
 _NOT_TRIED = "-"
-_WITHOUT_RECORDS = {Kind.NODATA: "no records of this type", Kind.NXDOMAIN: "NXDOMAIN", Kind.REFERRAL: "a referral"}
+_WITHOUT_RECORDS = {
+    ReplyKind.NODATA: "no records of this type",
+    ReplyKind.NXDOMAIN: "NXDOMAIN",
+    ReplyKind.REFERRAL: "a referral",
+}
 
 
 async def summarise(evidence: Evidence, findings: list[Finding], engine: Engine) -> ZoneSummary:
@@ -123,17 +127,17 @@ def _server_rows(child: ChildZone, trust: Trust, findings: Sequence[Finding]) ->
 def _row(head: tuple[str, str | None, str], server: ChildServer, trust: Trust, own: list[Finding]) -> ServerRow:
     attempts, is_bogus = server.attempts, any(map(traits.FAILS_VALIDATION.matches, own))
     over_udp = [attempts[label] for label in ("edns", "plain", "A", "question") if label in attempts]
-    over_udp = [attempt for attempt in over_udp if not (attempt.way.tcp and server.way.tcp)]
+    over_udp = [attempt for attempt in over_udp if not (attempt.spec.tcp and server.spec.tcp)]
     udp = max(over_udp, key=lambda attempt: (is_authoritative(attempt), attempt.reply is not None), default=None)
     edns = _NOT_TRIED
     if server.serves_the_zone:
-        edns = "ok" if server.way.edns_size else "rejected" if attempts["edns"].reply else "dropped"
+        edns = "ok" if server.spec.edns_size else "rejected" if attempts["edns"].reply else "dropped"
     dnssec = _NOT_TRIED
     if is_bogus or (server.serves_the_zone and trust.state == "bogus"):
         dnssec = "bogus"
     elif server.serves_the_zone and trust.state in ("secure", "insecure"):
         dnssec = "unsigned" if trust.state == "insecure" else "secure" if server.records("DNSKEY") else _NOT_TRIED
-    times = [attempt.seconds for attempt in attempts.values() if attempt.reply and not attempt.way.tcp]
+    times = [attempt.seconds for attempt in attempts.values() if attempt.reply and not attempt.spec.tcp]
     is_broken = dnssec == "bogus" or not server.serves_the_zone or any(found.severity == "error" for found in own)
     return ServerRow(
         *head,
@@ -163,16 +167,16 @@ def _cell(attempt: Attempt | None) -> str:
         return _NOT_TRIED
     if attempt.reply is None:
         return "sets TC" if attempt.truncated else "closed" if attempt.error else "no reply"
-    if attempt.reply.kind is Kind.ERROR and attempt.message:
+    if attempt.reply.kind is ReplyKind.ERROR and attempt.message:
         return rcode_text(attempt.message.rcode)
-    return "ok" if is_authoritative(attempt) else "malformed" if attempt.reply.kind is Kind.MALFORMED else "lame"
+    return "ok" if is_authoritative(attempt) else "malformed" if attempt.reply.kind is ReplyKind.MALFORMED else "lame"
 
 
 def _reply_text(attempt: Attempt) -> str:
     reply = attempt.reply
-    if reply and reply.kind in (Kind.ANSWER, Kind.ALIAS):
+    if reply and reply.kind in (ReplyKind.ANSWER, ReplyKind.ALIAS):
         rrset = reply.records[-1]
         return f"{type_text(rrset.type)} {listing(sorted(rdata_text(rrset.type, rdata) for rdata in rrset.rdatas))}"
     if reply and reply.kind in _WITHOUT_RECORDS:
         return _WITHOUT_RECORDS[reply.kind]
-    return _cell(attempt) if reply else f"none over {'TCP' if attempt.way.tcp else 'UDP'} ({attempt.problem})"
+    return _cell(attempt) if reply else f"none over {'TCP' if attempt.spec.tcp else 'UDP'} ({attempt.problem})"

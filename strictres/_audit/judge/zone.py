@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ..._cache.entries import Route
 from ..._findings import kinds
 from ..._findings.catalogue import kind_of
 from ..._findings.causes import root_cause_first
 from ..._findings.finding import Finding, finding
-from ..._memory.entries import Route
 from ..._protocol.addresses import LOOPBACK, Networks, split_port
 from ..._protocol.text import listing
 from ..._resolver import Engine

@@ -64,7 +64,7 @@ class Questions:
     ) -> None:
         self._question, self._values = question, comparisons.values
         self._engine, self._collector, self._deadline = lenient, collector, deadline
-        self._heard = [resolvers.Heard(server) for server in comparisons.resolvers]
+        self._heard = [resolvers.ResolverReply(server) for server in comparisons.resolvers]
         self._served: list[Served] = []
         self._climb: Climb | None = None
         self._targets: Targets | None = None
@@ -75,8 +75,8 @@ class Questions:
     async def asking(self) -> AsyncIterator[None]:
         """Leaving the block waits for all queries, or for the deadline."""
         async with trio.open_nursery() as self._nursery:
-            for heard in self._heard:
-                self._start(heard.ask, self._question, self._engine, self._collector.lookups)
+            for reply in self._heard:
+                self._start(reply.ask, self._question, self._engine, self._collector.lookups)
             yield
 
     def _start(self, work: Callable[..., Awaitable[None]], *arguments: object) -> None:

@@ -10,10 +10,10 @@ from typing import Literal, NamedTuple
 
 import trio
 
+from ..._cache.entries import Answer, Security
 from ..._dnssec.signatures import signatures_of
 from ..._findings import kinds
 from ..._findings.finding import Finding, Reference, finding
-from ..._memory.entries import Answer, Security
 from ..._protocol.addresses import Address, family
 from ..._protocol.codes import CAA, DNSKEY, DS
 from ..._protocol.names import ROOT, WILDCARD, Name, ancestors, parent
@@ -91,7 +91,7 @@ class Climb:
             data = Data.of_attempt(usual)
             trial = _Trial(Served(zone, servers[address], address, data), await problem_with(usual))
             if not trial.problem:
-                again = await prober.ask_past_truncation(address, zone, question, usual.way._replace(upper_case=True))
+                again = await prober.ask_past_truncation(address, zone, question, usual.spec._replace(upper_case=True))
                 other = Data.of_attempt(again)
                 problem = await problem_with(again) or (other.text if other.content != data.content else "")
                 trial = trial._replace(problem_in_capitals="" if again.unroutable else problem)

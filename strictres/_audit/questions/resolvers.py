@@ -13,7 +13,7 @@ from ..._protocol.addresses import Address, family, with_port
 from ..._protocol.codes import AA, AAAA, AD, CD, NOERROR, NXDOMAIN, RA, RD, SERVFAIL, A
 from ..._protocol.names import ROOT, Name
 from ..._protocol.records import RRset
-from ..._protocol.replies import USELESS, Kind, classify
+from ..._protocol.replies import USELESS, ReplyKind, classify
 from ..._protocol.scanner import Message
 from ..._protocol.text import counted, date_text, listing, name_text, printable, question_text, rcode_text
 from ..._resolver import Engine, Question
@@ -31,7 +31,7 @@ _FILTERED = (4, 15, 16, 17)  # the Extended DNS Errors Forged Answer, Blocked, C
 _NOWHERE = {bytes(4), bytes(16)}  # the addresses that filters give
 
 
-class Heard:
+class ResolverReply:
     """What one resolver said. It is filled in as replies arrive."""
 
     def __init__(self, server: Server) -> None:
@@ -86,16 +86,16 @@ def _data_in(message: Message, question: Question) -> Data:
     if message.rcode not in (NOERROR, NXDOMAIN):
         return Data(None, problem=rcode_text(message.rcode))
     (name, rdtype), aliases = question, list[RRset]()
-    while (reply := classify(message, ROOT, name, rdtype)).kind is Kind.ALIAS and len(aliases) <= limits.ALIASES:
+    while (reply := classify(message, ROOT, name, rdtype)).kind is ReplyKind.ALIAS and len(aliases) <= limits.ALIASES:
         aliases.append(reply.records[-1])
         name = aliases[-1].rdatas[0].lower()
-    if reply.kind is Kind.ANSWER:
+    if reply.kind is ReplyKind.ANSWER:
         return Data.of_reply(reply).after(aliases)
     if not message.flags & RA and (aliases or not message.flags & AA):
         return Data(None, problem="no answer, since it does not offer recursion")
-    if reply.kind in (*USELESS, Kind.ALIAS, Kind.REFERRAL) and message.rcode != NXDOMAIN:
+    if reply.kind in (*USELESS, ReplyKind.ALIAS, ReplyKind.REFERRAL) and message.rcode != NXDOMAIN:
         return Data(None, problem="a reply with no answer in it")
-    kind = Kind.NXDOMAIN if message.rcode == NXDOMAIN else Kind.NODATA
+    kind = ReplyKind.NXDOMAIN if message.rcode == NXDOMAIN else ReplyKind.NODATA
     return Data(kind, (), denial_ttl(list(message.authority.values())), tuple(aliases))
 
 
@@ -125,7 +125,7 @@ class Present(NamedTuple):
 
     def has(self, data: Data) -> bool:
         """Some signers say NODATA for a name that does not exist, and resolvers may restore NXDOMAIN (RFC 9824)."""
-        may_be_compact = data.kind is Kind.NXDOMAIN and self.report.result.dnssec == "secure"
+        may_be_compact = data.kind is ReplyKind.NXDOMAIN and self.report.result.dnssec == "secure"
         return any(data.content == each.content or (may_be_compact and not each.records) for each in self.answers)
 
     @property
@@ -134,16 +134,16 @@ class Present(NamedTuple):
         has_addresses = self.question[1] in (A, AAAA) and all(answer.records for answer in self.answers)
         return has_addresses and len({answer.content for answer in self.answers}) > 1
 
-    def agrees(self, heard: Heard) -> bool | None:
-        data = heard.data
-        if self.is_unknown or not (data.kind or heard.has_failed):
+    def agrees(self, reply: ResolverReply) -> bool | None:
+        data = reply.data
+        if self.is_unknown or not (data.kind or reply.has_failed):
             return None
-        if heard.has_failed:
+        if reply.has_failed:
             return not self.answers or self.report.resolves == "without-validation"
         if self.has(data):
             return True
         is_old = any(data.content == old.content for old in self.behind) or self._old_alias(data)
-        if self.varies and data.records and not (heard.is_filtered or is_old):
+        if self.varies and data.records and not (reply.is_filtered or is_old):
             return all(any(value in answer.values for answer in self.answers) for value in data.values) or None
         return False
 
@@ -158,29 +158,29 @@ class Present(NamedTuple):
         return next((alias for alias in data.aliases if alias.rdatas[0].lower() not in present), None)
 
 
-def compare(resolvers: Sequence[Heard], present: Present) -> Answered[tuple[ResolverRow, ...]]:
+def compare(resolvers: Sequence[ResolverReply], present: Present) -> Answered[tuple[ResolverRow, ...]]:
     rows, findings = [], []
-    for heard in resolvers:
-        agrees, ttl = present.agrees(heard), present.ttl_of(heard.data) if heard.data.kind else None
-        name = name_text(heard.name) if heard.name else None
-        rows.append(ResolverRow(name, heard.address, agrees, ttl, heard.data.text + heard.remark))
-        if not agrees and (cause := _cause(heard, present, agrees)):
+    for reply in resolvers:
+        agrees, ttl = present.agrees(reply), present.ttl_of(reply.data) if reply.data.kind else None
+        name = name_text(reply.name) if reply.name else None
+        rows.append(ResolverRow(name, reply.address, agrees, ttl, reply.data.text + reply.remark))
+        if not agrees and (cause := _cause(reply, present, agrees)):
             now = present.answers[0].text if present.answers else ""
             facts = {"question": question_text(*present.question), "present": now, "left": seconds_text(ttl or 0)}
-            findings.append(heard.finding(cause, present.zone, **facts))
+            findings.append(reply.finding(cause, present.zone, **facts))
     return Answered(tuple(rows), _sentence(rows), tuple(findings))
 
 
-def _cause(heard: Heard, present: Present, agrees: bool | None) -> FindingKind | None:
-    data = heard.data
-    if not (data.kind or heard.has_failed):
-        is_waiting_for_the_zone = heard.is_silent and not present.answers
+def _cause(reply: ResolverReply, present: Present, agrees: bool | None) -> FindingKind | None:
+    data = reply.data
+    if not (data.kind or reply.has_failed):
+        is_waiting_for_the_zone = reply.is_silent and not present.answers
         return None if is_waiting_for_the_zone else kinds.RESOLVER_GIVES_NO_ANSWER
     if present.is_unknown:
         return None
-    if heard.has_failed:
-        return kinds.RESOLVER_FAILS_VALIDATION if heard.fails_validation else kinds.RESOLVER_GIVES_SERVFAIL
-    if heard.is_filtered:
+    if reply.has_failed:
+        return kinds.RESOLVER_FAILS_VALIDATION if reply.fails_validation else kinds.RESOLVER_GIVES_SERVFAIL
+    if reply.is_filtered:
         return kinds.RESOLVER_FILTERS
     if not present.answers:
         return kinds.RESOLVER_OUTLIVES_ZONE

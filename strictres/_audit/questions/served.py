@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import trio
 
-from ..._memory.entries import lifetime
+from ..._cache.entries import lifetime
 from ..._protocol import limits
 from ..._protocol.addresses import Address
 from ..._protocol.codes import DS, SOA
 from ..._protocol.names import ROOT, Name, closest, parent
 from ..._protocol.records import RRset, canonical_rdata, soa_primary, soa_serial
-from ..._protocol.replies import USELESS, Kind, Reply
+from ..._protocol.replies import USELESS, Reply, ReplyKind
 from ..._protocol.text import listing, name_text, rcode_text, rdata_text, type_text
 from ..._resolver import Attempt, Outcome, Question
 from ..collect.child_server import ChildServer
@@ -26,7 +26,7 @@ _MOST_VALUES_SHOWN = 6
 class Data(NamedTuple):
     """The aliases on the way, and the records or the denial at their end. `kind` is None where nothing usable came."""
 
-    kind: Kind | None
+    kind: ReplyKind | None
     records: tuple[RRset, ...] = ()
     ttl: int = 0
     aliases: tuple[RRset, ...] = ()
@@ -35,8 +35,8 @@ class Data(NamedTuple):
     @classmethod
     def of_reply(cls, reply: Reply) -> "Data":
         ttl = lifetime(reply, LONGEST_TTL) if reply.records else denial_ttl(reply.authority)
-        if reply.kind is Kind.ALIAS:
-            return cls(Kind.ALIAS, (), ttl, reply.records[-1:])
+        if reply.kind is ReplyKind.ALIAS:
+            return cls(ReplyKind.ALIAS, (), ttl, reply.records[-1:])
         return cls(reply.kind, reply.records, ttl)
 
     @classmethod
@@ -44,10 +44,10 @@ class Data(NamedTuple):
         reply = attempt.reply
         if reply is None:
             return cls(None, problem="a truncated reply" if attempt.truncated else f"no reply ({attempt.problem})")
-        if reply.kind is Kind.ERROR and attempt.message:
+        if reply.kind is ReplyKind.ERROR and attempt.message:
             return cls(None, problem=rcode_text(attempt.message.rcode))
         if reply.kind in USELESS or reply.referral:
-            return cls(None, problem="a malformed reply" if reply.kind is Kind.MALFORMED else "a referral")
+            return cls(None, problem="a malformed reply" if reply.kind is ReplyKind.MALFORMED else "a referral")
         return cls.of_reply(reply)
 
     @classmethod
@@ -70,13 +70,13 @@ class Data(NamedTuple):
         return frozenset(canonical_rdata(rrset.type, rdata) for rrset in self.records for rdata in rrset.rdatas)
 
     @property
-    def content(self) -> tuple[Kind | None, frozenset[bytes]]:
+    def content(self) -> tuple[ReplyKind | None, frozenset[bytes]]:
         """Equal for two answers that give a client the same."""
         return self.kind, self.values
 
     @property
     def text(self) -> str:
-        end = self.problem or ("NXDOMAIN" if self.kind is Kind.NXDOMAIN else "no records of this type")
+        end = self.problem or ("NXDOMAIN" if self.kind is ReplyKind.NXDOMAIN else "no records of this type")
         if self.records:
             values = sorted(rdata_text(rrset.type, rdata) for rrset in self.records for rdata in rrset.rdatas)
             end = f"{type_text(self.records[-1].type)} {listing(values, _MOST_VALUES_SHOWN)}"
@@ -124,7 +124,7 @@ class Survey:
         for _ in names:
             served = await self._in_zone((name, rdtype))
             given = [server.data for server in served if server.data and server.data.kind]
-            onward = {data.targets[-1] if data.kind is Kind.ALIAS else None for data in given}
+            onward = {data.targets[-1] if data.kind is ReplyKind.ALIAS else None for data in given}
             if len(onward) > 1 or not (target := next(iter(onward), None)) or target not in names:
                 break
             name, aliases = target, aliases + given[0].aliases
@@ -159,8 +159,11 @@ class Survey:
             attempt = await self._attempt(server, question)
             data = (Data.of_attempt(attempt) if attempt else Data(None, problem="no reply in time")).after(aliases)
             if aliases and attempt and attempt.reply and attempt.reply.referral:  # the target is in a zone below
-                return Data(Kind.ALIAS, aliases=aliases)
-            if data.kind is not Kind.ALIAS or self._zone_of(question := (data.targets[-1], question[1])) != server.zone:
+                return Data(ReplyKind.ALIAS, aliases=aliases)
+            if (
+                data.kind is not ReplyKind.ALIAS
+                or self._zone_of(question := (data.targets[-1], question[1])) != server.zone
+            ):
                 return data
             aliases = data.aliases
         return Data(None, problem="a loop of aliases")
@@ -170,13 +173,13 @@ class Survey:
         if known and (known.question == question or not server.has_replied):
             return known
         with trio.move_on_at(self._deadline):
-            return await self._collector.prober.ask_past_truncation(server.address, server.zone, question, server.way)
+            return await self._collector.prober.ask_past_truncation(server.address, server.zone, question, server.spec)
         return None
 
     async def _to_the_end(self, server: Served, before: Sequence[RRset], rdtype: int) -> Served:
         if (data := server.data) is None:
             return server
-        if data.kind is Kind.ALIAS:
+        if data.kind is ReplyKind.ALIAS:
             end = Data(None, problem="no reply in time")
             with trio.move_on_at(self._deadline):
                 end = Data.of_outcome(await self._collector.lookups.resolve(data.targets[-1], rdtype))

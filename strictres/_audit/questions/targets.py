@@ -4,20 +4,20 @@ import contextlib
 import ipaddress
 from typing import NamedTuple
 
+from ..._cache.entries import Answer
 from ..._findings import kinds
 from ..._findings.catalogue import FindingKind
 from ..._findings.finding import Finding, Reference, finding
-from ..._memory.entries import Answer
 from ..._protocol import limits
 from ..._protocol.addresses import LOOPBACK, SITE_LOCAL, Networks
 from ..._protocol.codes import AAAA, HTTPS, MX, SRV, SVCB, A
 from ..._protocol.names import ROOT, Name, is_below, is_within
-from ..._protocol.replies import Kind
+from ..._protocol.replies import ReplyKind
 from ..._protocol.text import listing, name_text, rdata_text, to_dnspython_rdata, type_text
 from ..._resolver import Engine, Outcome
 from ..collect.lookups import Lookups, zone_in
+from ..collect.mistakes import without_origin
 from ..collect.prober import in_parallel
-from ..collect.slips import without_origin
 from ..verdict import fails_on_this_host
 from .answers import Answered, TargetRow, TargetState
 
@@ -57,8 +57,8 @@ class Targets:
         self._rows: dict[tuple[Name, str], TargetRow] = {}
         self._findings: list[Finding] = []
         last = outcome.chain[-1] if outcome.chain else None
-        self._records = self._listed(last) if last and last.kind is Kind.ANSWER else []
-        self._is_implicit = last is not None and last.kind is Kind.NODATA and last.type == MX
+        self._records = self._listed(last) if last and last.kind is ReplyKind.ANSWER else []
+        self._is_implicit = last is not None and last.kind is ReplyKind.NODATA and last.type == MX
         if last and self._is_implicit:  # RFC 5321 section 5.1
             self._records = [_Record(last, "no MX record", 0, last.name)]
             self._note(self._records[0], "untested", note="time ran out")
@@ -157,10 +157,10 @@ class Targets:
         return meant if not has_address and (await self._lookups.look_up(meant)).addresses else None
 
     async def _without_address(self, record: _Record, denial: Answer) -> None:
-        if denial.kind is Kind.NXDOMAIN and (domain := await self._lookups.unregistered_domain(denial)):
+        if denial.kind is ReplyKind.NXDOMAIN and (domain := await self._lookups.unregistered_domain(denial)):
             self._fault(record, kinds.TARGET_UNREGISTERED, "its domain is not registered", domain=name_text(domain))
             return
-        problem = "does not exist" if denial.kind is Kind.NXDOMAIN else "has no A or AAAA record"
+        problem = "does not exist" if denial.kind is ReplyKind.NXDOMAIN else "has no A or AAAA record"
         if denial.name != _host_of(record):
             problem = f"is an alias of {name_text(denial.name)}, which {problem}"
         self._fault(

@@ -16,7 +16,7 @@ from ..._protocol.addresses import Address
 from ..._protocol.codes import AA, AAAA, IN, NOERROR, NXDOMAIN, RA, SOA, A
 from ..._protocol.glue import Referral, missing_glue, omitted_glue
 from ..._protocol.names import ROOT, Name, ancestors, is_within, parent
-from ..._protocol.replies import USELESS, Kind, classify
+from ..._protocol.replies import USELESS, ReplyKind, classify
 from ..._protocol.scanner import Message
 from ..._protocol.text import name_text, names_listing
 from ..._resolver import Question
@@ -112,7 +112,7 @@ def _status_of(reply: ServerReply) -> Status:
         return Status.OK
     if reply.kind is None or reply.kind in USELESS or reply.response.problem:
         return Status.FAILED
-    if reply.kind in (Kind.ANSWER, Kind.ALIAS, Kind.REFERRAL):
+    if reply.kind in (ReplyKind.ANSWER, ReplyKind.ALIAS, ReplyKind.REFERRAL):
         return Status.of_audit(reply.findings)
     return Status.NEGATIVE
 
@@ -152,11 +152,11 @@ class _Client:
             return reply._replace(kind=_kind_of(message, question))
         # With AA, the NS set may be the server's own, beside an empty answer (RFC 2308 section 2.2.1).
         if message.flags & AA and await self._zone_at(response, referral.zone) == referral.zone:
-            return reply._replace(kind=Kind.NODATA)
+            return reply._replace(kind=ReplyKind.NODATA)
         referral = classify(message, await self._parent_in(response, referral), *question).referral or referral
         is_from_a_cache = message.flags & RA  # which owes no glue
         findings = () if is_from_a_cache else await self._glue_findings(response, question, referral)
-        return reply._replace(kind=Kind.REFERRAL, referral=referral, findings=findings)
+        return reply._replace(kind=ReplyKind.REFERRAL, referral=referral, findings=findings)
 
     async def _ask_any_address(self, question: Question) -> Response:
         failed: list[Response] = []
@@ -200,13 +200,13 @@ class _Client:
         return tuple(finding(cause, *where, names=names_listing(names)) for cause, names in causes.items() if names)
 
 
-def _kind_of(message: Message, question: Question) -> Kind:
+def _kind_of(message: Message, question: Question) -> ReplyKind:
     """How the reply ends, where it is no referral. The rcode is that of an alias's target (RFC 6604 section 3)."""
     if message.rcode == NXDOMAIN:
-        return Kind.NXDOMAIN
+        return ReplyKind.NXDOMAIN
     kind = classify(message, ROOT, *question).kind
-    if kind is not Kind.ALIAS:
-        return Kind.ERROR if kind is Kind.REFERRAL else kind
+    if kind is not ReplyKind.ALIAS:
+        return ReplyKind.ERROR if kind is ReplyKind.REFERRAL else kind
     if any(rdtype == question[1] for _, rdtype in message.answer):
-        return Kind.ANSWER
-    return Kind.NODATA if any(rdtype == SOA for _, rdtype in message.authority) else Kind.ALIAS
+        return ReplyKind.ANSWER
+    return ReplyKind.NODATA if any(rdtype == SOA for _, rdtype in message.authority) else ReplyKind.ALIAS

@@ -13,7 +13,7 @@ from ..._findings.finding import Finding, label
 from ..._protocol.codes import AAAA, DO, EXTENDED_ERROR, NS, PADDING, RRSIG, A
 from ..._protocol.glue import GlueKind, Referral
 from ..._protocol.names import Name
-from ..._protocol.replies import Kind
+from ..._protocol.replies import ReplyKind
 from ..._protocol.scanner import Message, Section
 from ..._protocol.text import flags_text, name_text, printable, question_text, rcode_text, type_text
 from ..._render.text import wrap
@@ -23,13 +23,13 @@ from ..layout import Layout
 
 _WIDTH = 80
 _SECTIONS = ("answer", "authority", "additional")
-_MEANINGS: dict[Kind | None, str] = {
-    Kind.ALIAS: "an alias that the server did not follow",
-    Kind.NODATA: "no records of this type",
-    Kind.NXDOMAIN: "no such name",
-    Kind.YXDOMAIN: "the DNAME result is too long",
-    Kind.LAME: "lame: a referral that leads no closer",
-    Kind.MALFORMED: "a record that matters is malformed",
+_MEANINGS: dict[ReplyKind | None, str] = {
+    ReplyKind.ALIAS: "an alias that the server did not follow",
+    ReplyKind.NODATA: "no records of this type",
+    ReplyKind.NXDOMAIN: "no such name",
+    ReplyKind.YXDOMAIN: "the DNAME result is too long",
+    ReplyKind.LAME: "lame: a referral that leads no closer",
+    ReplyKind.MALFORMED: "a record that matters is malformed",
 }
 _WITHOUT_GLUE = {
     GlueKind.IN_DOMAIN: "in-domain, glue MISSING",
@@ -49,7 +49,7 @@ class ServerReply(NamedTuple):
     host: Name  # empty where the server was given by address
     response: Response
     rdclass: int
-    kind: Kind | None = None  # None where no whole reply came
+    kind: ReplyKind | None = None  # None where no whole reply came
     referral: Referral | None = None
     findings: tuple[Finding, ...] = ()
 
@@ -95,7 +95,7 @@ class ServerReply(NamedTuple):
         elif response.problem:
             yield f"{self._subject}: {response.problem}"
         elif short:
-            if self.kind is not Kind.ANSWER:
+            if self.kind is not ReplyKind.ANSWER:
                 yield f"{self._subject}: {self._summary(message)}"
             if response.truncated:
                 yield from response.notes

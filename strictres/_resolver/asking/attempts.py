@@ -3,26 +3,26 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
+from ..._cache.entries import ChildNs, Delegation, Rank
 from ..._errors import reason
-from ..._memory.entries import ChildNs, Delegation, Rank
 from ..._protocol.addresses import Address
 from ..._protocol.codes import BADVERS, FORMERR, NOTIMP, SERVFAIL
-from ..._protocol.queries import Way
+from ..._protocol.queries import QuerySpec
 from ..._protocol.reasons import Reason
 from ..._protocol.replies import Reply
 from ..._protocol.scanner import Message
 from ..._transport import NO_ROUTE, NO_ROUTE_AT_ONCE
-from ..question_cache import Question
+from ..cache_view import Question
 
 
-class Inquiry(NamedTuple):
+class ZoneQuestion(NamedTuple):
     """One question for one zone."""
 
     delegation: Delegation
     question: Question
     full_question: Question  # what a server that fails on a minimised `question` is asked instead
     avoid: Collection[Address] = ()
-    brief: bool = False  # the zone has just failed, so only a few servers get a short wait
+    zone_just_failed: bool = False  # the zone has just failed, so only a few servers get a short wait
     tcp_first: bool = False
     hides_labels: bool = False  # a longer name can still be tried if this fails
 
@@ -32,7 +32,7 @@ class Request(NamedTuple):
 
     address: Address
     question: Question
-    way: Way
+    spec: QuerySpec
     reason: Reason
 
 
@@ -57,7 +57,7 @@ class Attempt:
     """One query. Once it is `done`, it has an `error`, is `truncated`, or has a `reply`."""
 
     def __init__(self, request: Request, started: float) -> None:
-        self.address, self.question, self.way, self.reason = request
+        self.address, self.question, self.spec, self.reason = request
         self.started, self.seconds = started, 0.0
         self.size = 0  # of the reply, in bytes
         self.sent = self.done = self.truncated = False
@@ -76,7 +76,7 @@ class Attempt:
     @property
     def edns_rejected(self) -> bool:
         """RFC 6891 section 7 has FORMERR for this, but old servers say other things too."""
-        if not (self.way.edns_size and self.message):
+        if not (self.spec.edns_size and self.message):
             return False
         rcode = self.message.rcode
         return rcode in (FORMERR, NOTIMP, BADVERS) or (rcode == SERVFAIL and self.message.edns is None)

@@ -11,30 +11,30 @@ failure names the cause that tells an operator most, and says how far it reaches
 import math
 from collections.abc import Callable
 
+from ..._cache.entries import PUBLIC_ROUTES, Route
+from ..._cache.failures import FailureScope
 from ..._findings import kinds, traits
 from ..._findings.catalogue import FindingKind
 from ..._findings.finding import Cycle, Finding, facts_of, finding
-from ..._memory.entries import PUBLIC_ROUTES, Route
-from ..._memory.failures import Extent
 from ..._protocol.addresses import Address, is_tls
 from ..._protocol.codes import AA, SERVFAIL, SOA
 from ..._protocol.names import Name
-from ..._protocol.queries import Way
-from ..._protocol.replies import Kind
+from ..._protocol.queries import QuerySpec
+from ..._protocol.replies import ReplyKind
 from ..._protocol.text import question_text, rcode_text
 from ..._transport import OUT_OF_SOCKETS, TLS_FAILED
 from .. import waits
 from ..outcome import FailedZone, Failure
-from .attempts import Attempt, Inquiry
+from .attempts import Attempt, ZoneQuestion
 from .server_list import ServerList
 
 _DEMO_HINT = ", or try --demo, which needs no network"
 _WHEN_EXPIRED = ", as a secondary does once it has lost its primary for so long that its copy has expired"
 
 
-def ring_through(zone: Name, needing: tuple[Name, ...]) -> tuple[Name, ...]:
+def cycle_through(zone: Name, waiting_zones: tuple[Name, ...]) -> tuple[Name, ...]:
     """The cycle that closes where a look-up needs a zone that is already waiting for it."""
-    return (*needing[needing.index(zone) :], zone) if zone in needing else ()
+    return (*waiting_zones[waiting_zones.index(zone) :], zone) if zone in waiting_zones else ()
 
 
 def fault_of(attempt: Attempt, zone: Name, host: Name) -> Finding:
@@ -45,23 +45,23 @@ def fault_of(attempt: Attempt, zone: Name, host: Name) -> Finding:
     if attempt.truncated:
         return finding(kinds.TRUNCATED_OVER_TCP, zone, address, host)
     if attempt.reply is None:
-        lacks_tcp = attempt.way.tcp and not is_tls(address)
+        lacks_tcp = attempt.spec.tcp and not is_tls(address)
         kind = kinds.SILENT_OVER_TCP if lacks_tcp else kinds.SILENT_SERVER
         return finding(kind, zone, address, host, error=attempt.problem)
-    if attempt.reply.kind is Kind.ERROR and attempt.message:
+    if attempt.reply.kind is ReplyKind.ERROR and attempt.message:
         rcode = attempt.message.rcode
         meaning = _WHEN_EXPIRED if rcode == SERVFAIL and attempt.question == (zone, SOA) else ""
         return finding(kinds.ERROR_RCODE, zone, address, host, rcode=rcode_text(rcode), meaning=meaning)
-    kind = kinds.MALFORMED_REPLY if attempt.reply.kind is Kind.MALFORMED else kinds.NOT_AUTHORITATIVE
+    kind = kinds.MALFORMED_REPLY if attempt.reply.kind is ReplyKind.MALFORMED else kinds.NOT_AUTHORITATIVE
     return finding(kind, zone, address, host)
 
 
 class Faults:
-    def __init__(self, inquiry: Inquiry, servers: ServerList, report: Callable[[Finding], None]) -> None:
-        self._inquiry, self._servers, self._report = inquiry, servers, report
+    def __init__(self, zone_question: ZoneQuestion, servers: ServerList, report: Callable[[Finding], None]) -> None:
+        self._zone_question, self._servers, self._report = zone_question, servers, report
         self._zone, self._history = servers.zone, servers.history
         self._by_address: dict[Address, Finding] = {}
-        self._answered_probes: dict[Address, Way] = {}
+        self._answered_probes: dict[Address, QuerySpec] = {}
         self._unanswered: list[Attempt] = []  # the one for which each address was blamed
         self._errors: list[Finding] = []
         self._unrouted = False
@@ -100,8 +100,8 @@ class Faults:
 
     def note_probe(self, probe: Attempt) -> None:
         """A reply shows that the server is up, and that something about the real query makes it keep silent."""
-        if probe.reply and (probe.way.edns_size or probe.address not in self._answered_probes):
-            self._answered_probes[probe.address] = probe.way
+        if probe.reply and (probe.spec.edns_size or probe.address not in self._answered_probes):
+            self._answered_probes[probe.address] = probe.spec
 
     @property
     def has_probe_reply(self) -> bool:
@@ -120,27 +120,27 @@ class Faults:
             pass
         elif waited >= waits.OVERDUE and not any(map(kinds.NO_EDNS.matches, self._by_address.values())):
             self._blame(address, self._finding(kinds.LATE_SERVER, address))
-        elif waited >= self._history.patience(address):
+        elif waited >= self._history.hedge_delay(address):
             self._history.note_miss(address)
         else:
             self._history.note_outrun(address, waited)
 
     def note_working_way(self, attempt: Attempt, made: list[Attempt]) -> None:
         """Where the server's first try failed, the way that worked is the one to begin with the next time."""
-        address, way, first = attempt.address, attempt.way, made[0]
-        if way.recurse and attempt.message and not attempt.message.flags & AA:
+        address, spec, first = attempt.address, attempt.spec, made[0]
+        if spec.recurse and attempt.message and not attempt.message.flags & AA:
             self._blame(address, self._finding(kinds.RESOLVER_AS_SERVER, address))
         if address in self._servers.only_the_child_lists:
             self._report(self._finding(kinds.ONLY_CHILDS_SERVER_ANSWERS, address))
         was_silent = not any(earlier.done and not earlier.error for earlier in made if earlier is not attempt)
         if was_silent and any(link.faltered_at > self.first_sent for link in self._servers.links):
             return  # the earlier tries may never have reached it
-        if any(earlier.lacks_cookie for earlier in made) and not way.cookie:
+        if any(earlier.lacks_cookie for earlier in made) and not spec.cookie:
             self._history.note_no_cookie(address)
-        way = way._replace(recurse=False, tcp=way.tcp and was_silent)
-        if way != first.way and not is_tls(address):
-            self._history.note_way(address, way)
-        if first.way.edns_size and not way.edns_size:
+        spec = spec._replace(recurse=False, tcp=spec.tcp and was_silent)
+        if spec != first.spec and not is_tls(address):
+            self._history.note_spec(address, spec)
+        if first.spec.edns_size and not spec.edns_size:
             self._by_address[address] = found = self._finding(
                 kinds.EDNS_DROPPED if was_silent else kinds.EDNS_REJECTED, address
             )
@@ -152,52 +152,60 @@ class Faults:
                 self._report(dead)
         for address, found in self._by_address.items() if self._servers.names_forwarders else ():
             if rcode := (facts_of(found) or {}).get("rcode"):
-                question = question_text(*self._inquiry.question)
+                question = question_text(*self._zone_question.question)
                 self._report(self._finding(kinds.FORWARDER_GIVES_ERROR, address, rcode=rcode, question=question))
         if self.out_of_budget:
             return self.out_of_budget
         if self._local:
             return Failure(self._local)
         servers, zone = self._servers, self._zone
-        closing = ring_through(zone, servers.needing)
-        own_ring = closing if servers.has_glueless() else ()
-        ring = next((failure.ring for failure in servers.failures if failure.ring), own_ring)
+        closing = cycle_through(zone, servers.waiting_zones)
+        own_cycle = closing if servers.has_glueless() else ()
+        cycle = next((failure.cycle for failure in servers.failures if failure.cycle), own_cycle)
         replies = [found for found in self._by_address.values() if not traits.SILENCE.matches(found)]
         if offline := self._offline(has_replies=bool(replies)):
-            return Failure(offline, scope=zone)
-        cause = self._cause(ring, replies)
-        failed_zone = FailedZone(zone, self._inquiry.delegation.learned, tuple(servers.names), servers.has_glueless())
+            return Failure(offline, dead_zone=zone)
+        cause = self._cause(cycle, replies)
+        failed_zone = FailedZone(
+            zone, self._zone_question.delegation.learned, tuple(servers.names), servers.has_glueless()
+        )
 
         cut_short = any(traits.CUT_SHORT.matches(failure.finding) for failure in servers.failures)
-        if cut_short or closing or self._inquiry.avoid or self._inquiry.brief or kinds.MISSING_GLUE.matches(cause):
-            return Failure(cause, ring=ring, failed_zone=failed_zone)
+        if (
+            cut_short
+            or closing
+            or self._zone_question.avoid
+            or self._zone_question.zone_just_failed
+            or kinds.MISSING_GLUE.matches(cause)
+        ):
+            return Failure(cause, cycle=cycle, failed_zone=failed_zone)
         # A missing route costs no query and may be back in a moment; a look-up's servers may wait for the look-up.
-        passing = kinds.NO_ROUTE.matches(cause) or bool(servers.needing and servers.failures)
+        passing = kinds.NO_ROUTE.matches(cause) or bool(servers.waiting_zones and servers.failures)
         may_answer_others = bool(replies) or (bool(self._by_address) and self._may_answer_others())
-        extent = Extent.LOOKUP if passing else Extent.QUESTION if may_answer_others else Extent.ZONE
-        whole_zone = not replies and (bool(ring) or not may_answer_others)
-        return Failure(cause, extent, scope=zone if whole_zone else None, ring=ring, failed_zone=failed_zone)
+        scope = FailureScope.LOOKUP if passing else FailureScope.QUESTION if may_answer_others else FailureScope.ZONE
+        whole_zone = not replies and (bool(cycle) or not may_answer_others)
+        return Failure(cause, scope, dead_zone=zone if whole_zone else None, cycle=cycle, failed_zone=failed_zone)
 
     def _was_offline(self) -> bool:
         """A forwarder is on our side too, and has findings of its own."""
         was_lost = any(link.lost_at > self.first_sent for link in self._servers.links)
-        return was_lost and self._inquiry.delegation.route in PUBLIC_ROUTES
+        return was_lost and self._zone_question.delegation.route in PUBLIC_ROUTES
 
     def _offline(self, *, has_replies: bool) -> Finding | None:
         """The failure, if the link was lost while these servers or the look-ups for them were waited for."""
         if not self._was_offline():
             of_lookups = (failed.finding for failed in self._servers.failures if kinds.OFFLINE.matches(failed.finding))
             return None if has_replies else next(of_lookups, None)
-        if self._inquiry.delegation.route is Route.HINTS:
+        if self._zone_question.delegation.route is Route.HINTS:
             return finding(kinds.ROOT_UNREACHABLE, self._zone, hint=_DEMO_HINT)
         if self._servers.links[0].lost_at > self.first_sent:
             return finding(kinds.OFFLINE, self._zone)
         return finding(kinds.NO_ROUTE, self._zone, hint="")
 
-    def _cause(self, ring: tuple[Name, ...], replies: list[Finding]) -> Finding:
+    def _cause(self, cycle: tuple[Name, ...], replies: list[Finding]) -> Finding:
         zone, failures = self._zone, [failure.finding for failure in self._servers.failures]
-        if ring:
-            return finding(kinds.UNBROKEN_CYCLE, zone, ring=Cycle(ring))
+        if cycle:
+            return finding(kinds.UNBROKEN_CYCLE, zone, ring=Cycle(cycle))
         if replies:
             return max(replies, key=lambda found: kinds.TCP_FAILURE.matches(found))
         for found in self._by_address.values():
@@ -205,9 +213,9 @@ class Faults:
                 return found
             if kinds.DROPS_QUERIES.matches(found):
                 return finding(
-                    kinds.ALL_SERVERS_DROP_QUESTIONS, zone, questions=question_text(*self._inquiry.full_question)
+                    kinds.ALL_SERVERS_DROP_QUESTIONS, zone, questions=question_text(*self._zone_question.full_question)
                 )
-        at_root = self._inquiry.delegation.route is Route.HINTS
+        at_root = self._zone_question.delegation.route is Route.HINTS
         hint = _DEMO_HINT if at_root else ""
         if self._by_address:
             return finding(kinds.ROOT_UNREACHABLE if at_root else kinds.ALL_SERVERS_UNREACHABLE, zone, hint=hint)
@@ -220,9 +228,9 @@ class Faults:
 
     def _may_answer_others(self) -> bool:
         """Some servers drop just certain questions. A forwarder is silent whenever the servers behind it are."""
-        if self._inquiry.delegation.route is Route.FORWARD:
+        if self._zone_question.delegation.route is Route.FORWARD:
             return True
-        useless = {address for address, way in self._answered_probes.items() if not way.edns_size}
+        useless = {address for address, spec in self._answered_probes.items() if not spec.edns_size}
         return any(
             self._history.replied_within(address, waits.LATELY) for address in self._servers.names.keys() - useless
         )
@@ -231,8 +239,8 @@ class Faults:
         address = attempt.address
         if attempt.done or address not in self._answered_probes:
             return fault_of(attempt, self._zone, self._servers.names.get(address, b""))
-        if self._answered_probes[address].edns_size or not attempt.way.edns_size:
-            questions = question_text(*self._inquiry.full_question)
+        if self._answered_probes[address].edns_size or not attempt.spec.edns_size:
+            questions = question_text(*self._zone_question.full_question)
             return self._finding(kinds.SERVER_DROPS_QUESTIONS, address, questions=questions)
         return self._finding(kinds.SIGNED_WITHOUT_EDNS, address)
 

@@ -2,13 +2,13 @@
 
 from contextlib import nullcontext
 
+from ..._cache.entries import Answer
 from ..._findings import kinds, traits
 from ..._findings.finding import finding
-from ..._memory.entries import Answer
 from ..._protocol import addresses
 from ..._protocol.glue import GlueKind, NameServer
 from ..._protocol.names import Name
-from ..._protocol.replies import Kind
+from ..._protocol.replies import ReplyKind
 from ..._protocol.text import listing, name_text
 from .. import waits
 from ..outcome import Failure
@@ -35,8 +35,8 @@ async def look_up_server(lookup: Lookup, servers: ServerList, search: AddressSea
             if traits.MAY_SPARE_OTHER_TYPES.matches(error.finding):
                 servers.keep_for_later(server, rdtypes[position:])
             break
-        found = found or answer.kind is Kind.ANSWER
-        if answer.kind is Kind.NXDOMAIN:
+        found = found or answer.kind is ReplyKind.ANSWER
+        if answer.kind is ReplyKind.NXDOMAIN:
             problem = "the name does not exist"
             servers.keep_for_later(server, rdtypes[position:])  # some servers say this for just one type
             break
@@ -54,7 +54,7 @@ async def look_up_server(lookup: Lookup, servers: ServerList, search: AddressSea
         servers.denied.add(server.name)
     if failure and traits.SPANS_ZONES.matches(failure.finding):
         return
-    if count.queries and (failure or answer.kind is not Kind.ANSWER) and not server.glue:
+    if count.queries and (failure or answer.kind is not ReplyKind.ANSWER) and not server.glue:
         resolution.budget.failed_lookups += 1
         resolution.budget.queries_in_vain += min(count.queries, _MOST_COUNTED)
     is_own_fault = failure is not None and traits.LINK_FAULT.matches(failure.finding)
@@ -64,11 +64,11 @@ async def look_up_server(lookup: Lookup, servers: ServerList, search: AddressSea
 
 async def _look_up(lookup: Lookup, zone: Name, server: NameServer, rdtype: int, count: QueryCount) -> Answer:
     resolution = lookup.resolution
-    resolution.budget.spend_lookup(zone, lookup.needing)
+    resolution.budget.spend_lookup(zone, lookup.waiting_zones)
     with lookup.tracer.nested(server.name, rdtype, "server", zone) if lookup.tracer else nullcontext() as tracer:
         # An address is not validated: a forged one can only lead to data that will be.
-        nested = Lookup(resolution, tracer, Checking.OFF, (*lookup.needing, zone), lookup.step, count)
-        chain = await resolution.shared.follow(nested, server.name, rdtype)
+        nested = Lookup(resolution, tracer, Checking.OFF, (*lookup.waiting_zones, zone), lookup.step, count)
+        chain = await resolution.state.follow(nested, server.name, rdtype)
     if len(chain) > 1:
         lookup.report(finding(kinds.SERVER_NAME_IS_CNAME, zone, name=name_text(server.name)))
     glue = [address for address in server.glue if ADDRESS_TYPES[addresses.family(address)] == rdtype]

@@ -12,14 +12,14 @@ import math
 from enum import Enum
 from typing import NamedTuple
 
+from ..._cache.entries import Rank
 from ..._findings.finding import Finding
-from ..._memory.entries import Rank
 from ..._protocol.addresses import Address
 from ..._protocol.codes import NS
-from ..._protocol.replies import Kind, Reply, classify
+from ..._protocol.replies import Reply, ReplyKind, classify
 from .. import waits
 from ..outcome import Failure
-from .attempts import Attempt, Inquiry, Request, UsableReply
+from .attempts import Attempt, Request, UsableReply, ZoneQuestion
 from .faults import Faults
 from .retries import Retries
 from .server_list import AddressSearch, ServerList
@@ -51,13 +51,13 @@ class _Alarm(NamedTuple):
 
 
 class Plan:
-    def __init__(self, inquiry: Inquiry, servers: ServerList, deadlines: dict[bytes, float]) -> None:
+    def __init__(self, zone_question: ZoneQuestion, servers: ServerList, deadlines: dict[bytes, float]) -> None:
         """`deadlines` is shared with the question's other look-ups, so that they do not each wait for one zone."""
-        self._inquiry, self._servers, self._deadlines = inquiry, servers, deadlines
-        self._zone = inquiry.delegation.zone
+        self._zone_question, self._servers, self._deadlines = zone_question, servers, deadlines
+        self._zone = zone_question.delegation.zone
         self.moves: list[Move] = []
-        self._faults = Faults(inquiry, servers, self.moves.append)
-        self._retries = Retries(inquiry, servers)
+        self._faults = Faults(zone_question, servers, self.moves.append)
+        self._retries = Retries(zone_question, servers)
         self._open: list[Attempt] = []
         self._on_time: list[Attempt | AddressSearch] = []  # while there is any, no failed server is asked again
         self._searches: list[AddressSearch] = []
@@ -121,10 +121,10 @@ class Plan:
         if self._deadline == math.inf:
             self._deadline = self._deadlines.setdefault(self._zone, self._servers.deadline_after(attempt))
             self._faults.first_sent = attempt.started
-        if attempt.reason in ("first", "truncated", "recursion") and not self._inquiry.brief:
+        if attempt.reason in ("first", "truncated", "recursion") and not self._zone_question.zone_just_failed:
             self._deadline = max(self._deadline, attempt.started + waits.LATECOMER)
         self._on_time.append(attempt)
-        self._alarms.append(_Alarm(attempt.started + self._servers.patience(attempt), attempt, _Due.LATE))
+        self._alarms.append(_Alarm(attempt.started + self._servers.hedge_delay(attempt), attempt, _Due.LATE))
 
     def not_sent(self, failure: Failure) -> None:
         """The question's budget is spent, but a query that is out may yet be answered."""
@@ -224,10 +224,12 @@ class Plan:
             return -math.inf
         if self._retries.has_replied(address):
             is_guess = attempt.reason in ("retry", "probe", "malformed", "no-edns", "full-name")
-            return attempt.started + waits.AFTER_A_BAD_REPLY + 4 * servers.patience(address) if is_guess else math.inf
+            return (
+                attempt.started + waits.AFTER_A_BAD_REPLY + 4 * servers.hedge_delay(address) if is_guess else math.inf
+            )
         if (until := servers.silent_until(address)) is None:
             return math.inf
-        self._servers.rest_on_failure(until)
+        self._servers.cap_failure_ttl(until)
         would_lose = any(usable.has_content for usable in self._held)
         return self._retries.made(address)[0].started + (waits.OVERDUE if would_lose else waits.KNOWN_TO_BE_SILENT)
 
@@ -267,10 +269,10 @@ class Plan:
         is_second_opinion = any(other.may_be_for_the_cookie for other in made if other is not attempt)
         if attempt.may_be_for_the_cookie and not is_second_opinion:
             self._held.append(usable)
-            self.moves.append(Request(address, attempt.question, attempt.way._replace(cookie=False), "cookie"))
+            self.moves.append(Request(address, attempt.question, attempt.spec._replace(cookie=False), "cookie"))
             return
         if is_second_opinion:
-            if usable.reply.kind is not Kind.NXDOMAIN:
+            if usable.reply.kind is not ReplyKind.NXDOMAIN:
                 history.note_no_cookie(address)
         elif usable.rank is not Rank.GUESS or usable.has_content:
             self._faults.note_working_way(attempt, made)
@@ -298,7 +300,7 @@ class Plan:
         if attempt.error and len(made) > 1 and not made[0].done and not self._retries.has_replied(address):
             self.moves.extend(self._retries.next_try(attempt))  # it is silent on UDP, and not blamed for TCP as well
             return
-        if attempt.way.tcp or not (attempt.truncated or attempt.lacks_cookie):  # otherwise the fault shows over TCP
+        if attempt.spec.tcp or not (attempt.truncated or attempt.lacks_cookie):  # otherwise the fault shows over TCP
             self._faults.note(attempt)
         if len(made) > 1 or attempt.unroutable:
             self._not_failed.discard(address)
@@ -311,19 +313,22 @@ class Plan:
     def _read_probe(self, probe: Attempt, now: float) -> None:
         """A referral holds for every name and type below it. An alias may not, so it waits for a better reply."""
         self._faults.note_probe(probe)
-        usable, question = probe.usable, self._inquiry.full_question
-        if usable is None or (not probe.way.edns_size and self._servers.needs_edns):
+        usable, question = probe.usable, self._zone_question.full_question
+        if usable is None or (not probe.spec.edns_size and self._servers.needs_edns):
             return
         # The server is up, and drops just this question. That must not outlast a stub's patience.
-        left = 0 if self._inquiry.hides_labels else waits.STUB_PATIENCE - self._servers.time_spent()
+        left = 0 if self._zone_question.hides_labels else waits.STUB_PATIENCE - self._servers.time_spent()
         wait = waits.AFTER_THE_LAST_ALIAS if self._servers.has_guessed_an_alias else max(left, waits.AFTER_A_PROBE)
         self._deadline = min(self._deadline, now + wait)
         if usable.reply.referral:
             reply = classify(usable.message, self._zone, *question)  # for type DS, the referral has the answer
             self._take_or_hold(usable._replace(reply=reply, question=question))
-        elif usable.reply.kind is Kind.ALIAS and probe.question[0] == question[0] != self._zone:
-            alias = Reply(Kind.ALIAS, usable.reply.records, usable.reply.authority)
-            if classify(usable.message, self._zone, *question).kind is Kind.ALIAS and not self._servers.needing:
+        elif usable.reply.kind is ReplyKind.ALIAS and probe.question[0] == question[0] != self._zone:
+            alias = Reply(ReplyKind.ALIAS, usable.reply.records, usable.reply.authority)
+            if (
+                classify(usable.message, self._zone, *question).kind is ReplyKind.ALIAS
+                and not self._servers.waiting_zones
+            ):
                 self._alias = usable._replace(reply=alias, question=question, rank=Rank.GUESS)
         elif probe.question == (self._zone, NS) and usable.child_ns:
             self._servers.child_ns = usable.child_ns

@@ -8,12 +8,20 @@ from typing import Final
 
 import trio
 
-from ..._memory.entries import PUBLIC_ROUTES, ChildNs, Delegation, Rank, Route
+from ..._cache.entries import PUBLIC_ROUTES, ChildNs, Delegation, Rank, Route
 from ..._protocol.addresses import Address, is_tls
 from ..._protocol.codes import AA, CD, DS, RD, SERVFAIL
 from ..._protocol.names import Name, is_below
-from ..._protocol.queries import Way, cookie_in, echoes_cookie, is_truncated, mismatch, padded_query_opt, query_opt
-from ..._protocol.replies import USELESS, Kind, Reply, classify, is_second_hand
+from ..._protocol.queries import (
+    QuerySpec,
+    cookie_in,
+    echoes_cookie,
+    is_truncated,
+    mismatch,
+    padded_query_opt,
+    query_opt,
+)
+from ..._protocol.replies import USELESS, Reply, ReplyKind, classify, shows_no_authority
 from ..._protocol.scanner import Message, WireError, scan
 from ..._protocol.writer import write_query, write_question
 from ..._transport import Exchange
@@ -30,9 +38,9 @@ _LARGE_REPLY: Final = 4096
 _MOST_IN_MEMORY: Final = 64  # of those that wait for their turn; further replies over TCP wait in their sockets
 
 
-def _flags(lookup: Lookup, delegation: Delegation, way: Way) -> int:
+def _flags(lookup: Lookup, delegation: Delegation, spec: QuerySpec) -> int:
     if delegation.route is not Route.FORWARD:
-        return RD if way.recurse else 0
+        return RD if spec.recurse else 0
     # A forwarder must hand over what it takes for bogus, where we or the client judge it (RFC 6840 section 5.9).
     return RD | CD if lookup.checking is Checking.DISABLED or lookup.policy.expects_signatures(delegation) else RD
 
@@ -40,7 +48,7 @@ def _flags(lookup: Lookup, delegation: Delegation, way: Way) -> int:
 def _rank_of(reply: Reply, message: Message, route: Route) -> Rank:
     if route is Route.FORWARD:
         return Rank.AUTHORITATIVE
-    if is_second_hand(message, reply):
+    if shows_no_authority(message, reply):
         return Rank.GUESS
     return Rank.AUTHORITATIVE if message.flags & AA or reply.referral else Rank.NON_AUTHORITATIVE
 
@@ -50,38 +58,38 @@ class Query(Attempt):
 
     def __init__(self, lookup: Lookup, delegation: Delegation, server: Name, request: Request) -> None:
         resolution = lookup.resolution
-        shared = resolution.shared
+        state = resolution.state
         resolution.budget.spend_query(delegation.referral.zone)
         self._is_tls = is_tls(request.address)
-        if self._is_tls or shared.tcp_only:  # nothing is lost on a stream, and a truncated reply has no remedy
-            request = request._replace(way=request.way._replace(tcp=True))
+        if self._is_tls or state.tcp_only:  # nothing is lost on a stream, and a truncated reply has no remedy
+            request = request._replace(spec=request.spec._replace(tcp=True))
         super().__init__(request, trio.current_time())
-        shared.queries_sent += 1
-        shared.uplink.asked_at = self.started
+        state.queries_sent += 1
+        state.uplink.asked_at = self.started
         if lookup.count:
             lookup.count.queries += 1
-        address, question, way, reason = request
+        address, question, spec, reason = request
         self._lookup, self._delegation, self._number = lookup, delegation, resolution.budget.attempts
-        self._request, self._asked = request, shared.clock.now()
+        self._request, self._asked = request, state.clock.now()
         entropy = os.urandom(10)
         self._id = int.from_bytes(entropy[:2])
         # Until a server has answered a client cookie, it never sees the same one twice (RFC 9018 section 3).
-        has_cookie = way.cookie and way.edns_size and not self._is_tls
-        self._cookie = (lookup.memory.servers.cookie(address) or entropy[2:]) if has_cookie else b""
+        has_cookie = spec.cookie and spec.edns_size and not self._is_tls
+        self._cookie = (lookup.cache.servers.cookie(address) or entropy[2:]) if has_cookie else b""
         self._question = write_question(*question)
         self._exchange: Exchange | None = None
         self._strays = 0
         self._large_reply = b""
         if lookup.tracer:
-            edns = bool(way.edns_size)
-            lookup.tracer.query(self._number, question, delegation.zone, server, address, way.tcp, edns, reason)
-        asked = write_question(question[0].upper(), question[1]) if way.upper_case else self._question
-        opt = padded_query_opt(way, asked) if self._is_tls else query_opt(way, self._cookie)
-        wire = write_query(self._id, _flags(lookup, delegation, way), asked, opt)
+            edns = bool(spec.edns_size)
+            lookup.tracer.query(self._number, question, delegation.zone, server, address, spec.tcp, edns, reason)
+        asked = write_question(question[0].upper(), question[1]) if spec.upper_case else self._question
+        opt = padded_query_opt(spec, asked) if self._is_tls else query_opt(spec, self._cookie)
+        wire = write_query(self._id, _flags(lookup, delegation, spec), asked, opt)
         try:
-            self._exchange = shared.transport.send(address, wire, way.tcp)
+            self._exchange = state.transport.send(address, wire, spec.tcp)
             self.sent = True
-            shared.meter.query_sent(way.tcp)
+            state.meter.query_sent(spec.tcp)
         except OSError as error:
             self._fail(error)
 
@@ -103,7 +111,7 @@ class Query(Attempt):
 
     async def wait(self) -> None:
         """Wait for the end. It can be cancelled, then called again."""
-        turn = self._lookup.resolution.shared.reading_large_reply
+        turn = self._lookup.resolution.state.reading_large_reply
         while self._exchange:
             if self.waits_to_be_read:
                 async with turn:
@@ -116,7 +124,7 @@ class Query(Attempt):
             except OSError as error:
                 self._fail(error)
                 return
-            if self.way.tcp and turn.statistics().tasks_waiting >= _MOST_IN_MEMORY:
+            if self.spec.tcp and turn.statistics().tasks_waiting >= _MOST_IN_MEMORY:
                 self.waits_to_be_read = True
             else:
                 self.poll()
@@ -151,7 +159,7 @@ class Query(Attempt):
         try:
             message = None if truncated else scan(wire, skim=tracer is None)
         except WireError:
-            self.reply = Reply(Kind.MALFORMED)
+            self.reply = Reply(ReplyKind.MALFORMED)
         cookie = cookie_in(message.edns) if message and self._cookie else None
         if cookie is not None and not echoes_cookie(self._cookie, cookie):
             self._ignore("cookie")
@@ -164,32 +172,34 @@ class Query(Attempt):
             if self.reply.kind not in USELESS:
                 self._take(self.reply, message, wire, has_cookie=bool(cookie))
         if cookie:
-            self._lookup.memory.servers.note_cookie(self.address, cookie)
+            self._lookup.cache.servers.note_cookie(self.address, cookie)
         self._note_timing()
         if tracer and message and self.reply:
             tracer.reply(self._number, self.seconds, wire, message, self._delegation.zone, self.reply)
         elif tracer:
-            tracer.unread_reply(self._number, self.seconds, wire, "truncated" if truncated else Kind.MALFORMED.value)
+            tracer.unread_reply(
+                self._number, self.seconds, wire, "truncated" if truncated else ReplyKind.MALFORMED.value
+            )
 
     def _classify(self, message: Message) -> Reply:
         is_forwarded = self._delegation.route is Route.FORWARD
-        if message.flags & RD and not (is_forwarded or self.way.recurse):  # it must not pass for a resolver's reply
+        if message.flags & RD and not (is_forwarded or self.spec.recurse):  # it must not pass for a resolver's reply
             message = message._replace(flags=message.flags & ~RD)
         reply = classify(message, self._delegation.referral.zone, *self.question)
-        false = self._lookup.cache.false_referrals
+        false = self._lookup.view.false_referrals
         if reply.referral and (is_forwarded or (false and reply.referral._replace(ttl=0) in false)):
-            return Reply(Kind.LAME)
+            return Reply(ReplyKind.LAME)
         return reply
 
     def _take(self, reply: Reply, message: Message, wire: bytes, *, has_cookie: bool) -> None:
         """Make a reply `usable`, unless it lacks the cookie that its server is known to give."""
-        lookup, delegation, servers = self._lookup, self._delegation, self._lookup.memory.servers
+        lookup, delegation, servers = self._lookup, self._delegation, self._lookup.cache.servers
         if self._cookie:
             gives_cookies = servers.gives_cookies(self.address)
-            if gives_cookies and not has_cookie and not self.way.tcp:
+            if gives_cookies and not has_cookie and not self.spec.tcp:
                 self.lacks_cookie = True
                 return
-            is_unproved_denial = reply.kind is Kind.NXDOMAIN and len(reply.authority) < 2
+            is_unproved_denial = reply.kind is ReplyKind.NXDOMAIN and len(reply.authority) < 2
             self.may_be_for_the_cookie = is_unproved_denial and delegation.is_real and not gives_cookies
             if not has_cookie:
                 servers.note_no_cookie(self.address)
@@ -199,7 +209,7 @@ class Query(Attempt):
         if message.lowest_ns_ttl is not None and message.flags & AA and delegation.route is Route.REFERRAL:
             child_ns = ChildNs(wire, message.lowest_ns_ttl, received, self.address)
         rank = min(delegation.rank, _rank_of(reply, message, delegation.route))
-        source = (self.address, self.way.tcp, delegation)
+        source = (self.address, self.spec.tcp, delegation)
         self.usable = UsableReply(reply, message, self.question, *source, rank, self._asked, received, child_ns)
         for rrset in (*message.answer.values(), *message.authority.values()):
             if rrset.type == DS and is_below(rrset.name, delegation.referral.zone):
@@ -207,12 +217,12 @@ class Query(Attempt):
 
     def _note_timing(self) -> None:
         lookup, delegation = self._lookup, self._delegation
-        round_trip = None if self.way.tcp and not self._is_tls else self.seconds
+        round_trip = None if self.spec.tcp and not self._is_tls else self.seconds
         is_public = delegation.route in PUBLIC_ROUTES
-        lookup.memory.servers.note_reply(self.address, round_trip, public=is_public, useful=self.usable is not None)
+        lookup.cache.servers.note_reply(self.address, round_trip, public=is_public, useful=self.usable is not None)
         # A router that has lost its line still replies, with SERVFAIL.
         if not (delegation.route is Route.FORWARD and self.message and self.message.rcode == SERVFAIL):
-            lookup.resolution.shared.uplink.note_reply(delegation, self._request, self.started)
+            lookup.resolution.state.uplink.note_reply(delegation, self._request, self.started)
 
     def _ignore(self, fault: str) -> None:
         self._strays += 1
@@ -265,8 +275,8 @@ async def check_link(lookup: Lookup, link: Link, since: float, suspects: Contain
     """Whether the link has worked at any time since then. It has, for all that is known, if nobody can tell."""
     if link.worked_at >= since or not (witnesses := link.witnesses(suspects)):
         return True
-    patiences = [lookup.memory.servers.patience(witness.request.address) for witness in witnesses]
-    wait = max(waits.WITNESS, 2 * max(patiences))
+    hedge_delays = [lookup.cache.servers.hedge_delay(witness.request.address) for witness in witnesses]
+    wait = max(waits.WITNESS, 2 * max(hedge_delays))
 
     # Many questions may want to know at once. One of them asks, and another takes over if that one ends first.
     is_asking = False
@@ -287,7 +297,7 @@ async def check_link(lookup: Lookup, link: Link, since: float, suspects: Contain
             link.checked_at = -math.inf
     if link.worked_at < since:
         link.note_loss(trio.current_time())
-    elif link.worked_at > link.checked_at + patiences[0]:
+    elif link.worked_at > link.checked_at + hedge_delays[0]:
         link.faltered_at = trio.current_time()
     return link.worked_at >= since
 

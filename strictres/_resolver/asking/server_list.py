@@ -8,19 +8,19 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Final, NamedTuple
 
+from ..._cache.entries import PUBLIC_ROUTES, Caveat, ChildNs, Delegation, Rank, Route
 from ..._findings import kinds
 from ..._findings.finding import finding
-from ..._memory.entries import PUBLIC_ROUTES, Caveat, ChildNs, Delegation, Rank, Route
 from ..._protocol import addresses, limits
 from ..._protocol.addresses import Address
 from ..._protocol.codes import AAAA, DS, HTTPS, A
 from ..._protocol.glue import GlueKind, NameServer
 from ..._protocol.names import Name, ancestors, parent
-from ..._protocol.queries import USUAL_WAY
+from ..._protocol.queries import USUAL_SPEC
 from .. import waits
 from ..outcome import Failure
 from ..state import Lookup
-from .attempts import Attempt, Inquiry, Request
+from .attempts import Attempt, Request, ZoneQuestion
 from .uplink import Link
 
 ADDRESS_TYPES: Final = {4: A, 6: AAAA}
@@ -40,9 +40,13 @@ class AddressSearch(NamedTuple):
 
 
 class ServerList:
-    def __init__(self, lookup: Lookup, inquiry: Inquiry) -> None:
-        self._lookup, self._inquiry, self._delegation = lookup, inquiry, inquiry.delegation
-        self.zone, self.needing, self.history = inquiry.delegation.referral.zone, lookup.needing, lookup.memory.servers
+    def __init__(self, lookup: Lookup, zone_question: ZoneQuestion) -> None:
+        self._lookup, self._zone_question, self._delegation = lookup, zone_question, zone_question.delegation
+        self.zone, self.waiting_zones, self.history = (
+            zone_question.delegation.referral.zone,
+            lookup.waiting_zones,
+            lookup.cache.servers,
+        )
         self._ready: list[Address] = []
         self._searches: list[AddressSearch] | None = None
         self.names: dict[Address, Name] = {}  # every address so far, and its server
@@ -57,19 +61,19 @@ class ServerList:
         self.timed_out_searches = 0
         self.wrong_family = False
 
-        self._listed = inquiry.delegation.referral.servers
+        self._listed = zone_question.delegation.referral.servers
         if len(self._listed) > limits.SERVERS:
             self._listed = _some_of_each_kind(self._listed)
         for server in self._listed:
             self._add(server.name, server.glue or self._remembered_addresses(server.name))
         self._sort()
-        if inquiry.brief:
+        if zone_question.zone_just_failed:
             self._ready.sort(key=self.history.has_route)
             self._searches, self._ready = [], self._ready[-_ASKED_BRIEFLY:]
 
     @property
     def needs_edns(self) -> bool:
-        return self._lookup.cache.is_signed(self._delegation)
+        return self._lookup.view.is_signed(self._delegation)
 
     @property
     def names_forwarders(self) -> bool:
@@ -89,8 +93,8 @@ class ServerList:
 
     def deadline_after(self, first: Attempt) -> float:
         """A forwarder has a whole resolution to do, so it gets all the time that the question has left."""
-        if self._inquiry.brief:
-            return first.started + max(waits.BRIEF, 2 * self.history.patience(first.address))
+        if self._zone_question.zone_just_failed:
+            return first.started + max(waits.BRIEF, 2 * self.history.hedge_delay(first.address))
         usual = first.started + waits.ZONE
         if not self.names_forwarders:
             return usual
@@ -111,7 +115,7 @@ class ServerList:
     @property
     def links(self) -> list[Link]:
         """Those without which none of these servers can be reached: the whole uplink, and perhaps one family of it."""
-        uplink = self._lookup.resolution.shared.uplink
+        uplink = self._lookup.resolution.state.uplink
         return [uplink, only] if (only := uplink.only_family_of(self.names)) else [uplink]
 
     def delegation_for(self, address: Address) -> Delegation:
@@ -119,17 +123,17 @@ class ServerList:
         return self._delegation.as_last_resort() if address in self.last_resorts else self._delegation
 
     def first_request(self, address: Address) -> Request:
-        way = self.history.way(address)
-        if not way.edns_size and self.needs_edns:
-            way = USUAL_WAY
-        if self._inquiry.tcp_first:
-            way = way._replace(tcp=True)
-        return Request(address, self._inquiry.question, way, "first")
+        spec = self.history.spec(address)
+        if not spec.edns_size and self.needs_edns:
+            spec = USUAL_SPEC
+        if self._zone_question.tcp_first:
+            spec = spec._replace(tcp=True)
+        return Request(address, self._zone_question.question, spec, "first")
 
-    def patience(self, attempt: Attempt) -> float:
+    def hedge_delay(self, attempt: Attempt) -> float:
         """How long to wait before asking another server as well."""
-        patience = min(self.history.patience(attempt.address), waits.ALL_ASKED_WITHIN / len(self.names))
-        return patience * _TCP_ROUND_TRIPS if attempt.way.tcp else patience
+        hedge_delay = min(self.history.hedge_delay(attempt.address), waits.ALL_ASKED_WITHIN / len(self.names))
+        return hedge_delay * _TCP_ROUND_TRIPS if attempt.spec.tcp else hedge_delay
 
     def next_address(self) -> Address | None:
         if self.has_last_resort_reply:
@@ -145,7 +149,7 @@ class ServerList:
 
     def companion(self, first: Address) -> Address | None:
         """Who is asked at the same time, while there are queries to spare: a server that may well be nearer."""
-        if not self._ready or self._inquiry.question[1] == HTTPS or not self.has_spare_queries():
+        if not self._ready or self._zone_question.question[1] == HTTPS or not self.has_spare_queries():
             return None  # a browser can do without HTTPS records, and asks for addresses at the same time
         others = [address for address in reversed(self._ready) if self.history.is_new(address)]
         if not self.history.has_round_trip(first) and not others:
@@ -159,9 +163,9 @@ class ServerList:
     def has_spare_queries(self) -> bool:
         return self._delegation.route in PUBLIC_ROUTES and self._lookup.has_spare_queries()
 
-    def rest_on_failure(self, until: float) -> None:
+    def cap_failure_ttl(self, until: float) -> None:
         """A failure that rests on what is remembered of a server must not be cached for longer."""
-        self._lookup.resolution.rest_on_failure(until)
+        self._lookup.resolution.cap_failure_ttl(until)
 
     def last_resort(self) -> Address | None:
         """Root hints that priming did not confirm, or the in-domain glue that a server has in its own delegation.
@@ -169,7 +173,7 @@ class ServerList:
         That glue is from the one parent that may give it, and it can be right where the server's zone is wrong. Where
         that zone has denied any address, the glue stands in for no failure, and has the rank of its delegation.
         """
-        if self._inquiry.brief:
+        if self._zone_question.zone_just_failed:
             return None
         self._add(b"", self._delegation.spares)
         for server in self._listed:
@@ -185,9 +189,9 @@ class ServerList:
         They are for when all that the parent lists has failed, and count only while its delegation lives. Where a
         server has no glue, the zone can move without a change there, so the word of a former address is not taken.
         """
-        if self._delegation.route is not Route.REFERRAL or self._inquiry.brief:
+        if self._delegation.route is not Route.REFERRAL or self._zone_question.zone_just_failed:
             return False
-        child_ns = self.child_ns or self._lookup.memory.delegations.child_ns_under(self._delegation)
+        child_ns = self.child_ns or self._lookup.cache.delegations.child_ns_under(self._delegation)
         is_current = child_ns is not None and (child_ns.source in self.names or self.has_glueless())
         own = child_ns.servers(self.zone, self._lookup.now())[: limits.SERVERS] if child_ns and is_current else ()
         listed = {server.name for server in self._listed}
@@ -247,7 +251,7 @@ class ServerList:
 
     def _plan_searches(self, servers: Sequence[NameServer]) -> list[AddressSearch]:
         """Servers without glue come first, then those whose sibling glue may be stale."""
-        if self._delegation.route is not Route.REFERRAL or self.zone in self.needing:
+        if self._delegation.route is not Route.REFERRAL or self.zone in self.waiting_zones:
             return []  # inside a cycle, the outer look-up is the one to try the other names
         rdtypes = tuple(ADDRESS_TYPES[family] for family in self._lookup.policy.families)
         named = set(self.names.values())
@@ -265,27 +269,27 @@ class ServerList:
         return [search for *_, search in sorted(ranked, key=lambda entry: entry[:2])]
 
     def _search_order(self, search: AddressSearch) -> tuple[bool, bool, bool, int, int]:
-        (name, kind, glue), seed = search.server, self._lookup.resolution.shared.seed
+        (name, kind, glue), seed = search.server, self._lookup.resolution.state.seed
         return kind is GlueKind.IN_DOMAIN, search.optional, bool(glue), self._steps_to(name), zlib.crc32(name, seed)
 
     def _steps_to(self, name: Name) -> int:
         """How many labels lie between a name and the closest zone whose servers are known."""
-        known = self._lookup.memory.delegations.get
+        known = self._lookup.cache.delegations.get
         return next((steps for steps, zone in enumerate(ancestors(name)) if known(zone)), len(name))
 
     def _glue_at_home(self, name: Name) -> tuple[tuple[Address, ...], Rank]:
-        home = next(filter(None, map(self._lookup.cache.delegation, ancestors(name))))
+        home = next(filter(None, map(self._lookup.view.delegation, ancestors(name))))
         servers = home.referral.servers if home.route is Route.REFERRAL else ()
         return next((s.glue for s in servers if s.name == name and s.kind is GlueKind.IN_DOMAIN), ()), home.rank
 
     def _remembered_addresses(self, name: Name) -> list[Address]:
         resolution, found = self._lookup.resolution, list[Address]()
         for rdtype in (A, AAAA):
-            answer = resolution.cache.remembered_to_build_on(name, rdtype)
+            answer = resolution.view.remembered_to_build_on(name, rdtype)
             if answer and answer.caveat is not Caveat.FOR_CD_ONLY:
                 found += answer.addresses
                 if answer.records and answer.refresh_at <= resolution.started:
-                    resolution.cache.due[name, rdtype] = None
+                    resolution.view.due[name, rdtype] = None
         return found
 
     def _add(self, name: Name, found: Sequence[Address]) -> bool:
@@ -297,7 +301,7 @@ class ServerList:
                 self.wrong_family = True
             elif address not in self.names:
                 self.names[address] = name
-                if address not in self._inquiry.avoid:
+                if address not in self._zone_question.avoid:
                     self._ready.append(address)
         return len(self._ready) > before
 
@@ -310,9 +314,9 @@ class ServerList:
     def _sort(self) -> None:
         if len(self._ready) < 2:
             return
-        rank, zone, seed = self.history.rank, self.zone, self._lookup.resolution.shared.seed
+        rank, zone, seed = self.history.rank, self.zone, self._lookup.resolution.state.seed
         # The other addresses of a server would say the same.
-        avoided = {self.names.get(address) for address in self._inquiry.avoid}
+        avoided = {self.names.get(address) for address in self._zone_question.avoid}
         self._ready.sort(
             key=lambda address: (
                 address in self.last_resorts,
@@ -322,7 +326,7 @@ class ServerList:
             ),
             reverse=True,
         )
-        if len(self._ready) > _FEW and self._lookup.resolution.shared.queries_sent % _EXPLORE_EVERY == 1:
+        if len(self._ready) > _FEW and self._lookup.resolution.state.queries_sent % _EXPLORE_EVERY == 1:
             # A resolver that never has queries to spare must still find the nearest of many servers.
             self._ready.sort(key=self.history.is_new)
 

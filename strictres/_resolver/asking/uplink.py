@@ -12,12 +12,12 @@ import math
 from collections.abc import Collection, Container
 from typing import Final, NamedTuple
 
-from ..._memory.entries import Delegation
+from ..._cache.entries import Delegation
 from ..._policy import Policy
 from ..._protocol.addresses import Address, family
 from ..._protocol.codes import SOA
 from ..._protocol.names import ROOT, parent
-from ..._protocol.queries import USUAL_WAY
+from ..._protocol.queries import USUAL_SPEC
 from .attempts import Request
 
 _WITNESSES: Final = 2
@@ -64,7 +64,7 @@ class Uplink(Link):
         self.asked_at = -math.inf  # when the latest query was sent
         self._private_zones, self._by_family = policy.routes, {4: Link(), 6: Link()}
         for address in () if ROOT in policy.routes else sorted(policy.hinted):
-            request = Request(address, (ROOT, SOA), USUAL_WAY, "uplink")
+            request = Request(address, (ROOT, SOA), USUAL_SPEC, "uplink")
             self._by_family[family(address)].spares.append(Witness(policy.hints, request))
 
     def take_over(self, old: "Uplink") -> None:
@@ -86,7 +86,7 @@ class Uplink(Link):
             return  # a private zone's server may be on this side of the link, so it counts only for lack of any other
         if sent > its_family.worked_at:
             its_family.worked_at, self.worked_at = sent, max(sent, self.worked_at)
-        if not request.way.tcp or place not in self.by_place:
+        if not request.spec.tcp or place not in self.by_place:
             self.by_place[place] = Witness(delegation, request, sent)
             if place <= _TOP_LEVEL:
                 its_family.by_place[place] = self.by_place[place]

@@ -8,57 +8,63 @@ from collections.abc import Callable
 
 import trio
 
+from ..._cache.entries import PUBLIC_ROUTES, Rank, Route
 from ..._findings.finding import Finding
-from ..._memory.entries import PUBLIC_ROUTES, Rank, Route
 from .. import waits
 from ..local_faults import acts_as_resolver, check_for_interception
 from ..outcome import Failure
 from ..state import Lookup
-from .attempts import Inquiry, Request, UsableReply
+from .attempts import Request, UsableReply, ZoneQuestion
 from .glueless import look_up_server
 from .plan import Late, Plan
 from .query import Query, check_link
 from .server_list import AddressSearch, ServerList
 
 
-async def ask_zone(lookup: Lookup, inquiry: Inquiry, on_first_query: Callable[[], None] | None = None) -> UsableReply:
+async def ask_zone(
+    lookup: Lookup, zone_question: ZoneQuestion, on_first_query: Callable[[], None] | None = None
+) -> UsableReply:
     """The first good reply of the zone's servers. Raises Failure."""
-    servers, first = ServerList(lookup, inquiry), None
+    servers, first = ServerList(lookup, zone_question), None
     # Mostly the first server answers in time, and that case needs no task and no plan.
     if address := servers.next_address():
         if on_first_query:
             on_first_query()
-        first = Query(lookup, inquiry.delegation, servers.names[address], servers.first_request(address))
+        first = Query(lookup, zone_question.delegation, servers.names[address], servers.first_request(address))
         if servers.companion(address):
             first.poll()  # which sends it, ahead of the plan's making
-            return await _Driver(lookup, inquiry, servers, on_first_query).run(first, two_at_once=True)
+            return await _Driver(lookup, zone_question, servers, on_first_query).run(first, two_at_once=True)
         try:
             # On a busy server the other tasks' turn outlasts a round trip, which saves setting a timer.
             await trio.lowlevel.checkpoint()
             first.poll()
             if not first.done:
-                await first.wait_until(first.started + servers.patience(first))
+                await first.wait_until(first.started + servers.hedge_delay(first))
         except BaseException:
             first.close()
             raise
         is_in_doubt = first.may_be_for_the_cookie or (
-            inquiry.delegation.route is Route.HINTS and acts_as_resolver(first)
+            zone_question.delegation.route is Route.HINTS and acts_as_resolver(first)
         )
         if first.usable and first.usable.rank is not Rank.GUESS and not is_in_doubt:
             return first.usable
-    return await _Driver(lookup, inquiry, servers, on_first_query).run(first)
+    return await _Driver(lookup, zone_question, servers, on_first_query).run(first)
 
 
 class _Driver:
     def __init__(
-        self, lookup: Lookup, inquiry: Inquiry, servers: ServerList, on_first_query: Callable[[], None] | None
+        self,
+        lookup: Lookup,
+        zone_question: ZoneQuestion,
+        servers: ServerList,
+        on_first_query: Callable[[], None] | None,
     ) -> None:
-        self._lookup, self._delegation, self._servers = lookup, inquiry.delegation, servers
+        self._lookup, self._delegation, self._servers = lookup, zone_question.delegation, servers
         self._on_first_query = on_first_query
-        self._plan = Plan(inquiry, servers, lookup.resolution.progress.deadlines)
+        self._plan = Plan(zone_question, servers, lookup.resolution.progress.deadlines)
         self._queries: list[Query] = []
         self._asleep = trio.CancelScope()
-        self._must_check_uplink = inquiry.delegation.route in PUBLIC_ROUTES and not inquiry.brief
+        self._must_check_uplink = zone_question.delegation.route in PUBLIC_ROUTES and not zone_question.zone_just_failed
         self._is_checking_uplink = False
 
     async def run(self, first: Query | None, *, two_at_once: bool = False) -> UsableReply:
@@ -71,7 +77,7 @@ class _Driver:
                     plan.open_with_searches()
                 if two_at_once and not plan.moves:
                     plan.advance()
-                due = first.started + self._servers.patience(first) if first else math.inf
+                due = first.started + self._servers.hedge_delay(first) if first else math.inf
                 while True:
                     if trio.current_time() > due + waits.OVERSLEPT:  # a library caller's own loop has no clock of ours
                         await trio.sleep(waits.TO_READ_REPLIES)

@@ -7,11 +7,11 @@ cannot go on hiding that fault.
 
 from typing import TYPE_CHECKING
 
+from ..._cache.entries import Answer, Delegation
+from ..._cache.failures import CachedFailure, FailureScope
+from ..._cache.gate import Gate
 from ..._findings import kinds, traits
 from ..._findings.finding import Finding
-from ..._memory.entries import Answer, Delegation
-from ..._memory.failures import CachedFailure, Extent
-from ..._memory.gate import Gate
 from ..._policy import Policy
 from ..._protocol.addresses import Address
 from ..._protocol.codes import DS
@@ -29,7 +29,7 @@ _MOST_RESTARTS = 2  # of one question, on a network that comes and goes
 class EngineWithFallback(Engine):
     def __init__(self, direct: Engine, fallback: Engine, switch: Switch) -> None:
         """It takes the place of `direct`, which must be new."""
-        super().__init__(direct.policy, direct.transport, direct.clock, meter=direct._shared.meter, seed=direct.seed)
+        super().__init__(direct.policy, direct.transport, direct.clock, meter=direct._state.meter, seed=direct.seed)
         self.fallback, self.switch = fallback, switch
 
     async def resolve(
@@ -78,11 +78,11 @@ class EngineWithFallback(Engine):
     def forget_path(self, old: Path, new: Path) -> None:
         """Drop what no longer holds now that the path has changed."""
         if new.uses_fallback and not old.uses_fallback:
-            Gate(self._memory).end_all_delegations()
+            Gate(self._cache).end_all_delegations()
         if old.uses_fallback and not new.uses_fallback:
             used = self.fallback  # it is replaced and not emptied, so that work in flight cannot put records back
-            Gate(self._memory).note_every_ds_in(used._memory)
-            self.fallback = Engine(used.policy, used.transport, used.clock, meter=used._shared.meter, seed=used.seed)
+            Gate(self._cache).note_every_ds_in(used._cache)
+            self.fallback = Engine(used.policy, used.transport, used.clock, meter=used._state.meter, seed=used.seed)
         # An interceptor answers in the zones' place, for as long as questions take the direct path.
         if new.root == "intercepted" or (old.root == "intercepted" and not old.uses_fallback):
             super().flush(ROOT, whole_zone=True)
@@ -113,7 +113,7 @@ class EngineWithFallback(Engine):
 
     @property
     def bytes_used(self) -> float:
-        return self._memory.bytes_used + self.fallback.bytes_used
+        return self._cache.bytes_used + self.fallback.bytes_used
 
     def remembered(self, name: Name) -> tuple[list[Answer], list[CachedFailure]]:
         answers, failures = super().remembered(name)
@@ -136,7 +136,7 @@ class EngineWithFallback(Engine):
             return self
         # The DS of a private zone is asked of its public parent, which would show the fallback the zone's name.
         is_private = rdtype == DS and self.policy.is_private(name)
-        lacks_glue = any(self._memory.failures.get((Extent.REFERRAL, zone)) for zone in ancestors(name))
+        lacks_glue = any(self._cache.failures.get((FailureScope.REFERRAL, zone)) for zone in ancestors(name))
         return self if is_private or lacks_glue else self.fallback
 
 

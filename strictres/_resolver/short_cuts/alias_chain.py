@@ -4,10 +4,10 @@ That is safe if it is signed, or from a forwarder. Unsigned data may be left ove
 so then the target is asked for, and the reply's word is kept only as a last resort.
 """
 
+from ..._cache.entries import Answer, Rank, Route, lifetime
 from ..._dnssec.signatures import is_signed_by
-from ..._memory.entries import Answer, Rank, Route, lifetime
 from ..._protocol.names import Name
-from ..._protocol.replies import Kind, Reply
+from ..._protocol.replies import Reply, ReplyKind
 from ..asking.attempts import UsableReply
 from ..state import AliasTarget, Checking, Lookup
 
@@ -18,11 +18,11 @@ def keep(lookup: Lookup, usable: UsableReply, alias: Answer) -> None:
     zone, is_forwarded = delegation.zone, delegation.route is Route.FORWARD
     is_checked = lookup.checking is Checking.ON and lookup.policy.expects_signatures(delegation)
     for name, reply in usable.reply.rest if usable.rank is not Rank.GUESS else ():
-        if not lookup.cache.speaks_for(zone, name):
+        if not lookup.view.speaks_for(zone, name):
             break
         # The apex cannot have been delegated away, so its records are the zone's own even without a signature.
-        is_own = _bears_signature_of(zone, reply) if is_checked else name == zone and reply.kind is Kind.ANSWER
-        is_sure = (is_own or is_forwarded) and lookup.resolution.shared.short_cuts
+        is_own = _bears_signature_of(zone, reply) if is_checked else name == zone and reply.kind is ReplyKind.ANSWER
+        is_sure = (is_own or is_forwarded) and lookup.resolution.state.short_cuts
         ttl = lifetime(reply, lookup.policy.max_ttl)
         answer = alias._replace(name=name, kind=reply.kind, records=reply.records, authority=reply.authority)
         answer = answer._replace(ttl=ttl, expires=usable.received + ttl, child_ns=None)

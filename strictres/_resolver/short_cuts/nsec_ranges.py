@@ -12,17 +12,17 @@ import contextlib
 from collections.abc import Awaitable, Callable, Iterator
 from typing import NamedTuple
 
+from ..._cache.answers import VALIDATED_DS
+from ..._cache.entries import Answer, Security
+from ..._cache.ranges import Position, Range
 from ..._dnssec.nsec3 import nsec3_hash, proofs_in, read_span
 from ..._dnssec.signatures import label_count, signatures_of
 from ..._dnssec.verdicts import Proof, TooMuchWork, Work
-from ..._memory.answers import VALIDATED_DS
-from ..._memory.entries import Answer, Security
-from ..._memory.ranges import Position, Range
 from ..._protocol import limits
 from ..._protocol.codes import DS, NSEC, SOA
 from ..._protocol.names import Name, canonical_order, closest, is_within, parent, steps_down
 from ..._protocol.records import RRset, split_rdata
-from ..._protocol.replies import Kind
+from ..._protocol.replies import ReplyKind
 from ..._registries import is_known_registry
 from ..state import Lookup
 
@@ -51,27 +51,27 @@ async def derive_or(
 
 def _cover_of(lookup: Lookup, name: Name) -> _Cover | None:
     """The remembered range that proves that the name does not exist."""
-    ranges = lookup.memory.ranges
+    ranges = lookup.cache.ranges
     zone = closest(parent(name), ranges) if ranges.bytes_used else None
-    if zone is None or (sample := ranges.latest(zone)) is None or not lookup.cache.speaks_for(zone, name):
+    if zone is None or (sample := ranges.latest(zone)) is None or not lookup.view.speaks_for(zone, name):
         return None
     work = lookup.resolution.budget.work_on_ranges
     with contextlib.suppress(TooMuchWork):
         for step, position in _positions(sample, zone, name, work):
             if (found := ranges.before(zone, position)) and _denies(found.denial, zone, step, work):
-                return _Cover(zone, found) if lookup.memory.delegations.vouch_for(found.denial) else None
+                return _Cover(zone, found) if lookup.cache.delegations.vouch_for(found.denial) else None
     return None
 
 
 def _derive(lookup: Lookup, name: Name, rdtype: int, cover: _Cover | None) -> Answer | None:
     if cover is None:
         return _ds_from_the_chain(lookup, name) if rdtype == DS else None
-    if lookup.memory.answers.has_had_records(name):
+    if lookup.cache.answers.has_had_records(name):
         return None
     denial = cover.range.denial._replace(name=name, type=rdtype)
     if is_known_registry(cover.zone):
         return denial
-    if not lookup.memory.ranges.count_missing_name(cover.zone):
+    if not lookup.cache.ranges.count_missing_name(cover.zone):
         return None
     ttl = min(_TTL_IN_A_FLOOD, int(denial.expires - lookup.now()))
     return denial._replace(ttl=ttl, expires=lookup.now() + ttl)
@@ -79,23 +79,23 @@ def _derive(lookup: Lookup, name: Name, rdtype: int, cover: _Cover | None) -> An
 
 def _ds_from_the_chain(lookup: Lookup, name: Name) -> Answer | None:
     """A referral brought the DS, or a proof that lacks only the zone's SOA to be an answer."""
-    link = lookup.cache.remembered(name, VALIDATED_DS)
-    if link and link.kind is Kind.ANSWER and link.security is Security.SECURE:
+    link = lookup.view.remembered(name, VALIDATED_DS)
+    if link and link.kind is ReplyKind.ANSWER and link.security is Security.SECURE:
         return link
     if link is None or not link.unsigned_cut:
         return None
     proof = tuple(rrset for rrset in link.authority if rrset.type != SOA)
     signers = {signature.signer for rrset in proof for signature in signatures_of(rrset)}
-    if signers != {link.zone} or (sample := lookup.memory.ranges.latest(link.zone)) is None:
+    if signers != {link.zone} or (sample := lookup.cache.ranges.latest(link.zone)) is None:
         return None  # a server may have sent the proof of a zone below the one that it was asked for
     return link._replace(type=DS, authority=(sample.authority[0], *proof)).lasting(int(sample.expires - link.learned))
 
 
 def _note(lookup: Lookup, answer: Answer, cover: _Cover | None) -> None:
     """Learn from a validated answer. `cover` is what was known of its name before."""
-    if cover and answer.kind is not Kind.NXDOMAIN:
+    if cover and answer.kind is not ReplyKind.NXDOMAIN:
         lookup.gate.distrust_ranges(cover.zone)
-    if answer.kind is not Kind.NXDOMAIN or answer.security is not Security.SECURE or not _is_plain(answer):
+    if answer.kind is not ReplyKind.NXDOMAIN or answer.security is not Security.SECURE or not _is_plain(answer):
         return
     zone = answer.authority[0].name
     if _denies_a_known_name(lookup, answer, zone):
@@ -120,7 +120,7 @@ def _is_plain(denial: Answer) -> bool:
 
 def _denies_a_known_name(lookup: Lookup, denial: Answer, zone: Name) -> bool:
     """The zone's own servers and its SOA name some that exist. One range from the apex to itself denies them all."""
-    delegation = lookup.cache.delegation(zone)
+    delegation = lookup.view.delegation(zone)
     servers = delegation.referral.servers[:2] if delegation and delegation.source else ()
     names = [server.name for server in servers if server.glue]
     if any(_is_the_whole_chain(rrset, zone) for rrset in denial.authority[1:]):

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 
+from ..._cache.entries import Answer, Caveat, Delegation
+from ..._cache.failures import FailureScope
 from ..._dnssec.signatures import seconds_until, signatures_of
-from ..._memory.entries import Answer, Caveat, Delegation
-from ..._memory.failures import Extent
 from ..._protocol import limits
 from ..._protocol.codes import DNSKEY, DS, NS, RRSIG, SOA
 from ..._protocol.names import ROOT, Name, ancestors
-from ..._protocol.replies import Kind
+from ..._protocol.replies import ReplyKind
 from .. import failure_caching
 from ..short_cuts import dname
 from ..state import Checking, Lookup
@@ -19,7 +19,7 @@ _NEVER_EXTENDED = (DS, DNSKEY, RRSIG)
 
 
 def local_answer(lookup: Lookup, name: Name, rdtype: int) -> Answer | None:
-    is_remote = lookup.resolution.is_remote and not lookup.needing
+    is_remote = lookup.resolution.is_remote and not lookup.waiting_zones
     answer = (lookup.policy.local_for_others if is_remote else lookup.policy.local).answer(name, rdtype)
     if answer and lookup.tracer:
         lookup.tracer.cache_hit(name, rdtype, "local", answer.ttl, answer.records)
@@ -29,7 +29,11 @@ def local_answer(lookup: Lookup, name: Name, rdtype: int) -> Answer | None:
 def blocked_answer(lookup: Lookup, aliases: Sequence[Answer], name: Name, rdtype: int) -> Answer | None:
     """The servers of a zone are looked up even if they are listed, or one entry would take other domains down."""
     blocker = lookup.policy.blocker
-    if blocker is None or lookup.needing or (denial := blocker.denial(aliases, name, rdtype, lookup.now())) is None:
+    if (
+        blocker is None
+        or lookup.waiting_zones
+        or (denial := blocker.denial(aliases, name, rdtype, lookup.now())) is None
+    ):
         return None
     if lookup.tracer:
         lookup.tracer.cache_hit(name, rdtype, "local", denial.ttl)
@@ -39,23 +43,23 @@ def blocked_answer(lookup: Lookup, aliases: Sequence[Answer], name: Name, rdtype
 
 def cached_answer(lookup: Lookup, name: Name, rdtype: int) -> Answer | None:
     resolution = lookup.resolution
-    if answer := resolution.cache.answers.get((name, rdtype)):
+    if answer := resolution.view.answers.get((name, rdtype)):
         return answer
-    if lookup.needing:
-        answer = resolution.cache.remembered_to_build_on(name, rdtype)
+    if lookup.waiting_zones:
+        answer = resolution.view.remembered_to_build_on(name, rdtype)
     else:
-        answer = resolution.cache.remembered(name, rdtype) or lookup.memory.answers.last_resort(name, rdtype)
+        answer = resolution.view.remembered(name, rdtype) or lookup.cache.answers.last_resort(name, rdtype)
     if answer is None or (answer.caveat is Caveat.FOR_CD_ONLY and lookup.checking is not Checking.DISABLED):
         return None
-    now, usable = lookup.now(), answer if lookup.needing else answer.for_clients()
+    now, usable = lookup.now(), answer if lookup.waiting_zones else answer.for_clients()
     if (usable.refresh_at if resolution.refresh else usable.expires) <= now:
         return None
     if lookup.tracer:
         lookup.tracer.cache_hit(name, rdtype, "answer", usable.ttl_left(now), answer.records)
-    if (lookup.needing or rdtype == DNSKEY) and answer.records and answer.refresh_at <= now:
-        resolution.cache.due[name, rdtype] = None
+    if (lookup.waiting_zones or rdtype == DNSKEY) and answer.records and answer.refresh_at <= now:
+        resolution.view.due[name, rdtype] = None
     lookup.inherit(answer.findings)
-    resolution.cache.answers[name, rdtype] = answer
+    resolution.view.answers[name, rdtype] = answer
     return answer
 
 
@@ -65,11 +69,11 @@ def store(lookup: Lookup, answer: Answer, rdtype: int) -> Answer:
         answer = _as_brief_as_the_failure(lookup, answer)
     elif answer.ttl < lookup.policy.min_ttl:
         answer = _with_min_ttl(lookup, answer)
-    if rdtype == DS and answer.kind is Kind.NXDOMAIN and answer.name in lookup.policy.routes:
+    if rdtype == DS and answer.kind is ReplyKind.NXDOMAIN and answer.name in lookup.policy.routes:
         answer = answer._replace(outdated=True)  # the public tree lacks the zone, which ends no stale answer in it
     if lookup.gate.admit_answer(answer, rdtype) and answer.records:
         dname.keep(lookup, answer)
-    lookup.cache.answers[answer.name, rdtype] = answer
+    lookup.view.answers[answer.name, rdtype] = answer
     return answer
 
 
@@ -79,14 +83,14 @@ def closest_delegation(lookup: Lookup, name: Name, rdtype: int) -> Delegation:
     for zone in ancestors(name):
         if is_asked_above(zone, name, rdtype):
             continue
-        if delegation := resolution.cache.delegation(zone):
-            if delegation.source and zone not in resolution.cache.delegations:
+        if delegation := resolution.view.delegation(zone):
+            if delegation.source and zone not in resolution.view.delegations:
                 if lookup.tracer:
                     lookup.tracer.cache_hit(zone, NS, "delegation", int(delegation.expires - lookup.now()))
                 lookup.inherit(delegation.findings)
-                resolution.cache.delegations[zone] = delegation
+                resolution.view.delegations[zone] = delegation
             return delegation
-        failure_caching.check_zone(lookup, Extent.REFERRAL, zone)
+        failure_caching.check_zone(lookup, FailureScope.REFERRAL, zone)
     return lookup.policy.hints
 
 
@@ -115,7 +119,7 @@ def _with_min_ttl(lookup: Lookup, answer: Answer) -> Answer:
         if not any(rrset.type == SOA for rrset in answer.authority):
             return answer  # RFC 2308 section 5
         ttl = min(ttl, limits.NEGATIVE_TTL)
-    learned_at = int(lookup.resolution.shared.clock.wall() - (lookup.now() - answer.learned)) + 1
+    learned_at = int(lookup.resolution.state.clock.wall() - (lookup.now() - answer.learned)) + 1
     for rrset in answer.records + answer.authority:
         for signature in signatures_of(rrset):  # RFC 4035 section 5.3.3
             ttl = min(ttl, seconds_until(signature.expiration, learned_at))

@@ -11,13 +11,13 @@ Where a zone's servers have no glue, step 3 comes back to `follow` for their add
 
 import functools
 
+from ..._cache.entries import Answer, Caveat, Delegation, Route, Security, lifetime
+from ..._cache.failures import FailureScope
 from ..._findings import kinds
 from ..._findings.finding import finding
-from ..._memory.entries import Answer, Caveat, Delegation, Route, Security, lifetime
-from ..._memory.failures import Extent
 from ..._protocol import limits
 from ..._protocol.names import Name, is_below
-from ..._protocol.replies import Kind
+from ..._protocol.replies import ReplyKind
 from ..._protocol.text import name_text
 from .. import failure_caching
 from ..asking.attempts import UsableReply
@@ -38,7 +38,7 @@ async def follow(lookup: Lookup, name: Name, rdtype: int) -> list[Answer]:
         if link is None and lookup.policy.blocker and (denial := cached.blocked_answer(lookup, chain, target, rdtype)):
             return [denial]
         chain.append(link or await fetch(lookup, target, rdtype))
-        if chain[-1].kind is not Kind.ALIAS:
+        if chain[-1].kind is not ReplyKind.ALIAS:
             return chain
         target = chain[-1].target
         if any(earlier.name == target for earlier in chain):
@@ -58,9 +58,9 @@ async def fetch(lookup: Lookup, name: Name, rdtype: int) -> Answer:
     if known and not _needs_validation(lookup, known):
         return known
     if _replaces_validated(lookup, name, rdtype):
-        lookup = Lookup(lookup.resolution, lookup.tracer, Checking.ON, lookup.needing, lookup.step, lookup.count)
+        lookup = Lookup(lookup.resolution, lookup.tracer, Checking.ON, lookup.waiting_zones, lookup.step, lookup.count)
 
-    failure_caching.check_question(lookup, Extent.QUESTION, name, rdtype)
+    failure_caching.check_question(lookup, FailureScope.QUESTION, name, rdtype)
     try:
         answer = await _resolve(lookup, name, rdtype, known)
     except Failure as failure:
@@ -91,7 +91,7 @@ async def _obtain(lookup: Lookup, name: Name, rdtype: int, in_hand: Answer | Non
         return await _iterate(lookup, name, rdtype, validation.FIRST_TRY)
     iterate = functools.partial(_iterate, lookup, name, rdtype)
     ask = functools.partial(validation.first_valid, lookup, in_hand, iterate, fetch)
-    if lookup.policy.settings.aggressive_nsec and lookup.resolution.shared.short_cuts:
+    if lookup.policy.settings.aggressive_nsec and lookup.resolution.state.short_cuts:
         return await nsec_ranges.derive_or(lookup, name, rdtype, in_hand, ask)
     return await ask()
 
@@ -101,27 +101,29 @@ async def _iterate(lookup: Lookup, name: Name, rdtype: int, retry: validation.Re
     delegation = cached.closest_delegation(lookup, name, rdtype)
     minimiser = Minimiser(lookup, name, rdtype, trusts_denials=not retry.is_last)
     while True:
-        zone, inquiry = delegation.referral.zone, minimiser.inquiry_for(delegation)
-        if retry is not validation.FIRST_TRY or lookup.cache.expired_zones:
+        zone, zone_question = delegation.referral.zone, minimiser.question_for(delegation)
+        if retry is not validation.FIRST_TRY or lookup.view.expired_zones:
             bogus = [address for its_zone, address in retry.avoid if its_zone == zone]
-            inquiry = inquiry._replace(avoid=bogus or lookup.cache.expired_zones.get(zone, ()), tcp_first=retry.is_last)
+            zone_question = zone_question._replace(
+                avoid=bogus or lookup.view.expired_zones.get(zone, ()), tcp_first=retry.is_last
+            )
         try:
-            result = await take_step(lookup, inquiry, early_keys.starter(lookup, inquiry, fetch))
+            result = await take_step(lookup, zone_question, early_keys.starter(lookup, zone_question, fetch))
         except Failure as failure:
-            if inquiry.avoid:
+            if zone_question.avoid:
                 raise
             result = await last_resorts.way_past(lookup, delegation, name, rdtype, minimiser, failure)
 
         if isinstance(result, Delegation):
             minimiser.note_referral(delegation, result)
-            delegation = lookup.cache.delegations[result.referral.zone] = result
+            delegation = lookup.view.delegations[result.referral.zone] = result
             if result.since < lookup.resolution.started:  # it was only renewed, so those below it stand again
                 delegation = cached.closest_delegation(lookup, name, rdtype)
             continue
 
         answer = _answer_from(lookup, result)
         if final := minimiser.final(answer):
-            if final is answer and answer.kind is Kind.ALIAS:
+            if final is answer and answer.kind is ReplyKind.ALIAS:
                 if name == answer.zone and delegation.route is not Route.FORWARD:
                     lookup.report(finding(kinds.ALIAS_AT_APEX, name, answer.source))
                 alias_chain.keep(lookup, result, answer)
@@ -134,9 +136,9 @@ def _needs_validation(lookup: Lookup, answer: Answer) -> bool:
 
 def _replaces_validated(lookup: Lookup, name: Name, rdtype: int) -> bool:
     """Only validated data can renew validated data, whoever it is that asks."""
-    if lookup.checking is Checking.ON or not (lookup.resolution.refresh or lookup.cache.expired_answers):
+    if lookup.checking is Checking.ON or not (lookup.resolution.refresh or lookup.view.expired_answers):
         return False
-    live = lookup.memory.answers.get(name, rdtype)
+    live = lookup.cache.answers.get(name, rdtype)
     return live is not None and live.security is not Security.UNCHECKED
 
 

@@ -5,31 +5,31 @@ The set expires with its TTL, and the next one comes from the hints again (secti
 
 import trio
 
-from ..._memory.entries import Delegation, Route
+from ..._cache.entries import Delegation, Route
 from ..._protocol import glue
 from ..._protocol.codes import AA, NS
 from ..._protocol.names import ROOT
-from ..._protocol.replies import Kind
-from ..asking.attempts import Inquiry
+from ..._protocol.replies import ReplyKind
+from ..asking.attempts import ZoneQuestion
 from ..asking.zone import ask_zone
 from ..outcome import Failure
-from ..state import Checking, Lookup, Resolution, Shared
+from ..state import Checking, Lookup, Resolution, ResolverState
 
 _RETRY_SECONDS = 60
 _LEAST_GAP = 4  # seconds
 
 
 class Primer:
-    def __init__(self, shared: Shared) -> None:
-        self._shared = shared
-        self._due = self._started = shared.clock.now() - _LEAST_GAP
+    def __init__(self, state: ResolverState) -> None:
+        self._state = state
+        self._due = self._started = state.clock.now() - _LEAST_GAP
 
     def is_due(self) -> bool:
-        return self._shared.clock.now() >= self._due and ROOT not in self._shared.policy.routes
+        return self._state.clock.now() >= self._due and ROOT not in self._state.policy.routes
 
     def start(self, nursery: trio.Nursery) -> None:
         if self.is_due():
-            self._started = self._shared.clock.now()
+            self._started = self._state.clock.now()
             self._due = self._started + _RETRY_SECONDS
             nursery.start_soon(self._prime)
 
@@ -38,20 +38,20 @@ class Primer:
         self._due = min(self._due, self._started + _LEAST_GAP)
 
     async def _prime(self) -> None:
-        shared, policy = self._shared, self._shared.policy
+        state, policy = self._state, self._state.policy
         try:
-            lookup = Lookup(Resolution(shared), None, Checking.OFF)
-            usable = await ask_zone(lookup, Inquiry(policy.hints, (ROOT, NS), (ROOT, NS)))
+            lookup = Lookup(Resolution(state), None, Checking.OFF)
+            usable = await ask_zone(lookup, ZoneQuestion(policy.hints, (ROOT, NS), (ROOT, NS)))
         except Failure:
             return
-        if usable.reply.kind is not Kind.ANSWER or not usable.message.flags & AA:  # section 4.1
+        if usable.reply.kind is not ReplyKind.ANSWER or not usable.message.flags & AA:  # section 4.1
             return
         # This is an answer, not a referral, so it need not hold every address (section 4.2).
         referral = glue.read_referral(ROOT, usable.reply.records[0], usable.message.additional)
         hinted = {server.name: server for server in policy.hints.referral.servers}
         servers = tuple(server if server.glue else hinted.get(server.name, server) for server in referral.servers)
         spares = tuple(sorted(policy.hinted.difference(*(server.glue for server in servers))))
-        now = shared.clock.now()
+        now = state.clock.now()
         self._due = now + max(min(referral.ttl, policy.max_ttl), _RETRY_SECONDS)
         root = Delegation(
             referral._replace(servers=servers), Route.HINTS, self._due, spares=spares, learned=now, since=now

@@ -12,20 +12,20 @@ import contextlib
 
 import trio
 
+from ..._cache.answers import NO_CUT
+from ..._cache.entries import Answer, Caveat, Delegation, Rank, Route
 from ..._dnssec.nsec3 import proofs_in
 from ..._dnssec.verdicts import TooMuchWork
 from ..._findings import kinds, traits
 from ..._findings.finding import finding
-from ..._memory.answers import NO_CUT
-from ..._memory.entries import Answer, Caveat, Delegation, Rank, Route
 from ..._protocol import limits
 from ..._protocol.codes import DNAME, DS, A
 from ..._protocol.names import ROOT, Name, is_below, parent, steps_down
-from ..._protocol.replies import Kind
+from ..._protocol.replies import ReplyKind
 from ..._protocol.text import name_text
 from ..._registries import is_address_registry, is_known_registry, is_private_suffix, is_registry
 from .. import failure_caching, waits
-from ..asking.attempts import Inquiry, UsableReply
+from ..asking.attempts import UsableReply, ZoneQuestion
 from ..outcome import Failure, Ignoring
 from ..short_cuts.dname import substituted
 from ..state import Lookup
@@ -51,29 +51,29 @@ class Minimiser:
         self._referrer: Delegation | None = None
         self._denial: Answer | None = None  # of a name on the way
 
-    def inquiry_for(self, delegation: Delegation) -> Inquiry:
+    def question_for(self, delegation: Delegation) -> ZoneQuestion:
         zone, full = delegation.referral.zone, (self._name, self._type)
         self._asked, self._strict = self._name, False
         if len(zone) > len(self._passed):
             self._passed = zone
         is_enabled = self._lookup.policy.settings.qname_minimisation or self._seeks_a_cut
         if not is_enabled or delegation.route is Route.FORWARD or self._passed == self._name:
-            return Inquiry(delegation, full, full)
+            return ZoneQuestion(delegation, full, full)
         if parent(self._name) == self._passed:
             # A top-level domain will all but surely refer, so one query serves every type (section 2.1).
             hides_type = self._type != DS and (parent(zone) == ROOT or self._may_be_an_unknown_cut())
-            return Inquiry(delegation, (self._name, A) if hides_type else full, full)
+            return ZoneQuestion(delegation, (self._name, A) if hides_type else full, full)
         at_registry = delegation.route is not Route.STUB and is_registry(zone)
         is_wanted = self._lookup.policy.settings.minimise_all or is_address_registry(zone)
         if at_registry or self._seeks_a_cut or (is_wanted and self._can_spare_the_steps()):
             self._asked = self._next_unknown_name()
         if self._asked == self._name:
-            return Inquiry(delegation, full, full)
+            return ZoneQuestion(delegation, full, full)
         self._strict = at_registry and not is_private_suffix(zone)
         question = (self._asked, A)
         # Where an expired delegation could stand in, the registry must first have its whole time for this question.
-        may_hurry = self._strict and not self._lookup.memory.delegations.get(self._asked, stale=True)
-        return Inquiry(delegation, question, question if self._strict else full, hides_labels=may_hurry)
+        may_hurry = self._strict and not self._lookup.cache.delegations.get(self._asked, stale=True)
+        return ZoneQuestion(delegation, question, question if self._strict else full, hides_labels=may_hurry)
 
     def note_referral(self, sender: Delegation, child: Delegation) -> None:
         saw_part = self._name not in (self._asked, child.zone)
@@ -88,7 +88,7 @@ class Minimiser:
             self._seeks_a_cut = True  # this server holds the child but not the parent, so find the cut
             self._passed = answer.zone
             return None
-        if self._denial and self._denial.name != self._name and answer.kind is Kind.ANSWER:
+        if self._denial and self._denial.name != self._name and answer.kind is ReplyKind.ANSWER:
             denial = self._denial
             self._lookup.report(
                 finding(kinds.EMPTY_NON_TERMINAL_DENIED, denial.zone, denial.source, name=name_text(denial.name))
@@ -105,10 +105,12 @@ class Minimiser:
         if not failure_caching.may_pass(self._lookup, registry.zone):
             return None
         # Time is short after a silence, so then the full name is asked at once.
-        longer = [] if failure.scope else steps_down(self._asked, self._name)[:-1][:1]
+        longer = [] if failure.dead_zone else steps_down(self._asked, self._name)[:-1][:1]
         for question in [(name, A) for name in longer] + [(self._name, self._type)]:
             with Ignoring(Failure):
-                result = await take_step(self._lookup, Inquiry(registry, question, question, brief=True))
+                result = await take_step(
+                    self._lookup, ZoneQuestion(registry, question, question, zone_just_failed=True)
+                )
                 hidden, self._asked = name_text(self._asked), question[0]
                 self._lookup.report(finding(kinds.MINIMISED_NAME_FAILS, registry.zone, name=hidden))
                 return result
@@ -121,10 +123,12 @@ class Minimiser:
             kinds.LAME_SERVER.matches(failure.finding) or kinds.UNREACHABLE_SERVER.matches(failure.finding)
         ):
             with Ignoring(Failure), trio.move_on_after(waits.PAST_A_BROKEN_ZONE):
-                result = await take_step(self._lookup, Inquiry(self._referrer.as_last_resort(), question, question))
+                result = await take_step(
+                    self._lookup, ZoneQuestion(self._referrer.as_last_resort(), question, question)
+                )
                 if isinstance(result, Delegation):
                     return result.as_last_resort() if is_below(result.zone, broken.zone) else None
-                if result.reply.records and not (broken.is_real or self._lookup.needing):
+                if result.reply.records and not (broken.is_real or self._lookup.waiting_zones):
                     return result._replace(rank=Rank.GUESS)
         return None
 
@@ -134,13 +138,13 @@ class Minimiser:
         return has_queries and self._lookup.time_spent() <= waits.HURRY_AFTER
 
     def _may_be_an_unknown_cut(self) -> bool:
-        return self._lookup.policy.settings.minimise_all and not self._lookup.memory.answers.get(self._name, NO_CUT)
+        return self._lookup.policy.settings.minimise_all and not self._lookup.cache.answers.get(self._name, NO_CUT)
 
     def _note_name_on_the_way(self, answer: Answer) -> Answer | None:
         self._steps += 1
         self._passed = answer.name
         self._lookup.gate.admit_in_passing(answer)
-        if answer.kind is Kind.NXDOMAIN:
+        if answer.kind is ReplyKind.NXDOMAIN:
             if self._strict and self._denies_all_below(answer):
                 return answer._replace(name=self._name, type=self._type)  # RFC 8020 section 2
             denied_before = self._denial is not None and self._denial.zone == answer.zone
@@ -165,7 +169,7 @@ class Minimiser:
         return False
 
     def _next_unknown_name(self) -> Name:
-        while (name := self._next_name()) != self._name and self._lookup.memory.answers.get(name, NO_CUT):
+        while (name := self._next_name()) != self._name and self._lookup.cache.answers.get(name, NO_CUT):
             self._passed, self._steps = name, self._steps + 1
         return name
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import trio
 
+from ..._cache.answers import VALIDATED_DS
+from ..._cache.entries import Answer, Delegation
+from ..._cache.failures import FailureScope
 from ..._findings import kinds
-from ..._memory.answers import VALIDATED_DS
-from ..._memory.entries import Answer, Delegation
-from ..._memory.failures import Extent
 from ..._protocol import limits
 from ..._protocol.addresses import Address
 from ..._protocol.codes import AAAA, DNSKEY, DS, NS, A
@@ -43,7 +43,7 @@ async def after(lookup: Lookup, failure: Failure, again: Callable[[], Awaitable[
             lookup.tracer.cache_hit(recheck.zone, NS, "doubted")
         if recheck.zone == ROOT:
             lookup.gate.forget_root()  # its parent is the hints
-        lookup.cache.take_for_expired(*recheck)
+        lookup.view.take_for_expired(*recheck)
         progress.dead_ends.clear()
     answer = None
     try:
@@ -51,11 +51,11 @@ async def after(lookup: Lookup, failure: Failure, again: Callable[[], Awaitable[
             if rechecks or (zones and await _has_another_referral(lookup, zones[0], failure)):
                 answer = await again()
     except Failure as second:
-        if second.extent is Extent.REFERRAL or kinds.DNSSEC_BOGUS.matches(second.finding):
+        if second.scope is FailureScope.REFERRAL or kinds.DNSSEC_BOGUS.matches(second.finding):
             raise  # it got further, and so says more
     finally:
         for recheck in rechecks:
-            lookup.cache.trust_again(recheck.zone, recheck.questions)
+            lookup.view.trust_again(recheck.zone, recheck.questions)
             if answer is None:
                 progress.first_time(_IN_VAIN, recheck.zone)
     if answer is None:
@@ -65,8 +65,8 @@ async def after(lookup: Lookup, failure: Failure, again: Callable[[], Awaitable[
 
 async def _has_another_referral(lookup: Lookup, failed_zone: FailedZone, failure: Failure) -> bool:
     resolution, zone = lookup.resolution, failed_zone.zone
-    delegation = resolution.cache.delegation(zone)
-    if delegation is None or not delegation.source or failure.ring or failure.extent is Extent.LOOKUP:
+    delegation = resolution.view.delegation(zone)
+    if delegation is None or not delegation.source or failure.cycle or failure.scope is FailureScope.LOOKUP:
         return False
     if resolution.budget.queries >= limits.QUERIES_WITH_ALL_TRIES or not resolution.progress.first_time(
         "another referral", zone
@@ -85,7 +85,7 @@ def _failed_zones(lookup: Lookup, failure: Failure) -> list[FailedZone]:
         return []
     if not kinds.DNSSEC_BOGUS.matches(failure.finding):
         return [failure.failed_zone]
-    above = filter(None, map(lookup.cache.delegation, ancestors(parent(failure.failed_zone.zone))))
+    above = filter(None, map(lookup.view.delegation, ancestors(parent(failure.failed_zone.zone))))
     return [
         failure.failed_zone,
         *(FailedZone(known.zone, known.learned) for known in above if not _is_hinted(lookup, known)),
@@ -102,7 +102,7 @@ def _recheck_of(lookup: Lookup, failed_zone: FailedZone, failure: Failure) -> _R
     resolution, zone = lookup.resolution, failed_zone.zone
     with_keys = kinds.DNSSEC_BOGUS.matches(failure.finding) and failed_zone is failure.failed_zone
     questions = _what_it_rests_on(lookup, zone, with_keys=with_keys)
-    answers = filter(None, (lookup.memory.answers.get(*question) for question in questions))
+    answers = filter(None, (lookup.cache.answers.get(*question) for question in questions))
     is_old = min([failed_zone.learned, *(answer.learned for answer in answers)]) <= resolution.started - _LEAST_AGE
     was_in_vain = resolution.progress.is_done(_IN_VAIN, zone)
     if is_old and not was_in_vain and failure_caching.may_recheck(lookup, zone, failure.finding):
@@ -111,7 +111,7 @@ def _recheck_of(lookup: Lookup, failed_zone: FailedZone, failure: Failure) -> _R
 
 
 def _what_it_rests_on(lookup: Lookup, zone: Name, *, with_keys: bool) -> list[tuple[Name, int]]:
-    delegation = lookup.cache.delegation(zone)
+    delegation = lookup.view.delegation(zone)
     servers = delegation.referral.servers[: limits.SERVERS] if delegation else ()
     addresses = [(server.name, rdtype) for server in servers if server.name for rdtype in (A, AAAA)]
     return addresses + [(zone, rdtype) for rdtype in (VALIDATED_DS, DS, DNSKEY) if with_keys]

@@ -9,28 +9,28 @@ from collections.abc import Awaitable, Callable
 
 import trio
 
+from ..._cache.entries import Answer, Delegation, Route, lifetime
+from ..._cache.failures import FailureScope
 from ..._findings import kinds
 from ..._findings.finding import Cycle, Finding, finding
 from ..._findings.missing_glue import SeenReferral, diagnose
-from ..._memory.entries import Answer, Delegation, Route, lifetime
-from ..._memory.failures import Extent
 from ..._protocol import glue, limits
 from ..._protocol.addresses import Address, from_rdata
 from ..._protocol.codes import AA, DS, SOA, A
 from ..._protocol.glue import GlueKind, Referral
 from ..._protocol.names import Name, is_within
 from ..._protocol.reasons import Reason
-from ..._protocol.replies import Kind, Reply
+from ..._protocol.replies import Reply, ReplyKind
 from ..._protocol.text import name_text
 from ..._registries import is_known_registry
 from .. import waits
-from ..asking.attempts import Inquiry, Request, UsableReply
+from ..asking.attempts import Request, UsableReply, ZoneQuestion
 from ..asking.faults import Faults
 from ..asking.query import ask_server
 from ..asking.server_list import ServerList
 from ..asking.zone import ask_zone
+from ..cache_view import Question
 from ..outcome import Failure, Ignoring
-from ..question_cache import Question
 from ..state import Lookup
 
 _ASKED_BY_NAME = 2  # servers
@@ -43,17 +43,17 @@ async def accept(lookup: Lookup, usable: UsableReply, referral: Referral) -> Del
         return _store(lookup, usable, referral)
 
     # RFC 9471 section 3.1: TC was clear, so this is a protocol error. It is neither followed nor cached.
-    shared, parent, zone = lookup.resolution.shared, usable.delegation, referral.zone
+    state, parent, zone = lookup.resolution.state, usable.delegation, referral.zone
     is_complete = functools.partial(_replaces_the_rejected, lookup, zone)
-    shared.recovering.append(zone)
+    state.recovering.append(zone)
     try:
         others, recovered = await _ask_again(
             lookup, parent, usable.question, usable.address, "missing-glue", is_complete, over_tcp=usable.over_tcp
         )
     finally:
-        shared.recovering.remove(zone)
+        state.recovering.remove(zone)
 
-    opinions, lenient = [usable, *others], shared.policy.is_lenient(zone)
+    opinions, lenient = [usable, *others], state.policy.is_lenient(zone)
     seen = [SeenReferral(sent, one.address, one.over_tcp) for one, sent in _referrals_to(zone, opinions)]
     findings = diagnose(seen, "" if recovered or lenient else _RELAX.format(zone=name_text(zone)))
     for found in findings:
@@ -67,17 +67,17 @@ async def accept(lookup: Lookup, usable: UsableReply, referral: Referral) -> Del
     if lenient and len(glue.missing_glue(referral)) < len(referral.servers):
         return _store(lookup, usable, referral, findings)
     lookup.gate.end_delegation(zone, parent, usable.asked, usable.received)
-    raise Failure(findings[-1], Extent.REFERRAL, scope=zone)
+    raise Failure(findings[-1], FailureScope.REFERRAL, dead_zone=zone)
 
 
-async def seek_sibling_glue(lookup: Lookup, delegation: Delegation, ring: tuple[Name, ...]) -> Delegation | None:
+async def seek_sibling_glue(lookup: Lookup, delegation: Delegation, cycle: tuple[Name, ...]) -> Delegation | None:
     """RFC 9471 section 3.2: sibling glue may have been left out, so ask once more over TCP.
 
     That is worth it on meeting a cycle, which `ring` then names, and where the siblings could not be looked up.
     """
     resolution, zone = lookup.resolution, delegation.zone
     glueless = glue.glueless_siblings(delegation.referral)
-    latest = resolution.cache.delegation(zone)
+    latest = resolution.view.delegation(zone)
     if latest and _gaps(latest.referral) < _gaps(delegation.referral):
         return latest  # a look-up inside this one has already found it
     if not glueless or delegation.over_tcp or not resolution.progress.first_time("sibling glue", zone):
@@ -85,34 +85,34 @@ async def seek_sibling_glue(lookup: Lookup, delegation: Delegation, ring: tuple[
 
     has_more_glue = functools.partial(_has_more_sibling_glue, delegation.referral)
     parent = _parent_of(lookup, delegation)._replace(findings=delegation.findings)
-    servers = limits.PARENTS_ASKED if ring else 1  # a cycle shows at once, but other failures have used up the time
+    servers = limits.PARENTS_ASKED if cycle else 1  # a cycle shows at once, but other failures have used up the time
     opinions, has_found_more = await _ask_again(
         lookup, parent, (zone, A), delegation.source, "sibling-glue", has_more_glue, servers=servers
     )
     if not has_found_more or not (referral := opinions[-1].reply.referral):
         return None
     resolution.progress.dead_ends.clear()
-    if zone in ring and _is_closed(lookup, ring):
-        lookup.report(finding(kinds.CYCLE_BROKEN_BY_GLUE, zone, delegation.source, ring=Cycle(ring)))
+    if zone in cycle and _is_closed(lookup, cycle):
+        lookup.report(finding(kinds.CYCLE_BROKEN_BY_GLUE, zone, delegation.source, ring=Cycle(cycle)))
     return _store(lookup, opinions[-1], referral)
 
 
 async def seek_another(lookup: Lookup, failed: Delegation, tries: int) -> bool:
     """Ask for a referral again, another server first. Returns whether it differs, and has taken the place of this."""
     zone, parent = failed.zone, _parent_of(lookup, failed)
-    inquiry = Inquiry(parent, (zone, A), (zone, A), brief=True)
+    zone_question = ZoneQuestion(parent, (zone, A), (zone, A), zone_just_failed=True)
     with trio.move_on_after(waits.PAST_A_BROKEN_ZONE):
         for avoid in ([failed.source], (), ())[:tries]:
             try:
-                usable = await ask_zone(lookup, inquiry._replace(avoid=avoid))
+                usable = await ask_zone(lookup, zone_question._replace(avoid=avoid))
             except Failure:
                 continue
             referral = usable.reply.referral
             if not _is_complete(usable) or (referral and set(referral.servers) == set(failed.referral.servers)):
                 continue
             lookup.resolution.progress.dead_ends.clear()
-            lookup.cache.false_referrals.add(failed.referral._replace(ttl=0))
-            lookup.cache.delegations.pop(zone, None)
+            lookup.view.false_referrals.add(failed.referral._replace(ttl=0))
+            lookup.view.delegations.pop(zone, None)
             lookup.gate.end_delegation(zone, usable.delegation, usable.asked, usable.received)
             if referral:
                 _store(lookup, usable, referral)
@@ -124,7 +124,7 @@ async def _ask_for_glue_by_name(lookup: Lookup, parent: Delegation, referral: Re
     """Some old parents give glue only to those who ask for the server's address."""
     with Ignoring(Failure), trio.move_on_after(waits.GLUE_BY_NAME):
         for server in referral.servers[:_ASKED_BY_NAME]:
-            usable = await ask_zone(lookup, Inquiry(parent, (server.name, A), (server.name, A)))
+            usable = await ask_zone(lookup, ZoneQuestion(parent, (server.name, A), (server.name, A)))
             if rrset := usable.message.answer.get((server.name, A)):
                 glued = server._replace(glue=tuple(map(from_rdata, rrset.rdatas)))
                 servers = tuple(glued if other is server else other for other in referral.servers)
@@ -145,17 +145,17 @@ async def _ask_again(
 ) -> tuple[list[UsableReply], bool]:
     """Ask the same server over TCP, then other servers of the parent. Returns also whether the last reply is enough."""
     opinions: list[UsableReply] = []
-    inquiry, asked = Inquiry(parent, question, question), [address]
+    zone_question, asked = ZoneQuestion(parent, question, question), [address]
     with trio.move_on_after(waits.GLUE_RECOVERY):
         while True:
-            if not over_tcp and (again := await _ask_over_tcp(lookup, inquiry, asked[-1], reason)):
+            if not over_tcp and (again := await _ask_over_tcp(lookup, zone_question, asked[-1], reason)):
                 opinions.append(again)
                 if await is_enough(again):
                     return opinions, True
             if len(asked) >= servers:
                 break
             try:
-                current = await ask_zone(lookup, inquiry._replace(avoid=asked))
+                current = await ask_zone(lookup, zone_question._replace(avoid=asked))
             except Failure:
                 break
             asked.append(current.address)
@@ -166,19 +166,21 @@ async def _ask_again(
     return opinions, False
 
 
-async def _ask_over_tcp(lookup: Lookup, inquiry: Inquiry, address: Address, reason: Reason) -> UsableReply | None:
+async def _ask_over_tcp(
+    lookup: Lookup, zone_question: ZoneQuestion, address: Address, reason: Reason
+) -> UsableReply | None:
     """If the reply is of no use, the server gets a second try without a cookie."""
-    servers = ServerList(lookup, inquiry)
-    usual = servers.first_request(address).way._replace(tcp=True)
-    wait = min(max(4 * servers.history.patience(address), waits.LEAST_FOR_TCP), waits.ZONE)
-    for way in (usual, usual._replace(cookie=False)):
-        request = Request(address, inquiry.question, way, reason)
-        attempt = await ask_server(lookup, inquiry.delegation, servers.names.get(address, b""), request, [wait])
+    servers = ServerList(lookup, zone_question)
+    usual = servers.first_request(address).spec._replace(tcp=True)
+    wait = min(max(4 * servers.history.hedge_delay(address), waits.LEAST_FOR_TCP), waits.ZONE)
+    for spec in (usual, usual._replace(cookie=False)):
+        request = Request(address, zone_question.question, spec, reason)
+        attempt = await ask_server(lookup, zone_question.delegation, servers.names.get(address, b""), request, [wait])
         if attempt.usable:
             return attempt.usable
         if attempt.reply is None:
             break
-    faults = Faults(inquiry, servers, lookup.report)
+    faults = Faults(zone_question, servers, lookup.report)
     faults.note(attempt)
     faults.report_errors()
     return None
@@ -204,8 +206,8 @@ async def _replaces_the_rejected(lookup: Lookup, cut: Name, opinion: UsableReply
         return opinion.reply.referral.zone == cut
     if _has_soa_within(opinion, cut):
         return True
-    way = lookup.memory.servers.way(opinion.address)._replace(tcp=opinion.over_tcp)
-    request = Request(opinion.address, (cut, SOA), way, "child-zone")
+    spec = lookup.cache.servers.spec(opinion.address)._replace(tcp=opinion.over_tcp)
+    request = Request(opinion.address, (cut, SOA), spec, "child-zone")
     with Ignoring(Failure):
         soa = await ask_server(lookup, opinion.delegation, b"", request, waits.PROBES)
         return soa.usable is not None and _has_soa_within(soa.usable, cut)
@@ -215,7 +217,7 @@ async def _replaces_the_rejected(lookup: Lookup, cut: Name, opinion: UsableReply
 def _is_complete(usable: UsableReply) -> bool:
     if usable.reply.referral:
         return not glue.missing_glue(usable.reply.referral)
-    return bool(usable.message.flags & AA) and usable.reply.kind is not Kind.NXDOMAIN
+    return bool(usable.message.flags & AA) and usable.reply.kind is not ReplyKind.NXDOMAIN
 
 
 def _has_soa_within(usable: UsableReply, cut: Name) -> bool:
@@ -251,7 +253,7 @@ def _store(lookup: Lookup, usable: UsableReply, referral: Referral, findings: tu
         answer=answer,
         rank=usable.rank,
     )
-    delegation = lookup.cache.delegations[zone] = lookup.gate.admit_referral(offered, parent)
+    delegation = lookup.view.delegations[zone] = lookup.gate.admit_referral(offered, parent)
     return delegation
 
 
@@ -259,7 +261,9 @@ def _ds_in(lookup: Lookup, usable: UsableReply, zone: Name) -> Answer:
     """What a referral says about the child's DS. One that stands in an unsigned zone vouches for nothing."""
     records, proofs = usable.reply.records, usable.reply.authority
     counts = records and (records[0].signatures or lookup.policy.expects_signatures(usable.delegation))
-    said = Reply(Kind.ANSWER if counts else Kind.NODATA, records if counts else (), proofs, usable.reply.referral)
+    said = Reply(
+        ReplyKind.ANSWER if counts else ReplyKind.NODATA, records if counts else (), proofs, usable.reply.referral
+    )
     return _said_by_the_parent(lookup, usable, zone, DS, said)
 
 
@@ -271,7 +275,7 @@ def _said_by_the_parent(lookup: Lookup, usable: UsableReply, name: Name, rdtype:
 
 def _parent_of(lookup: Lookup, delegation: Delegation) -> Delegation:
     name = delegation.referral.parent
-    if known := lookup.cache.delegation(name):
+    if known := lookup.view.delegation(name):
         return known
     # Memory has dropped it, but the server that sent the referral is still known.
     source = glue.NameServer(b"", GlueKind.IN_DOMAIN, (delegation.source,))
@@ -279,11 +283,11 @@ def _parent_of(lookup: Lookup, delegation: Delegation) -> Delegation:
     return Delegation(referral, learned=delegation.learned, since=since, rank=delegation.rank)
 
 
-def _is_closed(lookup: Lookup, ring: tuple[Name, ...]) -> bool:
+def _is_closed(lookup: Lookup, cycle: tuple[Name, ...]) -> bool:
     """Whether every server of every zone in the ring lies in another zone of the ring."""
-    delegations = [delegation for zone in ring if (delegation := lookup.cache.delegation(zone))]
+    delegations = [delegation for zone in cycle if (delegation := lookup.view.delegation(zone))]
     return all(
-        server.kind is not GlueKind.IN_DOMAIN and any(is_within(server.name, zone) for zone in ring)
+        server.kind is not GlueKind.IN_DOMAIN and any(is_within(server.name, zone) for zone in cycle)
         for delegation in delegations
         for server in delegation.referral.servers
     )

@@ -1,14 +1,14 @@
 """Where the validator gets its DS and DNSKEY records: from referrals, from memory, or by asking."""
 
+from ..._cache.answers import VALIDATED_DS
+from ..._cache.entries import Answer, Rank, Security
 from ..._dnssec.validator import Validated, Validator
 from ..._dnssec.verdicts import Bogus, TooMuchWork
 from ..._findings import kinds
 from ..._findings.finding import finding
-from ..._memory.answers import VALIDATED_DS
-from ..._memory.entries import Answer, Rank, Security
 from ..._protocol.codes import DNSKEY, DS, NS
 from ..._protocol.names import Name, parent
-from ..._protocol.replies import Kind
+from ..._protocol.replies import ReplyKind
 from ..outcome import Failure, Ignoring
 from ..state import Fetch, Lookup
 
@@ -18,7 +18,7 @@ class TrustChain:
 
     def __init__(self, lookup: Lookup, fetch: Fetch) -> None:
         self._lookup, self._fetch = lookup, fetch
-        self._resolution, self._memory, self._cache = lookup.resolution, lookup.memory, lookup.cache
+        self._resolution, self._cache, self._view = lookup.resolution, lookup.cache, lookup.view
         self._has_used_a_last_resort = False
 
     async def check(self, answer: Answer) -> Answer:
@@ -29,7 +29,7 @@ class TrustChain:
             if tracer:
                 tracer.bogus(answer, bogus.kind.cause, bogus.zone)
             self._lookup.gate.discard_unchecked(answer)
-            self._memory.servers.note_bogus(answer.source, answer.zone)
+            self._cache.servers.note_bogus(answer.source, answer.zone)
             raise
         if tracer:
             tracer.validated(validated)
@@ -48,14 +48,14 @@ class TrustChain:
                 if link is None:
                     raise
         elif link.ttl and link.refresh_at <= self._lookup.now() < link.expires:
-            self._cache.due[name, NS] = None
-        self._cache.answers[name, VALIDATED_DS] = link
+            self._view.due[name, NS] = None
+        self._view.answers[name, VALIDATED_DS] = link
         return self._relied_on(link)
 
     async def dnskey(self, zone: Name) -> Answer:
         keys = await self._fetch(self._lookup, zone, DNSKEY)
         if keys.security is Security.INSECURE:  # they were judged before the zone had a DS
-            self._cache.answers[zone, DNSKEY] = _unchecked(keys)
+            self._view.answers[zone, DNSKEY] = _unchecked(keys)
             keys = await self._fetch(self._lookup, zone, DNSKEY)
         return self._relied_on(keys)
 
@@ -69,22 +69,22 @@ class TrustChain:
 
     def _known_link(self, name: Name) -> Answer | None:
         """One that lets unsigned data pass counts only while the delegations that it was learned with are unchanged."""
-        delegations = self._memory.delegations
-        if link := self._cache.answers.get((name, VALIDATED_DS)):
+        delegations = self._cache.delegations
+        if link := self._view.answers.get((name, VALIDATED_DS)):
             return link if _makes_secure(link) or not delegations.has_changed(name, link.learned) else None
-        link = self._cache.remembered(name, VALIDATED_DS)
+        link = self._view.remembered(name, VALIDATED_DS)
         return link if link and (_makes_secure(link) or delegations.vouch_for(link)) else None
 
     async def _new_link(self, name: Name) -> Answer:
         # A referral that lacks a DS which is still live in the cache may be from a server that lags, or a replay.
-        delegation, live = self._cache.delegation(name), self._cache.remembered(name, DS)
+        delegation, live = self._view.delegation(name), self._view.remembered(name, DS)
         if delegation and delegation.ds and (delegation.ds.records or not (live and live.records)):
             link = await self._ds_from_referral(delegation.ds)
             if link := link or await self._unsigned_with(delegation.referral.parent, name):
                 return link
         link = await self._fetch(self._lookup, name, DS)
         if link.security is Security.INSECURE and link.learned < self._resolution.started:
-            self._cache.answers[name, DS] = _unchecked(link)  # the zone above may have got a DS since
+            self._view.answers[name, DS] = _unchecked(link)  # the zone above may have got a DS since
             link = await self._fetch(self._lookup, name, DS)
         return link
 
@@ -106,7 +106,9 @@ class TrustChain:
         """Below a proven unsigned cut no DS is needed, and the servers there may not know the type."""
         with Ignoring(Failure):
             if await self._validator().is_unsigned(above, within=name):
-                no_ds = Answer(name, DS, Kind.NODATA, (), (), above, 0, self._lookup.now(), security=Security.INSECURE)
+                no_ds = Answer(
+                    name, DS, ReplyKind.NODATA, (), (), above, 0, self._lookup.now(), security=Security.INSECURE
+                )
                 return self._ranked(no_ds)
         return None
 
@@ -118,7 +120,7 @@ class TrustChain:
         """
         if not self._resolution.may_use_stale(failure):
             return None
-        if (expired := self._memory.answers.get(name, VALIDATED_DS, stale=True)) is None:
+        if (expired := self._cache.answers.get(name, VALIDATED_DS, stale=True)) is None:
             return None
         try:
             validated = await _WithExpiredKeys(self._lookup, self._fetch)._validate(_unchecked(expired))
@@ -140,7 +142,7 @@ class TrustChain:
 
     def _validator(self) -> Validator:
         return Validator(
-            self, self._lookup.policy.anchors, self._resolution.shared.clock.wall, self._resolution.budget.work
+            self, self._lookup.policy.anchors, self._resolution.state.clock.wall, self._resolution.budget.work
         )
 
 
@@ -148,7 +150,7 @@ class _WithExpiredKeys(TrustChain):
     """For a zone that cannot be reached. Its keys too are validated again, against the DS that now counts."""
 
     async def dnskey(self, zone: Name) -> Answer:
-        keys = self._memory.answers.get(zone, DNSKEY, stale=True)
+        keys = self._cache.answers.get(zone, DNSKEY, stale=True)
         return (await self._validate(_unchecked(keys))).answer if keys else await super().dnskey(zone)
 
 

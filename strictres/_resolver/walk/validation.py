@@ -4,11 +4,11 @@ import math
 from collections.abc import Awaitable, Callable, Collection
 from typing import Final, NamedTuple
 
+from ..._cache.entries import Answer
+from ..._cache.failures import FailureScope
 from ..._dnssec.verdicts import Bogus, undelegated
 from ..._findings import kinds
 from ..._findings.finding import Finding, finding
-from ..._memory.entries import Answer
-from ..._memory.failures import Extent
 from ..._protocol import limits
 from ..._protocol.addresses import Address
 from ..._protocol.codes import AAAA, DNSKEY, DS, SOA, A
@@ -91,9 +91,9 @@ async def first_valid(lookup: Lookup, cached: Answer | None, descend: Descend, f
             lookup.report(found := _finding(lookup, bogus, *server))
             avoid.append((answer.zone, answer.source))
             has_tried_all = len(avoid) >= limits.SERVERS_TRIED_WHEN_BOGUS
-            delegation = lookup.cache.delegation(bogus.zone)
+            delegation = lookup.view.delegation(bogus.zone)
             failed_zone = FailedZone(bogus.zone, delegation.learned if delegation else math.inf)
-            failure = failure or Failure(found, Extent.QUESTION, failed_zone=failed_zone)
+            failure = failure or Failure(found, FailureScope.QUESTION, failed_zone=failed_zone)
     assert failure
     check_the_clock(lookup, verdicts)
     raise failure.copy()
@@ -116,9 +116,9 @@ async def _explained_by_its_soa(lookup: Lookup, answer: Answer, bogus: Bogus, fe
 
 
 def _server_name(lookup: Lookup, answer: Answer) -> Name:
-    delegation = lookup.cache.delegation(answer.zone)
+    delegation = lookup.view.delegation(answer.zone)
     for server in delegation.referral.servers if delegation else ():
-        found = [lookup.cache.remembered(server.name, rdtype) for rdtype in (A, AAAA)]
+        found = [lookup.view.remembered(server.name, rdtype) for rdtype in (A, AAAA)]
         if answer.source in server.glue or any(answer.source in known.addresses for known in found if known):
             return server.name
     return b""

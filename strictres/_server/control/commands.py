@@ -7,12 +7,12 @@ from collections.abc import Awaitable, Callable
 from importlib.metadata import version
 from typing import Any
 
+from ..._cache.entries import Answer, Delegation
 from ..._errors import InputError
 from ..._events import Event
-from ..._memory.entries import Answer, Delegation
 from ..._protocol.codes import AAAA, A
 from ..._protocol.names import Name, ancestors
-from ..._protocol.replies import Kind
+from ..._protocol.replies import ReplyKind
 from ..._protocol.text import name_text, rdata_text, type_text
 from ..._render.trace_text import ASCII, UNICODE, Tree
 from ..._resolver import Engine
@@ -26,7 +26,7 @@ from .messages import ControlRequest
 
 Result = dict[str, Any]
 
-_KINDS = {Kind.NXDOMAIN: "no such name", Kind.NODATA: "no records"}
+_KINDS = {ReplyKind.NXDOMAIN: "no such name", ReplyKind.NODATA: "no records"}
 
 
 class Commands:

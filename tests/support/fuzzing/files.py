@@ -6,14 +6,14 @@ import io
 import json
 import re
 
+from strictres._cache.entries import Delegation
+from strictres._cache.snapshot import Node
 from strictres._clock import Clock
 from strictres._config.data import load_data
 from strictres._config.settings import Settings
 from strictres._errors import InputError
 from strictres._input.lists.reader import NameList
 from strictres._input.textfile import TextFile
-from strictres._memory.entries import Delegation
-from strictres._memory.snapshot import Node
 from strictres._protocol.text import record_lines
 from strictres._resolver import Engine
 from strictres._server.answer.replies import content_of, write_reply

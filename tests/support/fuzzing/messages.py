@@ -71,7 +71,7 @@ def warm_stub():
     stub, now = run_in_trio(warm_up)
     engine = stub.responder.active.engine
     engine.clock = engine.clock._replace(now=lambda: now)
-    engine._memory.answers._now = engine.clock.now
+    engine._cache.answers._now = engine.clock.now
     stub.responder.admission.in_flight = 1  # at the cap, so every miss is refused
     stub.responder.admission.wait = lambda client, start, give_up: give_up()
     stub.responder.log.turned_away = lambda client, reason: None

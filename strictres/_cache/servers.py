@@ -6,7 +6,7 @@ from typing import Final
 
 from .._protocol.addresses import Address, family
 from .._protocol.names import Name
-from .._protocol.queries import CLIENT_COOKIE_SIZE, USUAL_WAY, WITHOUT_COOKIE, Way
+from .._protocol.queries import CLIENT_COOKIE_SIZE, USUAL_SPEC, WITHOUT_COOKIE, QuerySpec
 from .lru import Lru
 
 _MEMORY_SECONDS: Final = 900  # then a server is new again, so one that has mended or come closer gets its chance
@@ -19,8 +19,8 @@ _RETRIES_IN_VAIN: Final = 30  # then an address gets only one retry in each
 _RETRY_SECONDS: Final = 0.2
 _ENTRY_BYTES: Final = 800
 
-_FIRST_PATIENCE: Final = 0.1
-_LEAST_PATIENCE, _MOST_PATIENCE = 0.02, 0.8
+_FIRST_HEDGE_DELAY: Final = 0.1
+_LEAST_HEDGE_DELAY, _MOST_HEDGE_DELAY = 0.02, 0.8
 
 # Ranks are in seconds of round trip. An unknown server beats a slow one, so that the fast ones are found.
 _UNKNOWN_RANK: Final = 0.06
@@ -44,9 +44,9 @@ class _Server:
         "retries_paid_at",
         "round_trip",
         "silent_until",
+        "spec",
+        "spec_until",
         "variation",
-        "way",
-        "way_until",
     )
 
     def __init__(self, expires: float) -> None:
@@ -57,9 +57,9 @@ class _Server:
         self.misses = 0
         self.is_resolver = False  # it has answered as one, in the place of some zone's server
         self.last_reply = self.silent_until = self.cookie_until = self.no_cookie_until = -math.inf
-        self.way_until = -math.inf
+        self.spec_until = -math.inf
         self.cookie = b""  # ours, and then its own
-        self.way: Way | None = None  # what worked where the usual way did not
+        self.spec: QuerySpec | None = None  # what worked where the usual way did not
         self.retries_paid_at = -math.inf  # each retry in vain moves this later
         self.fails: tuple[Name, ...] = ()  # the zones for which it was lame or bogus, latest first
 
@@ -90,13 +90,13 @@ class Servers:
     def round_trip(self, address: Address) -> float | None:
         return server.round_trip if (server := self._known(address)) else None
 
-    def patience(self, address: Address) -> float:
+    def hedge_delay(self, address: Address) -> float:
         """How long to wait before asking another server as well."""
         server = self._known(address)
         if server is None or server.round_trip is None:
-            return _FIRST_PATIENCE
+            return _FIRST_HEDGE_DELAY
         expected = server.round_trip + max(4 * server.variation, server.round_trip / 4)
-        return min(max(expected, _LEAST_PATIENCE), _MOST_PATIENCE)
+        return min(max(expected, _LEAST_HEDGE_DELAY), _MOST_HEDGE_DELAY)
 
     def is_new(self, address: Address) -> bool:
         """Whether it may be the nearest, for all that is known."""
@@ -114,14 +114,14 @@ class Servers:
     def keeps_missing(self, address: Address) -> bool:
         return (server := self._known(address)) is not None and server.misses > 1
 
-    def way(self, address: Address) -> Way:
+    def spec(self, address: Address) -> QuerySpec:
         """How to ask it first."""
         server, now = self.by_address.peek(address), self._now()
         if server is None:
-            return USUAL_WAY
-        if server.way and server.way_until > now:
-            return server.way
-        return USUAL_WAY if server.no_cookie_until <= now else WITHOUT_COOKIE
+            return USUAL_SPEC
+        if server.spec and server.spec_until > now:
+            return server.spec
+        return USUAL_SPEC if server.no_cookie_until <= now else WITHOUT_COOKIE
 
     def gives_cookies(self, address: Address) -> bool:
         return (server := self._known(address)) is not None and bool(server.cookie)
@@ -198,13 +198,13 @@ class Servers:
     def note_bogus(self, address: Address, zone: Name) -> None:
         self.note_lame(address, zone)
         server = self._entry(address)
-        if server.way and not server.way.edns_size:  # it could not send signatures
-            server.way = None
+        if server.spec and not server.spec.edns_size:  # it could not send signatures
+            server.spec = None
 
-    def note_way(self, address: Address, way: Way) -> None:
+    def note_spec(self, address: Address, spec: QuerySpec) -> None:
         server = self._entry(address)
-        server.way = way._replace(cookie=way.cookie or bool(server.cookie))
-        server.way_until = self._now() + (_TCP_SECONDS if way.tcp else _MEMORY_SECONDS)
+        server.spec = spec._replace(cookie=spec.cookie or bool(server.cookie))
+        server.spec_until = self._now() + (_TCP_SECONDS if spec.tcp else _MEMORY_SECONDS)
 
     def note_cookie(self, address: Address, cookie: bytes) -> None:
         if len(cookie) > CLIENT_COOKIE_SIZE:  # some servers merely echo ours

@@ -11,7 +11,7 @@ from .._protocol.codes import CNAME, DS, NS, SOA
 from .._protocol.glue import NameServer, Referral, read_referral
 from .._protocol.names import Name
 from .._protocol.records import RRset
-from .._protocol.replies import Kind, Reply
+from .._protocol.replies import Reply, ReplyKind
 from .._protocol.scanner import Section, WireError, scan
 
 _REFRESH_SHARE: Final = 0.1  # a record that is asked for in the last tenth of its life counts as popular
@@ -74,7 +74,7 @@ class Answer(NamedTuple):
 
     name: Name
     type: int
-    kind: Kind
+    kind: ReplyKind
     records: tuple[RRset, ...]
     authority: tuple[RRset, ...]
     zone: Name  # whose server sent it; the data may be from a zone below that one
@@ -115,7 +115,7 @@ class Answer(NamedTuple):
     @property
     def addresses(self) -> list[Address]:
         """For an answer of type A or AAAA."""
-        return list(map(from_rdata, self.records[0].rdatas)) if self.kind is Kind.ANSWER else []
+        return list(map(from_rdata, self.records[0].rdatas)) if self.kind is ReplyKind.ANSWER else []
 
     @property
     def is_ds_from_the_child(self) -> bool:

@@ -1,14 +1,14 @@
-"""Look for the everyday slips in a zone file that leave a name without its records."""
+"""Look for the everyday mistakes in a zone file that leave a name without its records."""
 
 import re
 from typing import NamedTuple
 
+from ..._cache.entries import Answer
 from ..._findings import kinds
 from ..._findings.finding import Finding, finding
-from ..._memory.entries import Answer
 from ..._protocol.codes import NS, A
 from ..._protocol.names import LONGEST_NAME, ROOT, WILDCARD, Name, is_below, is_within, parent, steps_down
-from ..._protocol.replies import Kind
+from ..._protocol.replies import ReplyKind
 from ..._protocol.text import name_text
 from ..._registries import is_registry
 from .lookups import Lookups
@@ -28,22 +28,22 @@ def without_origin(name: Name, zone: Name) -> Name | None:
     return meant if zone != ROOT and is_below(name, zone) and parent(meant) != ROOT else None
 
 
-async def find_slips(
+async def find_mistakes(
     lookups: Lookups, last: Answer, zone: Name, alias: Alias | None, missing: Name | None
 ) -> list[Finding]:
     """`last` is the end of the chain, `alias` leads to it, and `missing` is its first ancestor that does not exist."""
-    findings = [await _alias_slip(lookups, alias, last) if alias else None]
+    findings = [await _alias_mistake(lookups, alias, last) if alias else None]
     if not last.records and zone != ROOT and not is_registry(zone):
         existing = parent(missing) if missing else last.name
         findings.append(await _doubled(lookups, last, zone) or await _hidden_by(lookups, existing, last, zone))
     return list(filter(None, findings))
 
 
-async def _alias_slip(lookups: Lookups, alias: Alias, target: Answer) -> Finding | None:
+async def _alias_mistake(lookups: Lookups, alias: Alias, target: Answer) -> Finding | None:
     facts = {"name": name_text(alias.name), "target": name_text(target.name)}
-    meant, is_missing = without_origin(target.name, alias.zone), target.kind is Kind.NXDOMAIN
-    if is_missing and (slip := _instead_of_a_host(name_text(meant or target.name))):
-        return finding(kinds.ALIAS_TARGET_IS_NO_NAME, alias.zone, **slip, **facts)
+    meant, is_missing = without_origin(target.name, alias.zone), target.kind is ReplyKind.NXDOMAIN
+    if is_missing and (mistake := _instead_of_a_host(name_text(meant or target.name))):
+        return finding(kinds.ALIAS_TARGET_IS_NO_NAME, alias.zone, **mistake, **facts)
     # A wildcard may catch the target, and then only the zone's name twice is beyond doubt.
     if meant and (is_within(meant, alias.zone) or (is_missing and await _exists(lookups, meant, target.type))):
         return finding(kinds.ALIAS_TARGET_LACKS_DOT, alias.zone, meant=name_text(meant), **facts)
@@ -78,7 +78,7 @@ async def _hidden_by(lookups: Lookups, existing: Name, denial: Answer, zone: Nam
     if not is_below(existing, zone):
         return None
     chain = (await lookups.resolve(existing, A)).chain if existing != denial.name else ()
-    if chain and chain[0].kind is Kind.ALIAS:
+    if chain and chain[0].kind is ReplyKind.ALIAS:
         return finding(kinds.NAME_BELOW_ALIAS, zone, alias=name_text(existing))
     if await _values(lookups, _UNUSED_LABEL + parent(existing), denial.type):
         wildcard = name_text(WILDCARD + parent(existing))
@@ -88,7 +88,7 @@ async def _hidden_by(lookups: Lookups, existing: Name, denial: Answer, zone: Nam
 
 async def _exists(lookups: Lookups, name: Name, rdtype: int) -> bool:
     chain = (await lookups.resolve(name, rdtype)).chain
-    return bool(chain) and chain[0].kind is not Kind.NXDOMAIN
+    return bool(chain) and chain[0].kind is not ReplyKind.NXDOMAIN
 
 
 async def _values(lookups: Lookups, name: Name, rdtype: int) -> set[bytes]:

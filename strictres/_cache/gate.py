@@ -29,11 +29,11 @@ from .._protocol.codes import DNAME, DS
 from .._protocol.glue import Referral
 from .._protocol.names import ROOT, Name, ancestors, is_within, parent
 from .._protocol.records import RRset
-from .._protocol.replies import Kind
-from . import Memory
+from .._protocol.replies import ReplyKind
+from . import Cache
 from .answers import BESIDE_ALIAS, NO_CUT, VALIDATED_DS, Node
 from .entries import Answer, ChildNs, Delegation, Rank, Security
-from .failures import CachedFailure, Extent, Key
+from .failures import CachedFailure, FailureScope, Key
 from .ranges import Range
 
 _MOST_TYPES: Final = 24  # of one name; storing one more costs time in proportion
@@ -42,10 +42,10 @@ _MOST_TYPES: Final = 24  # of one name; storing one more costs time in proportio
 class Gate:
     """Each question has its own, so that what was under way during a flush stays out."""
 
-    __slots__ = ("_flushes", "_memory")
+    __slots__ = ("_cache", "_flushes")
 
-    def __init__(self, memory: Memory) -> None:
-        self._memory, self._flushes = memory, memory.flushes
+    def __init__(self, cache: Cache) -> None:
+        self._cache, self._flushes = cache, cache.flushes
 
     # Answers.
 
@@ -70,15 +70,17 @@ class Gate:
         self._end_cuts_above(answer)
         if not self._is_fit(answer):
             return
-        self._put_node(answer.name, _outdated_by(answer, self._memory.answers.node(answer.name)))
+        self._put_node(answer.name, _outdated_by(answer, self._cache.answers.node(answer.name)))
         is_dname = bool(answer.records) and answer.records[0].type == DNAME
-        if answer.kind is not Kind.NXDOMAIN and not is_dname:
-            self._put(answer._replace(type=NO_CUT, kind=Kind.NODATA, records=(), authority=(), child_ns=None), NO_CUT)
+        if answer.kind is not ReplyKind.NXDOMAIN and not is_dname:
+            self._put(
+                answer._replace(type=NO_CUT, kind=ReplyKind.NODATA, records=(), authority=(), child_ns=None), NO_CUT
+            )
 
     def discard_unchecked(self, answer: Answer) -> None:
         """It was cached for a client that set CD, or for the resolver's own use, and has now failed validation."""
-        self._memory.answers.last_resorts.pop((answer.name, answer.type), None)
-        node = self._memory.answers.node(answer.name)
+        self._cache.answers.last_resorts.pop((answer.name, answer.type), None)
+        node = self._cache.answers.node(answer.name)
         if answer.type in node and node[answer.type].security is Security.UNCHECKED:
             del node[answer.type]
             self._put_node(answer.name, node)
@@ -88,25 +90,25 @@ class Gate:
 
         Above all that is a proof of no DS, which would let unsigned answers pass. The delegation holds a copy of it.
         """
-        node, delegation = self._memory.answers.node(ds.name), self._memory.delegations.by_zone.peek(ds.name)
+        node, delegation = self._cache.answers.node(ds.name), self._cache.delegations.by_zone.peek(ds.name)
         known = filter(None, (node.get(DS), node.get(VALIDATED_DS), delegation.ds if delegation else None))
         if any((old.records or old.authority) and not _has_the_records(old, ds) for old in known):
             self._end(ds.name, asked, received)
             self._put_node(ds.name, {key: old for key, old in node.items() if key not in (DS, VALIDATED_DS)})
 
-    def note_every_ds_in(self, other: Memory) -> None:
+    def note_every_ds_in(self, other: Cache) -> None:
         """For a cache that is about to be dropped, as the fallback's is."""
         for name in other.answers.nodes:
             for answer in (other.answers.nodes.peek(name) or {}).values():
                 if answer.records and answer.records[0].type == DS:
-                    self.note_ds(answer.records[0], self._memory.now(), self._memory.now())
+                    self.note_ds(answer.records[0], self._cache.now(), self._cache.now())
 
     def admit_range(self, zone: Name, new: Range) -> None:
         if self._is_fit(new.denial):
-            self._memory.ranges.put(zone, new._replace(denial=new.denial._replace(child_ns=None)))
+            self._cache.ranges.put(zone, new._replace(denial=new.denial._replace(child_ns=None)))
 
     def distrust_ranges(self, zone: Name) -> None:
-        self._memory.ranges.distrust(zone, limits.NEGATIVE_TTL)
+        self._cache.ranges.distrust(zone, limits.NEGATIVE_TTL)
 
     def _is_fit(self, answer: Answer) -> bool:
         if answer.is_last_resort or not self._still_stands(answer.zone, answer.delegation_learned):
@@ -114,10 +116,10 @@ class Gate:
         return not self._is_late(answer.zone, _speaks_down_to(answer), answer.asked)
 
     def _put(self, answer: Answer, rdtype: int) -> None:
-        memory, answers = self._memory, self._memory.answers
+        cache, answers = self._cache, self._cache.answers
         node = answers.node(answer.name)
         old = node.pop(rdtype, None)
-        if old and _outranks(old, answer) and old.expires > memory.now() and memory.delegations.vouch_for(old):
+        if old and _outranks(old, answer) and old.expires > cache.now() and cache.delegations.vouch_for(old):
             return
         if node and rdtype >= 0 and not answer.outdated:
             node = _outdated_by(answer, node)
@@ -132,23 +134,23 @@ class Gate:
         """A guess proves nothing. But once the zone's own server has spoken, its earlier word is not served stale."""
         if rdtype != answer.type or not answer.ttl or self._is_overtaken(answer.zone, answer.delegation_learned):
             return
-        self._memory.answers.last_resorts.put((answer.name, rdtype), answer.lasting(limits.FIRST_FAILURE_TTL))
-        if answer.rank is not Rank.GUESS and (node := self._memory.answers.node(answer.name)):
+        self._cache.answers.last_resorts.put((answer.name, rdtype), answer.lasting(limits.FIRST_FAILURE_TTL))
+        if answer.rank is not Rank.GUESS and (node := self._cache.answers.node(answer.name)):
             if rdtype in node and not _says_the_same(node[rdtype], answer):
                 node[rdtype] = node[rdtype]._replace(outdated=True)
             self._put_node(answer.name, _outdated_by(answer, node))
 
     def _put_node(self, name: Name, node: Node) -> None:
         if node:
-            self._memory.answers.nodes.put(name, node)
+            self._cache.answers.nodes.put(name, node)
         else:
-            self._memory.answers.nodes.pop(name, None)
+            self._cache.answers.nodes.pop(name, None)
 
     # Delegations.
 
     def admit_referral(self, offered: Delegation, asked_under: Delegation) -> Delegation:
         """Offer a delegation, with the one under which it was asked for. Returns the one to follow."""
-        zone, above, delegations = offered.zone, asked_under.zone, self._memory.delegations
+        zone, above, delegations = offered.zone, asked_under.zone, self._cache.delegations
         known = delegations.by_zone.peek(zone)
         # Adding a server takes the zone from nobody, so it is no change.
         is_renewal = known is not None and not known.has_ended and _servers(known) <= _servers(offered)
@@ -165,17 +167,17 @@ class Gate:
         self._end_cuts(above, parent(zone), offered.asked, offered.learned)
         self._note_that_the_zone_replies(above, None)
         if known is None or _servers(known) != _servers(offered):
-            self.clear_failure((Extent.ZONE, zone))
-        self.clear_failure((Extent.REFERRAL, zone))
+            self.clear_failure((FailureScope.ZONE, zone))
+        self.clear_failure((FailureScope.REFERRAL, zone))
         delegations.by_zone.put(zone, offered._replace(answer=None) if offered.answer else offered)
         return offered
 
     def admit_root(self, root: Delegation) -> None:
         if self._still_stands(ROOT, root.learned):
-            self._memory.delegations.by_zone.put(ROOT, root)
+            self._cache.delegations.by_zone.put(ROOT, root)
 
     def forget_root(self) -> None:
-        self._memory.delegations.by_zone.pop(ROOT, None)
+        self._cache.delegations.by_zone.pop(ROOT, None)
 
     def end_delegation(self, zone: Name, asked_under: Delegation, asked: float, received: float) -> None:
         """The parent's referral had to be rejected, or the parent no longer gives one."""
@@ -193,13 +195,13 @@ class Gate:
 
     def _end_cuts(self, zone: Name, name: Name, asked: float, received: float, *, live_too: bool = True) -> None:
         """A zone that speaks for a name no longer delegates that name, or any on the way there."""
-        for cut in self._memory.delegations.between(zone, name):
+        for cut in self._cache.delegations.between(zone, name):
             is_contradicted = not cut.has_ended and cut.referral.parent == zone and cut.asked <= asked
             if is_contradicted and (live_too or cut.expires <= received):
                 self._end(cut.zone, asked, received)
 
     def _end(self, zone: Name, asked: float, received: float) -> None:
-        delegations = self._memory.delegations.by_zone
+        delegations = self._cache.delegations.by_zone
         marker = Delegation(
             Referral(zone, zone, (), 0), expires=-math.inf, asked=asked, learned=received, since=received
         )
@@ -209,7 +211,7 @@ class Gate:
 
     def _note_that_the_zone_replies(self, zone: Name, child_ns: ChildNs | None) -> None:
         """The child's NS set may shorten the life of its delegation, but never extend it."""
-        delegations = self._memory.delegations
+        delegations = self._cache.delegations
         known = delegations.by_zone.peek(zone)
         if known is None or zone == ROOT:
             return
@@ -223,15 +225,15 @@ class Gate:
             delegations.by_zone.put(zone, known._replace(expires=expires, is_real=True))
 
     def _still_stands(self, zone: Name, delegation_learned: float) -> bool:
-        return self._flushes == self._memory.flushes and self._memory.delegations.has_stood(zone, delegation_learned)
+        return self._flushes == self._cache.flushes and self._cache.delegations.has_stood(zone, delegation_learned)
 
     def _is_late(self, zone: Name, name: Name, asked: float) -> bool:
         """Whether the reply to a later query has already told of a cut on the way from the zone to the name."""
-        return any(asked < cut.asked for cut in self._memory.delegations.between(zone, name))
+        return any(asked < cut.asked for cut in self._cache.delegations.between(zone, name))
 
     def _is_overtaken(self, zone: Name, delegation_learned: float) -> bool:
         """The weaker test for what is kept for seconds, whose delegation may never have been cached."""
-        return self._flushes != self._memory.flushes or self._memory.delegations.has_changed(zone, delegation_learned)
+        return self._flushes != self._cache.flushes or self._cache.delegations.has_changed(zone, delegation_learned)
 
     # Failures.
 
@@ -239,7 +241,7 @@ class Gate:
         self, key: Key, cause: Finding, failed: tuple[Name, float], *, not_after: float, may_double: bool
     ) -> CachedFailure:
         """`failed` is the zone that was asked, and when its delegation was learned. Servers that are new get a try."""
-        failures, (zone, learned) = self._memory.failures, failed
+        failures, (zone, learned) = self._cache.failures, failed
         failure = failures.next_for(key, cause, not_after=not_after, may_double=may_double)
         if not self._is_overtaken(zone, learned):
             failures.by_key.put(key, failure)
@@ -247,50 +249,50 @@ class Gate:
 
     def spend_exception(self, key: Key) -> bool:
         """Whether one more question may be sent in spite of the failure."""
-        if (failure := self._memory.failures.get(key)) is None or not failure.exceptions:
+        if (failure := self._cache.failures.get(key)) is None or not failure.exceptions:
             return False
-        self._memory.failures.by_key.put(key, failure._replace(exceptions=failure.exceptions - 1))
+        self._cache.failures.by_key.put(key, failure._replace(exceptions=failure.exceptions - 1))
         return True
 
     def clear_failure(self, key: Key) -> None:
-        self._memory.failures.by_key.pop(key, None)
+        self._cache.failures.by_key.pop(key, None)
 
     def clear_failures(self) -> None:
         """What stands in for a failure goes with it."""
-        self._memory.failures.by_key.clear()
-        self._memory.answers.last_resorts.clear()
+        self._cache.failures.by_key.clear()
+        self._cache.answers.last_resorts.clear()
 
     # What the operator does: a flush, a reload, a restart.
 
     def flush(self, name: Name, *, whole_zone: bool) -> int:
         """Returns how many entries went. All cached failures go too, since any of them may be in the way."""
-        memory, is_doomed = self._memory, functools.partial(_is_flushed, name, whole_zone)
-        memory.flushes += 1
+        cache, is_doomed = self._cache, functools.partial(_is_flushed, name, whole_zone)
+        cache.flushes += 1
         self.clear_failures()
-        memory.ranges.flush(lambda zone: is_doomed(zone) or is_within(name, zone))
-        memory.delegations.child_ns.remove_where(is_doomed)
+        cache.ranges.flush(lambda zone: is_doomed(zone) or is_within(name, zone))
+        cache.delegations.child_ns.remove_where(is_doomed)
         for above in list(ancestors(name))[1:]:  # a DNAME or a denial there would answer for the name
-            node = memory.answers.node(above)
+            node = cache.answers.node(above)
             self._put_node(above, {key: old for key, old in node.items() if key != DNAME and not _is_nxdomain(old)})
-        names = memory.answers.nodes.remove_where(is_doomed)
-        if whole_zone or name == ROOT or (cut := memory.delegations.by_zone.peek(name)) is None:
-            return names + memory.delegations.by_zone.remove_where(is_doomed)
-        self._end(name, memory.now(), memory.now())  # the cut must go on hiding what the parent said of names below it
+        names = cache.answers.nodes.remove_where(is_doomed)
+        if whole_zone or name == ROOT or (cut := cache.delegations.by_zone.peek(name)) is None:
+            return names + cache.delegations.by_zone.remove_where(is_doomed)
+        self._end(name, cache.now(), cache.now())  # the cut must go on hiding what the parent said of names below it
         return names + (not cut.has_ended)
 
     def end_all_delegations(self) -> None:
         """For a time in which their parents are not asked, so that any of them may change unseen. Answers live on."""
-        cuts, now = self._memory.delegations.by_zone, self._memory.now()
+        cuts, now = self._cache.delegations.by_zone, self._cache.now()
         for cut in list(filter(None, map(cuts.peek, cuts))):
             if cut.referral.parent == ROOT != cut.zone:  # all others descend from these
                 self._end(cut.zone, now, now)
 
-    def take_over(self, old: Memory, *, records_too: bool) -> None:
+    def take_over(self, old: Cache, *, records_too: bool) -> None:
         """Fill an empty memory from the one that it replaces. That is left empty, for the questions still in flight."""
-        ours, theirs = self._memory.servers, old.servers
+        ours, theirs = self._cache.servers, old.servers
         ours.by_address, theirs.by_address = theirs.by_address.handed_over(ours.by_address)
         if records_too:
-            answers, delegations = self._memory.answers, self._memory.delegations
+            answers, delegations = self._cache.answers, self._cache.delegations
             answers.has_held_dnames = old.answers.has_held_dnames
             answers.nodes, old.answers.nodes = old.answers.nodes.handed_over(answers.nodes)
             delegations.by_zone, old.delegations.by_zone = old.delegations.by_zone.handed_over(delegations.by_zone)
@@ -300,13 +302,13 @@ class Gate:
         """Put back what had passed this gate before a restart, the least recently used first."""
         for name, node in nodes:
             self._put_node(name, node)
-            self._memory.answers.has_held_dnames |= DNAME in node
+            self._cache.answers.has_held_dnames |= DNAME in node
         for delegation in delegations:
-            self._memory.delegations.by_zone.put(delegation.zone, delegation)
+            self._cache.delegations.by_zone.put(delegation.zone, delegation)
 
     def forget_before(self, moment: float) -> None:
         """Drop every name and delegation that holds something learned by then."""
-        nodes, cuts = self._memory.answers.nodes, self._memory.delegations.by_zone
+        nodes, cuts = self._cache.answers.nodes, self._cache.delegations.by_zone
         nodes.remove_where(lambda name: any(answer.learned <= moment for answer in (nodes.peek(name) or {}).values()))
         cuts.remove_where(lambda zone: (delegation := cuts.peek(zone)) is not None and delegation.learned <= moment)
 
@@ -317,7 +319,7 @@ def _is_flushed(name: Name, whole_zone: bool, other: Name) -> bool:
 
 def _speaks_down_to(answer: Answer) -> Name:
     """The lowest name that the answer claims for its zone. A DS lies at a cut, so it claims only the name above."""
-    return parent(answer.name) if answer.type == DS and answer.kind is not Kind.NXDOMAIN else answer.name
+    return parent(answer.name) if answer.type == DS and answer.kind is not ReplyKind.NXDOMAIN else answer.name
 
 
 def _outranks(old: Answer, new: Answer) -> bool:
@@ -344,7 +346,7 @@ def _contradict(one: Answer, other: Answer) -> bool:
 
 
 def _is_nxdomain(answer: Answer) -> bool:
-    return answer.kind is Kind.NXDOMAIN
+    return answer.kind is ReplyKind.NXDOMAIN
 
 
 def _says_the_same(old: Answer, new: Answer) -> bool:

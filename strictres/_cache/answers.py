@@ -6,7 +6,7 @@ from typing import Final
 from .._protocol import limits
 from .._protocol.codes import ANY, CNAME, DNSKEY, DS, NS, NSEC, RRSIG, SOA, A
 from .._protocol.names import ROOT, Name, closest, steps_down
-from .._protocol.replies import Kind
+from .._protocol.replies import ReplyKind
 from .delegations import Delegations
 from .entries import Answer, answer_size
 from .lru import Lru
@@ -61,12 +61,12 @@ class Answers:
         alias = next((old for old in known if old.is_alias and not self._is_outdated(old)), None)
         if alias is None or rdtype in BESIDE_ALIAS or alias.name == alias.zone:
             return None
-        return alias._replace(type=rdtype, kind=Kind.ALIAS)
+        return alias._replace(type=rdtype, kind=ReplyKind.ALIAS)
 
     def all_of(self, name: Name) -> list[Answer]:
         """Stale ones too."""
         found = (self.get(name, rdtype, stale=True) for rdtype in sorted(self.node(name)) if rdtype >= 0)
-        as_records = (a._replace(type=CNAME, kind=Kind.ANSWER) if a.is_alias else a for a in found if a)
+        as_records = (a._replace(type=CNAME, kind=ReplyKind.ANSWER) if a.is_alias else a for a in found if a)
         return list({answer.type: answer for answer in as_records}.values())
 
     def has_had_records(self, name: Name) -> bool:
@@ -76,11 +76,11 @@ class Answers:
         """RFC 8767 section 7: what is known to have been replaced is not served stale."""
         if answer.outdated or not self._delegations.vouch_for(answer):
             return True
-        if answer.kind is Kind.NXDOMAIN:
+        if answer.kind is ReplyKind.NXDOMAIN:
             return False
         top = closest(answer.name, self._delegations.private_zones) or ROOT
         nodes_above = filter(None, map(self.nodes.get, [top, *steps_down(top, answer.name)]))
-        denials = [other for node in nodes_above for other in node.values() if other.kind is Kind.NXDOMAIN]
+        denials = [other for node in nodes_above for other in node.values() if other.kind is ReplyKind.NXDOMAIN]
         return any(
             denial.learned > answer.learned and not denial.outdated and denial.may_outdate(answer) for denial in denials
         )

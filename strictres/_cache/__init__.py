@@ -24,7 +24,7 @@ from .servers import Servers
 _ANSWERS, _DELEGATIONS, _RANGES, _FAILURES, _SERVERS, _REPLIES = 0.42, 0.23, 0.03, 0.03, 0.04, 0.25
 
 
-class Memory:
+class Cache:
     def __init__(self, size: int, clock: Clock, private_zones: Container[Name] = ()) -> None:
         self.now = clock.now
         self.delegations = Delegations(size * _DELEGATIONS, clock.now, private_zones)

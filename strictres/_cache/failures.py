@@ -25,7 +25,7 @@ _REMEMBERED = 3 * limits.LONGEST_FAILURE_TTL  # a failure that comes back later 
 _ENTRY_BYTES = 740
 
 
-class Extent(IntEnum):
+class FailureScope(IntEnum):
     """How far a failure reaches, and so which later questions it stops."""
 
     #                what failed                                        cached under   cleared by
@@ -38,7 +38,7 @@ class Extent(IntEnum):
 
 
 # The extent and the name; for a question, also its type and how it is checked.
-Key = tuple[Extent, Name] | tuple[Extent, Name, int, int]
+Key = tuple[FailureScope, Name] | tuple[FailureScope, Name, int, int]
 
 
 class CachedFailure(NamedTuple):
@@ -89,4 +89,4 @@ def _size(failure: CachedFailure) -> int:
 
 
 def _stops(key: Key, name: Name) -> bool:
-    return key[1] == name if len(key) > 2 else key[0] is not Extent.RECHECK and is_within(name, key[1])
+    return key[1] == name if len(key) > 2 else key[0] is not FailureScope.RECHECK and is_within(name, key[1])

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from .._protocol import limits
 from .._protocol.addresses import Address
 from .._protocol.names import ROOT, Name
-from . import Memory
+from . import Cache
 from .entries import Answer, Delegation
 from .gate import Gate
 from .lru import Lru
@@ -40,19 +40,19 @@ Entry = Node | Delegation | RoundTrip
 
 
 class Snapshots:
-    def __init__(self, memory: Memory, now: Callable[[], float]) -> None:
-        self._memory, self._now = memory, now
+    def __init__(self, cache: Cache, now: Callable[[], float]) -> None:
+        self._cache, self._now = cache, now
 
     def entries(self) -> Iterator[Entry | None]:
         """The most recently used first, so a snapshot may be cut short. Memory may change between two of them.
 
         None stands for work that gave no entry, so that the caller can pause there too.
         """
-        memory = self._memory
-        caches: list[Lru[Any, Any]] = [memory.answers.nodes, memory.delegations.by_zone, memory.servers.by_address]
+        cache = self._cache
+        caches: list[Lru[Any, Any]] = [cache.answers.nodes, cache.delegations.by_zone, cache.servers.by_address]
         keys: list[list[Any]] = [[], [], []]
-        for cache, its_keys in zip(caches, keys, strict=True):
-            for key in cache.oldest_first():
+        for lru, its_keys in zip(caches, keys, strict=True):
+            for key in lru.oldest_first():
                 its_keys.append(key)
                 if len(its_keys) % _KEYS_BETWEEN_PAUSES == 0:
                     yield None
@@ -66,7 +66,7 @@ class Snapshots:
 
         If `entries` raises, nothing has been kept.
         """
-        answers, cuts, servers = self._memory.answers, self._memory.delegations.by_zone, self._memory.servers
+        answers, cuts, servers = self._cache.answers, self._cache.delegations.by_zone, self._cache.servers
         nodes: list[Node] = []
         delegations: list[Delegation] = []
         round_trips: list[RoundTrip] = []
@@ -83,30 +83,30 @@ class Snapshots:
             elif entry.expires + shift > now:
                 round_trips.append(entry)
 
-        Gate(self._memory).restore([(node.name, node.answers) for node in reversed(nodes)], reversed(delegations))
+        Gate(self._cache).restore([(node.name, node.answers) for node in reversed(nodes)], reversed(delegations))
         for trip in reversed(round_trips):
             servers.restore(trip.address, trip.seconds, trip.variation, trip.expires + shift)
         return len(answers.nodes) + len(cuts) + len(servers.by_address)
 
     def forget_before(self, moment: float) -> None:
         """Drop every name and delegation that holds something learned by then."""
-        Gate(self._memory).forget_before(moment)
+        Gate(self._cache).forget_before(moment)
 
     def _node(self, name: Name) -> Node | None:
-        cache, is_overruled = self._memory.answers.nodes, self._memory.delegations.has_ended_between
+        cache, is_overruled = self._cache.answers.nodes, self._cache.delegations.has_ended_between
         known = cache.peek(name) or {}
         answers = {key: old for key, old in known.items() if not is_overruled(old.zone, name, old.learned)}
         return Node(name, answers) if answers and cache.getsizeof(answers) <= _LARGEST_ENTRY else None
 
     def _delegation(self, zone: Name) -> Delegation | None:
-        cache, is_overruled = self._memory.delegations.by_zone, self._memory.delegations.has_ended_between
+        cache, is_overruled = self._cache.delegations.by_zone, self._cache.delegations.has_ended_between
         delegation = cache.peek(zone)
         if not delegation or delegation.has_ended or is_overruled(ROOT, zone, delegation.learned):
             return None
         return delegation if cache.getsizeof(delegation) <= _LARGEST_ENTRY else None
 
     def _round_trip(self, address: Address) -> RoundTrip | None:
-        server = self._memory.servers.by_address.peek(address)
+        server = self._cache.servers.by_address.peek(address)
         if server is None or server.round_trip is None or server.expires <= self._now():
             return None
         return RoundTrip(address, server.round_trip, server.variation, server.expires)

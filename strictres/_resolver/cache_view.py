@@ -7,8 +7,8 @@ other questions.
 
 from collections.abc import Collection
 
-from .._memory import Memory
-from .._memory.entries import Answer, Delegation, Rank
+from .._cache import Cache
+from .._cache.entries import Answer, Delegation, Rank
 from .._policy import Policy
 from .._protocol.addresses import Address
 from .._protocol.codes import NS
@@ -18,9 +18,9 @@ from .._protocol.names import ROOT, Name, is_within, steps_down
 Question = tuple[Name, int]
 
 
-class QuestionCache:
-    def __init__(self, memory: Memory, policy: Policy, started: float) -> None:
-        self._memory, self._policy, self._started = memory, policy, started
+class CacheView:
+    def __init__(self, cache: Cache, policy: Policy, started: float) -> None:
+        self._cache, self._policy, self._started = cache, policy, started
         self.answers: dict[Question, Answer] = {}
         self.delegations: dict[Name, Delegation] = {}
         self.due: dict[Question, None] = {}  # what the question has relied on that is about to expire
@@ -30,20 +30,20 @@ class QuestionCache:
 
     def remembered(self, name: Name, rdtype: int) -> Answer | None:
         """What the shared cache has, unless this question takes it for expired."""
-        answer = self._memory.answers.get(name, rdtype)
+        answer = self._cache.answers.get(name, rdtype)
         is_expired = bool(self.expired_answers) and (name, rdtype) in self.expired_answers
         return None if answer and is_expired and answer.learned < self._started else answer
 
     def remembered_to_build_on(self, name: Name, rdtype: int) -> Answer | None:
         """The same for what leads to other answers, with which a zone's former owner could keep hold of its names."""
         answer = self.remembered(name, rdtype)
-        return answer if answer and self._memory.delegations.vouch_for(answer) else None
+        return answer if answer and self._cache.delegations.vouch_for(answer) else None
 
     def delegation(self, zone: Name) -> Delegation | None:
         """The zone's servers, if they are known and every delegation above them still stands."""
         if known := self._policy.routes.get(zone) or self.delegations.get(zone):
             return known
-        known = self._memory.delegations.get(zone)
+        known = self._cache.delegations.get(zone)
         if known and zone in self.expired_zones and known.learned < self._started:
             known = None
         if zone == ROOT:
@@ -53,7 +53,7 @@ class QuestionCache:
         if known is None or known.parent_since is None:
             return known
         above = self.delegation(known.referral.parent)
-        if above is None or not self._memory.delegations.descends(known, above):
+        if above is None or not self._cache.delegations.descends(known, above):
             return None
         return known if above.rank is Rank.AUTHORITATIVE else known.as_last_resort()
 
@@ -72,7 +72,7 @@ class QuestionCache:
 
     def _may_be_a_cut(self, name: Name) -> bool:
         """A referral that was rejected marks one too."""
-        return name in self._policy.routes or name in self.delegations or name in self._memory.delegations.by_zone
+        return name in self._policy.routes or name in self.delegations or name in self._cache.delegations.by_zone
 
     def take_for_expired(self, zone: Name, failed: Collection[Address], questions: list[Question]) -> None:
         """The zone's delegation and those answers count only if they are learned again."""
