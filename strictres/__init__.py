@@ -3,6 +3,7 @@
 The public interface is what this module exports. The layers below it import only from those further down:
 
     _cli                         one module for each command
+    _survey                      one job over a list of names, in several processes or on a cluster
     _api, _assemble              the library, and the wiring that it shares with the commands
     _server                      `serve`
     _render                      traces and audits as text, pages, graphs and CSV

@@ -3,7 +3,7 @@
 options       flags and arguments; `dig_options` reads dig's @SERVER and +OPTION
 help          the layout of --help
 runner        works through many names at once, and prints the results in order
-survey/       `resolve -f` and `check -f`: workers, clusters, --output and --resume
+survey        the flags of `resolve -f` and `check -f`, and their call to `_survey`
 results       prints the result of a look-up; `audits` prints that of `why` or `check`
 recordings    --record and --replay
 terminal      colour, warnings and progress bars

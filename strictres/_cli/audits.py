@@ -7,7 +7,7 @@ from .._render.audit_text import AuditText
 from .._render.graph import audit_graph
 from .._render.page import audit_page
 from . import Status
-from .terminal import Terminal, print_json, print_page
+from .terminal import PIPED_WIDTH, Terminal, plain_line, print_json, print_page
 
 format_option = click.option(
     "--format", "form", type=click.Choice(["text", "dot", "html"]), help="Print text, a Graphviz graph or a web page."
@@ -26,6 +26,13 @@ def show(report: CheckReport | WhyReport, form: str) -> Status:
         text = AuditText(terminal.write_cells, terminal.width)
         text.why(report) if isinstance(report, WhyReport) else text.check(report)
     return status_of(report)
+
+
+def plain_text(report: CheckReport) -> str:
+    """The text that `show` would print to a pipe."""
+    lines: list[str] = []
+    AuditText(lambda cells: lines.append(plain_line(cells) + "\n"), PIPED_WIDTH).check(report)
+    return "".join(lines)
 
 
 def status_of(report: CheckReport | WhyReport) -> Status:

@@ -21,7 +21,7 @@ from .._protocol.addresses import Address, with_port
 from .._protocol.text import name_text
 from .._render.monitoring import nagios_text, prometheus_text
 from . import Status
-from .audits import show, status_of
+from .audits import plain_text, show, status_of
 from .help import Command, epilog
 from .options import (
     FILE,
@@ -33,7 +33,7 @@ from .options import (
     setting_options,
 )
 from .runner import run_in_order
-from .survey.options import SurveyOptions, survey_options
+from .survey import SurveyOptions, run_survey, survey_options
 from .terminal import spinner
 
 _ZONES_AT_ONCE = 8
@@ -109,15 +109,30 @@ def command(
     reports: list[CheckReport] = []  # shown once the spinner has gone, or all together for monitoring
     status, has_bad_input = Status.OK, False
     if path is not None:
-        from .survey.checking import REPORTS, Checking  # imported here, so that a single check starts sooner
-        from .survey.run import run_survey
+        from .._survey.checking import REPORTS, Checking  # imported here, so that a single check starts sooner
 
         in_colour = form == "text" and survey.output is None and sys.stdout.isatty()
         row_form = REPORTS if in_colour or form in _MONITORING else form
-        job = Checking(policy.settings, policy.data, row_form, _parse_server(server), parents_only)
+        job = Checking(
+            policy.settings,
+            policy.data,
+            row_form,
+            _parse_server(server),
+            parents_only,
+            status_of=status_of,
+            plain_text=plain_text,
+            bad_line_status=Status.BAD_INPUT,
+        )
         on_report = reports.append if form in _MONITORING else functools.partial(show, form=form)
         status, has_bad_input = run_survey(
-            job, path, column, survey, concurrency=_ZONES_AT_ONCE, rate_limit=_RATE_LIMIT, on_report=on_report
+            job,
+            path,
+            column,
+            survey,
+            activity="Checking",
+            concurrency=_ZONES_AT_ONCE,
+            rate_limit=_RATE_LIMIT,
+            on_report=on_report,
         )
     else:
         checker = Checker(build_engine(policy), _parse_server(server), parents_only=parents_only)

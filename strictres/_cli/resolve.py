@@ -14,6 +14,7 @@ from .._errors import InputError
 from .._input.questions import parse_type
 from .._protocol.codes import A
 from .._resolver import Question
+from .._survey.in_order import checked_concurrency
 from .._trace.report import Report
 from . import Status
 from .dig_options import DigOptions, split_dig_options, warn_of_ignored_options
@@ -32,10 +33,12 @@ from .options import (
     timed_policy,
 )
 from .other_tools import advice_on_names
-from .results import Output
-from .runner import DEFAULT_CONCURRENCY, checked_concurrency, run_in_order
-from .survey.options import SurveyOptions, survey_options
+from .results import Output, status_of
+from .runner import run_in_order
+from .survey import SurveyOptions, run_survey, survey_options
 from .terminal import warn
+
+_NAMES_AT_ONCE = 64
 
 
 @click.command(
@@ -58,7 +61,7 @@ from .terminal import warn
 @click.option("-r", "-u", "-m", is_flag=True, hidden=True, expose_value=False)  # dig's, and of no effect here
 @click.option("-f", "path", type=FILE, metavar="FILE", help="Read the names from this file, or - for stdin.")
 @column_option
-@survey_options(concurrency=DEFAULT_CONCURRENCY, rate_limit=0)
+@survey_options(concurrency=_NAMES_AT_ONCE, rate_limit=0)
 @click.option(
     "--format", "form", type=click.Choice(["text", "csv"]), help="With -f, print text or one CSV row for each name."
 )
@@ -117,7 +120,8 @@ def command(
         from .at_server.asking import ask_server  # imported here, so that a plain look-up starts sooner
 
         return ask_server(dig.server, questions, dig, settings, output)
-    return run_in_order(questions, _resolver(settings, dig, output), output.show, checked_concurrency(None))
+    look_up = _resolver(settings, dig, output)
+    return run_in_order(questions, look_up, output.show, checked_concurrency(None, _NAMES_AT_ONCE))
 
 
 _LookUp = Callable[[Question], Awaitable[Report]]
@@ -144,15 +148,22 @@ def _resolve_list(
     types: Sequence[str],
     form: str,
 ) -> Status:
-    from .survey.resolving import Resolving  # imported here, so that a single look-up starts sooner
-    from .survey.run import run_survey
+    from .._survey.resolving import Resolving  # imported here, so that a single look-up starts sooner
 
     warn_of_ignored_options(dig, short=output.short)
     rdtypes, policy = tuple(dict.fromkeys(map(parse_type, types))) or (A,), checked_policy(settings)
     job = Resolving(
-        policy.settings, policy.data, form, output, rdtypes, tcp=dig.tcp, validate=not dig.checking_disabled
+        policy.settings,
+        policy.data,
+        form,
+        output,
+        rdtypes,
+        tcp=dig.tcp,
+        validate=not dig.checking_disabled,
+        status_of=status_of,
+        bad_line_status=Status.BAD_INPUT,
     )
-    return run_survey(job, path, column, survey, concurrency=DEFAULT_CONCURRENCY)[0]
+    return run_survey(job, path, column, survey, activity="Resolving", concurrency=_NAMES_AT_ONCE)[0]
 
 
 def _trace_each(questions: Sequence[Question], settings: Settings, dig: DigOptions, output: Output) -> Status:

@@ -20,6 +20,15 @@ def warn(message: str) -> None:
     print(f"strictres: {printable(message)}", file=sys.stderr)
 
 
+def write_stdout(text: str) -> None:
+    """A progress bar replaces `sys.stdout` while it shows, so this and `flush_stdout` look it up at each call."""
+    sys.stdout.write(text)
+
+
+def flush_stdout() -> None:
+    sys.stdout.flush()
+
+
 def print_json(value: object) -> None:
     print(json.dumps(value), flush=True)
 

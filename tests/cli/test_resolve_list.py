@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 import trio
 
-from strictres._cli.survey.resolving import questions_on_line
 from strictres._protocol.codes import AAAA, PTR, A
 from strictres._render.csv import _no_formula
 from strictres._resolver import Engine
+from strictres._survey.resolving import questions_on_line
 from tests.support.commands import GUARDED
 
 

@@ -8,6 +8,7 @@ LAYERS = [
     {"__main__"},
     {"_cli"},
     {"__init__"},
+    {"_survey"},
     {"_api"},
     {"_assemble"},
     {"_server"},
@@ -53,6 +54,10 @@ def modules_imported_by(path):
         for node in ast.walk(ast.parse(path.read_text()))
         if isinstance(node, ast.ImportFrom)
     }
+
+
+def test_only_the_command_line_uses_click_and_rich():
+    assert {layer for layer, module, _ in imports() if module in ("click", "rich")} == {"_cli"}
 
 
 def test_the_engine_is_the_only_door_to_the_resolver():

@@ -18,7 +18,7 @@ from tests.support.world import *
 IMPATIENT = [
     sys.executable,
     "-c",
-    "from strictres._cli import main; import strictres._cli.survey.outages as o; o.PATIENCE = 0.5; main.main()",
+    "from strictres._cli import main; import strictres._survey.outages as o; o.PATIENCE = 0.5; main.main()",
 ]
 SURVEYS = {"resolve": ([], "www.", "NOERROR"), "check": (["check", "--parents-only"], "", "ok")}
 

@@ -25,7 +25,7 @@ CHECK = ["check", "--demo", "--parents-only"]
 EAGER = [
     sys.executable,
     "-c",
-    "from strictres._cli import main, survey; import strictres._cli.survey.output as o; o._SAVE_EVERY = 0; main.main()",
+    "from strictres._cli import main; import strictres._survey.output as o; o._SAVE_EVERY = 0; main.main()",
 ]
 
 

@@ -2,19 +2,17 @@
 
 import json
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
-from ..._audit.check import Checker, parse_zone
-from ..._audit.reports import CheckReport
-from ..._input.lists.reader import Entry
-from ..._protocol.addresses import Address
-from ..._render.audit_text import AuditText
-from ..._render.csv import CHECK_COLUMNS, check_cells, csv_line, finding_codes, omitting_glue, status_word
-from ..._render.graph import audit_graph
-from ..._resolver import Engine
-from ..._transport.pacing import Pacer
-from ..audits import status_of
-from ..terminal import PIPED_WIDTH, plain_line
+from .._audit.check import Checker, parse_zone
+from .._audit.reports import CheckReport
+from .._input.lists.reader import Entry
+from .._protocol.addresses import Address
+from .._render.csv import CHECK_COLUMNS, check_cells, csv_line, finding_codes, omitting_glue, status_word
+from .._render.graph import audit_graph
+from .._resolver import Engine
+from .._transport.pacing import Pacer
 from .job import Job, Key, Link, Row, Work, totals
 
 REPORTS = "reports"  # the form in which rows hold the reports themselves
@@ -24,8 +22,9 @@ REPORTS = "reports"  # the form in which rows hold the reports themselves
 class Checking(Job):
     server: Address | None
     parents_only: bool
+    status_of: Callable[[CheckReport], int] = field(repr=False)
+    plain_text: Callable[[CheckReport], str] = field(repr=False)
 
-    activity = "Checking"
     has_types = False
 
     @property
@@ -37,7 +36,7 @@ class Checking(Job):
 
         async def check(entry: Entry) -> Row:
             report = await checker.check(parse_zone(entry.words))
-            row = Row(status_of(report), _counted(report), link=Link.of(report.findings))
+            row = Row(self.status_of(report), _counted(report), link=Link.of(report.findings))
             if self.form == REPORTS:
                 return row._replace(report=report)
             return row._replace(text=self._text(report, entry.number))
@@ -64,9 +63,7 @@ class Checking(Job):
             return json.dumps(report.to_dict()) + "\n"
         if self.form == "dot":
             return audit_graph(report)
-        lines: list[str] = []
-        AuditText(lambda cells: lines.append(plain_line(cells) + "\n"), PIPED_WIDTH).check(report)
-        return "".join(lines)
+        return self.plain_text(report)
 
 
 def _counted(report: CheckReport) -> list[Key]:

@@ -11,22 +11,21 @@ import itertools
 import json
 import os
 import stat
-import sys
 import time
 import zlib
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..._errors import InputError, reason
-from ..._input.lists.reader import Entry
-from ..._input.textfile import TextFile
-from ..._protocol.text import counted
-from .. import Status
-from ..terminal import warn
+from .._errors import InputError, reason
+from .._input.lists.reader import Entry
+from .._input.textfile import TextFile
+from .._protocol.text import counted
+from .console import Console
 from .job import Key, Link, Row
 
 _VERSION = 1
+_STATUSES = range(4)  # those that a resume file can hold
 _SAVE_EVERY = 1.0  # seconds
 _CHUNK = 1 << 20
 
@@ -34,33 +33,34 @@ _CHUNK = 1 << 20
 class StandardOutput:
     """The header waits for the first row, so that a list that cannot be read gives no output."""
 
-    def __init__(self, header: str) -> None:
-        self._header, self.status, self.counts = header, Status.OK, Counter[Key]()
+    def __init__(self, header: str, console: Console) -> None:
+        self._header, self._console = header, console
+        self.status, self.counts = 0, Counter[Key]()
 
     def add(self, entry: Entry, row: Row) -> None:
         if row.text:
             self._write(self._header + row.text)
             self._header = ""
         if row.warnings:
-            sys.stdout.flush()
+            self._console.flush()
             for warning in row.warnings:
-                warn(warning)
+                self._console.warn(warning)
         self.status = max(self.status, row.status)
         for key in row.counted:
             self.counts[key] += 1
 
     def flush(self) -> None:
-        sys.stdout.flush()
+        self._console.flush()
 
     def finish(self) -> None:
         """The whole list has been read."""
-        if self.status is Status.OK:
+        if self.status == 0:
             self._write(self._header)  # an empty list still gets it
 
     def close(self) -> None: ...
 
     def _write(self, text: str) -> None:
-        sys.stdout.write(text)
+        self._console.write(text)
 
 
 @dataclasses.dataclass
@@ -80,9 +80,9 @@ class _State:
 
 
 class OutputFile(StandardOutput):
-    def __init__(self, path: str, header: str, settings: str, names: TextFile) -> None:
+    def __init__(self, path: str, header: str, settings: str, names: TextFile, console: Console) -> None:
         """Nothing is changed until `start` or `resume` is called."""
-        super().__init__(header)
+        super().__init__(header, console)
         self._path, self._state_path, self._label = path, Path(path + ".resume"), names.label
         self._entries_digest, self._saved_at = hashlib.sha256(), time.monotonic()
         self._rows_begun = 0  # and not ended, as Ctrl-C or a full disk leaves one; the state is then not fit to save
@@ -123,9 +123,9 @@ class OutputFile(StandardOutput):
             raise self._refusal("it has been changed")
         self._file.truncate(old.size)
         self._state = dataclasses.replace(old, whole_list=new.whole_list, finished=False)
-        self.status, self.counts = Status(old.status), Counter(dict(old.counts))
+        self.status, self.counts = old.status, Counter(dict(old.counts))
         self._header = "" if old.size else self._header
-        warn(f"resuming {self._path} after {counted(old.entries, 'name')}")
+        self._console.warn(f"resuming {self._path} after {counted(old.entries, 'name')}")
 
     def add(self, entry: Entry, row: Row) -> None:
         if row.link is Link.DOWN:
@@ -178,8 +178,8 @@ class OutputFile(StandardOutput):
         try:
             state = _State(**json.loads(self._state_path.read_bytes()))
             state.counts = [(tuple(map(str, key)), int(count)) for key, count in state.counts]
-            state.status = Status(state.status)
-            if state.version == _VERSION and all(type(n) is int and n >= 0 for n in (state.entries, state.size)):
+            has_valid_lengths = all(type(n) is int and n >= 0 for n in (state.entries, state.size))
+            if state.version == _VERSION and state.status in _STATUSES and has_valid_lengths:
                 return state
         except FileNotFoundError:
             return None

@@ -6,9 +6,9 @@ import logging
 from collections.abc import Sequence
 from concurrent.futures import CancelledError
 
-from ..._errors import InputError
-from ..._input.lists.reader import Entry
-from ..terminal import warn
+from .._errors import InputError
+from .._input.lists.reader import Entry
+from .console import Warn
 from .job import Row
 from .worker import Parcel, WorkerLost, end_job, run_batch
 
@@ -22,7 +22,7 @@ _CONNECT_SECONDS = 15
 
 
 class Cluster:
-    def __init__(self, parcel: Parcel, address: str, least_workers: int) -> None:
+    def __init__(self, parcel: Parcel, address: str, least_workers: int, warn: Warn) -> None:
         if not address.startswith(("tcp://", "tls://")):
             raise InputError(f"--scheduler: expected tcp://HOST:PORT or tls://HOST:PORT, not {address!r}")
         self._address, self._identifier = address, parcel.identifier

@@ -4,10 +4,10 @@ import math
 
 import trio
 
-from ..._protocol.codes import SOA
-from ..._protocol.names import ROOT
-from ..._resolver import Engine
-from ..terminal import warn
+from .._protocol.codes import SOA
+from .._protocol.names import ROOT
+from .._resolver import Engine
+from .console import Warn
 
 PATIENCE = 30  # seconds
 _ASK_EVERY = 0.4  # seconds, during an outage
@@ -17,8 +17,8 @@ _OTHERS_TURN = 0.05  # seconds in which a reply to some other name may save the 
 class Outages:
     """Those that one resolver meets. All times are on trio's clock."""
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine, self._uplink = engine, engine.uplink
+    def __init__(self, engine: Engine, warn: Warn) -> None:
+        self._engine, self._uplink, self._warn = engine, engine.uplink, warn
         self._noticed = -math.inf  # the latest outage
 
     @property
@@ -49,5 +49,5 @@ class Outages:
                 break
             if self._noticed < uplink.worked_at:  # not before a second check, since the first may have lost a packet
                 self._noticed = trio.current_time()
-                warn(f"this host's network is down; waiting up to {PATIENCE} s for it")
+                self._warn(f"this host's network is down; waiting up to {PATIENCE} s for it")
         return True

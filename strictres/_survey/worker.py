@@ -9,9 +9,10 @@ from typing import NamedTuple, Protocol
 
 from cachetools import LRUCache
 
-from ..._errors import InputError
-from ..._input.lists.reader import Entry
-from ..runner import checked_concurrency, run_in_order
+from .._errors import InputError
+from .._input.lists.reader import Entry
+from .console import Warn
+from .in_order import checked_concurrency, work_in_order
 from .job import Job, Row, RunningJob
 
 _MOST_JOBS = 4  # a cluster's worker outlives its jobs, and is not told of one whose command was killed
@@ -25,11 +26,11 @@ class Parcel(NamedTuple):
     contents: bytes
 
     @classmethod
-    def of(cls, identifier: str, job: Job, label: str, concurrency: int) -> "Parcel":
-        from ..._transport.tls_trust import certificates_in
+    def of(cls, identifier: str, job: Job, label: str, concurrency: int, warn: Warn) -> "Parcel":
+        from .._transport.tls_trust import certificates_in
 
         certificates = certificates_in(job.settings.tls_ca) if job.settings.tls_ca else None
-        return cls(identifier, version("strictres"), pickle.dumps((job, label, concurrency, certificates)))
+        return cls(identifier, version("strictres"), pickle.dumps((job, label, concurrency, warn, certificates)))
 
 
 class WorkerLost(Exception):
@@ -51,12 +52,12 @@ class _Worker:
     def __init__(self, parcel: Parcel, rate_limit: float) -> None:
         if parcel.version != (own := version("strictres")):
             raise InputError(f"a worker has strictres {own}, and this is {parcel.version}; install the same on all")
-        job, label, concurrency, certificates = pickle.loads(parcel.contents)
+        job, label, concurrency, warn, certificates = pickle.loads(parcel.contents)
         if certificates:
-            from ..._transport.tls_trust import adopt_trust
+            from .._transport.tls_trust import adopt_trust
 
             adopt_trust(job.settings.tls_ca, certificates)
-        self.job, self.at_once = RunningJob(job, label, rate_limit), checked_concurrency(None, concurrency)
+        self.job, self.at_once = RunningJob(job, label, rate_limit, warn), checked_concurrency(None, concurrency)
 
 
 _workers: LRUCache[str, _Worker] = LRUCache(_MOST_JOBS)
@@ -74,7 +75,7 @@ def run_batch(parcel: Parcel, entries: Sequence[Entry], rate_limit: float) -> li
         if worker.job.pacer:
             worker.job.pacer.limit = rate_limit
         wanted = takewhile(lambda entry: parcel.identifier not in _ended, entries)
-        run_in_order(
+        work_in_order(
             wanted, worker.job.row_for, rows.append, worker.at_once, flush=lambda: None, clock=worker.job.clock
         )
     return rows

@@ -11,24 +11,23 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import trio
 
-from ..._assemble import build_engine, transport_for
-from ..._config.data import Data
-from ..._config.settings import Settings
-from ..._errors import InputError
-from ..._findings import traits
-from ..._findings.finding import Finding
-from ..._input.lists.reader import Entry
-from ..._policy import Policy
-from ..._protocol.addresses import Address
-from ..._protocol.text import counted
-from ..._resolver import Engine
-from ..._transport.pacing import Pacer
-from .. import Status
-from ..terminal import warn
+from .._assemble import build_engine, transport_for
+from .._config.data import Data
+from .._config.settings import Settings
+from .._errors import InputError
+from .._findings import traits
+from .._findings.finding import Finding
+from .._input.lists.reader import Entry
+from .._policy import Policy
+from .._protocol.addresses import Address
+from .._protocol.text import counted
+from .._resolver import Engine
+from .._transport.pacing import Pacer
+from .console import Warn
 from .outages import Outages
 
 if TYPE_CHECKING:
-    from ..._audit.reports import CheckReport
+    from .._audit.reports import CheckReport
 
 Key = tuple[str, ...]  # something that the summary counts: its kind, and then which one
 BAD_LINE: Key = ("bad line",)
@@ -54,7 +53,7 @@ class Link(IntEnum):
 class Row(NamedTuple):
     """All that one entry gives."""
 
-    status: Status
+    status: int  # the exit status that it deserves; a higher one is worse
     counted: Sequence[Key]
     text: str = ""
     warnings: Sequence[str] = ()
@@ -67,12 +66,16 @@ Work = Callable[[Entry], Awaitable[Row]]
 
 @dataclasses.dataclass(frozen=True)
 class Job(ABC):
+    """A resume file holds a digest of the job's repr. So if a job, a field or a field's class is renamed, or the fields
+    are reordered, lists that an earlier release left half done no longer resume. Keep a new field out of the repr.
+    """
+
     settings: Settings
     data: Data = dataclasses.field(repr=False)
     form: str
+    bad_line_status: int = dataclasses.field(repr=False, kw_only=True)
 
-    activity: ClassVar[str]
-    has_types: ClassVar[bool]
+    has_types: ClassVar[bool]  # whether an entry may give a record type after its name
 
     @property
     def may_ask_the_root(self) -> bool:
@@ -105,12 +108,13 @@ class Job(ABC):
 class RunningJob:
     """A job with its resolver, and so with a cache. `label` names the list."""
 
-    def __init__(self, job: Job, label: str, rate_limit: float) -> None:
+    def __init__(self, job: Job, label: str, rate_limit: float, warn: Warn) -> None:
+        self._job, self._label, self._warn = job, label, warn
         transport = transport_for(job.settings)
-        self.pacer = pacer = Pacer(transport, rate_limit, _tell_of_slowing) if rate_limit else None
+        self.pacer = pacer = Pacer(transport, rate_limit, self._tell_of_slowing) if rate_limit else None
         self.clock = pacer.clock if pacer else None
         self._engine = build_engine(Policy(job.settings, job.data), None, pacer or transport, tcp_only=job.tcp_only)
-        self._job, self._label, self._outages = job, label, Outages(self._engine)
+        self._outages = Outages(self._engine, warn)
         self._work, self._work_began = job.work(self._engine, pacer), -math.inf
 
     async def row_for(self, entry: Entry) -> Row:
@@ -119,7 +123,8 @@ class RunningJob:
                 raise InputError(entry.problem)
             return await self._outlast_outages(entry)
         except InputError as error:
-            return Row(Status.BAD_INPUT, [BAD_LINE], warnings=[f"{self._label}, line {entry.number}: {error}"])
+            warning = f"{self._label}, line {entry.number}: {error}"
+            return Row(self._job.bad_line_status, [BAD_LINE], warnings=[warning])
 
     async def _outlast_outages(self, entry: Entry) -> Row:
         """An entry that went wrong while this host's network was down is done again once it is back."""
@@ -143,9 +148,10 @@ class RunningJob:
                 self._work, self._work_began = self._job.work(self._engine, self.pacer), trio.current_time()
         return row._replace(link=Link.DOWN)
 
-
-def _tell_of_slowing(address: Address, rate: float) -> None:
-    warn(f"slowing to {rate:.0f} queries a second for {address}, which drops or truncates many and then answers them")
+    def _tell_of_slowing(self, address: Address, rate: float) -> None:
+        self._warn(
+            f"slowing to {rate:.0f} queries a second for {address}, which drops or truncates many and then answers them"
+        )
 
 
 def _of_kind(kind: str, counts: Counter[Key]) -> Counter[str]:

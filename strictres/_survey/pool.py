@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 
-from ..._input.lists.reader import Entry
+from .._input.lists.reader import Entry
 from .job import Row
 from .worker import Parcel, WorkerLost, run_batch
 

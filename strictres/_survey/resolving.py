@@ -2,27 +2,40 @@
 
 import json
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
 
-from ..._input.lists.reader import Entry
-from ..._input.questions import parse_words
-from ..._protocol.codes import A
-from ..._render.csv import LOOKUP_COLUMNS, csv_line, lookup_cells
-from ..._resolver import Engine, Question
-from ..._trace.report import Report
-from ..._transport.pacing import Pacer
-from ..results import Output, status_of
+from .._input.lists.reader import Entry
+from .._input.questions import parse_words
+from .._protocol.codes import A
+from .._render.csv import LOOKUP_COLUMNS, csv_line, lookup_cells
+from .._resolver import Engine, Question
+from .._trace.report import Report
+from .._transport.pacing import Pacer
 from .job import Job, Key, Link, Row, Work, totals
+
+
+class LookupText(Protocol):
+    """How the command prints a look-up."""
+
+    @property
+    def proof(self) -> bool:
+        """Whether the report must hold signatures and the records of a denial."""
+
+    def text(self, report: Report) -> str: ...
+
+    def warnings(self, report: Report) -> list[str]: ...
 
 
 @dataclass(frozen=True)
 class Resolving(Job):
-    output: Output
+    output: LookupText
     types: tuple[int, ...]  # for a name that has none of its own
     tcp: bool
     validate: bool
+    status_of: Callable[[Report], int] = field(repr=False)
 
-    activity = "Resolving"
     has_types = True
 
     @property
@@ -49,10 +62,10 @@ class Resolving(Job):
     def _row(self, report: Report, line: int) -> Row:
         counted = [("status", report.status_or_nodata), *(("finding", code) for code in report.codes)]
         if self.form == "csv":
-            return Row(status_of(report), counted, csv_line(lookup_cells(report, line)))
+            return Row(self.status_of(report), counted, csv_line(lookup_cells(report, line)))
         if self.form == "json":
-            return Row(status_of(report), counted, json.dumps(report.to_dict()) + "\n")
-        return Row(status_of(report), counted, self.output.text(report), self.output.warnings(report))
+            return Row(self.status_of(report), counted, json.dumps(report.to_dict()) + "\n")
+        return Row(self.status_of(report), counted, self.output.text(report), self.output.warnings(report))
 
 
 def questions_on_line(words: list[str], types: tuple[int, ...]) -> list[Question]:
