@@ -6,27 +6,7 @@ import click
 
 from .._demo.examples import EXAMPLES
 
-_LISTS = "Lists of names"
-
-# A flag that is not listed here counts as a common one.
-GROUPS = {
-    _LISTS: "-f --column --concurrency --rate-limit --workers --scheduler --output --resume",
-    "As in dig": "-q -c",
-    "Recordings": "--record --replay",
-    "Workers and state": "--workers --state-dir --control",
-    "Serving DNS over TLS": "--listen-tls --tls-cert --tls-key",
-    "Logs and metrics": "--log-queries --log-format --trace-zone --trace-failures --metrics --dashboard",
-    "Limits on clients": "--max-resolutions --max-client-resolutions --max-tcp-connections --tcp-idle-timeout",
-    "Expiring records": "--prefetch --serve-stale --stale-at-once",
-    "DNS rebinding": "--strip-private --private-zone",
-    "Glue": "--glue --lenient-zone",
-    "DNSSEC": "--dnssec --trust-anchor --insecure-zone --sha1-signatures --aggressive-nsec",
-    "Local names and blocking": "--local-record --hosts-file --block-list --block-exact --allow-list --allow-name",
-    "Where queries go": "--forward --tls-ca --stub --root-hints --allow-upstream",
-    "How queries are sent": "-4 -6 --family --timeout --qname-minimisation --minimise-all --two-at-once",
-    "Cache": "--cache-size --min-ttl --max-ttl",
-}
-_COMMON = "Common options"
+_COMMON, _LISTS = "Common options", "Lists of names"
 
 
 class Command(click.Command):
@@ -41,12 +21,29 @@ class Command(click.Command):
         rows = {option.opts[0]: row for option in options if (row := option.get_help_record(ctx))}
         first = [rows.pop(flag) for flag in self._common]
         # The --workers of `serve` have nothing to do with lists.
-        wanted = {title: flags.split() for title, flags in GROUPS.items() if title != _LISTS or "-f" in rows}
+        wanted = {title: flags for title, flags in _flags_by_heading().items() if title != _LISTS or "-f" in rows}
         groups = {title: [rows.pop(flag) for flag in flags if flag in rows] for title, flags in wanted.items()}
         for title, group in ({_COMMON: first + list(rows.values())} | groups).items():
             if group:
                 with formatter.section(title):
                     formatter.write_dl(group)
+
+
+def _flags_by_heading() -> dict[str, list[str]]:
+    """Each setting names its own heading. A flag that has none counts as a common one."""
+    from .._config.settings import Group, ServerSettings, Settings, definitions  # here, for a quick start
+
+    settings = definitions(ServerSettings) + definitions(Settings)
+    places = {setting.name: place for place, setting in enumerate(settings)}
+    settings.sort(key=lambda setting: (places[setting.listed_after or setting.name], bool(setting.listed_after)))
+    flags: dict[str, list[str]] = {
+        _LISTS: ["-f", "--column", "--concurrency", "--rate-limit", "--workers", "--scheduler", "--output", "--resume"],
+        "As in dig": ["-q", "-c"],
+        "Recordings": ["--record", "--replay"],
+        **{group: [f"--{setting.key}" for setting in settings if setting.group is group] for group in Group},
+    }
+    flags[Group.SENDING][:0] = ["-4", "-6"]  # they are short for --family
+    return flags
 
 
 def epilog(*examples: str, demo: bool = True) -> str:

@@ -1,16 +1,52 @@
-"""Every setting, defined once. The flags, the keys of the file and the library's arguments all come from here."""
+"""Every setting, defined once, with all its properties.
+
+The flags and their help, the keys of the file and the library's arguments all come from the fields of `Settings` and
+`ServerSettings`. So does what a reload flushes, and what a recording holds. To add a setting, add a field here and a
+row in docs/configuration.md. `Definition` explains the properties that a field can give.
+"""
 
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum, StrEnum, auto
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypedDict, TypeVar, Unpack
 
 from .._errors import InputError
 from .._protocol.limits import QUESTION_SECONDS, TTL
 from . import values
 
 Value = TypeVar("Value")
+
+
+class Group(StrEnum):
+    """The headings of --help, in the order in which it prints them."""
+
+    WORKERS = "Workers and state"
+    SERVING_TLS = "Serving DNS over TLS"
+    LOGS = "Logs and metrics"
+    LIMITS = "Limits on clients"
+    EXPIRY = "Expiring records"
+    REBINDING = "DNS rebinding"
+    GLUE = "Glue"
+    DNSSEC = "DNSSEC"
+    LOCAL = "Local names and blocking"
+    ROUTES = "Where queries go"
+    SENDING = "How queries are sent"
+    CACHE = "Cache"
+
+
+class OnChange(Enum):
+    """What a running server must do when a reload changes a setting. `_policy/changes.py` finds the zones to flush."""
+
+    KEEP_CACHE = auto()
+    FLUSH_ALL = auto()
+    FLUSH_IF_STRICTER = auto()  # flush everything, but only if the glue policy has become stricter
+    FLUSH_LISTED_ZONES = auto()  # the value is a list of zones; flush those that were added or removed
+    FLUSH_REROUTED_ZONES = auto()  # flush the forward and stub zones whose servers have changed
+    FLUSH_ROUTED_ZONES = auto()  # flush every forward and stub zone
+    COMPARE_RECORDS = auto()  # the value names a file, and only a change of the records in it flushes anything
+    RESTART = auto()  # the old value stays in use until the next start, and the reload warns of that
 
 
 class Definition(NamedTuple):
@@ -20,40 +56,73 @@ class Definition(NamedTuple):
     metavar: str
     help: str
     repeatable: bool = False
+    # Its heading in --help. Without one, it is among the common options.
+    group: Group | None = None
+    # A group is listed in the order of its fields, unless one names the setting that it should follow.
+    listed_after: str | None = None
+    on_change: OnChange = OnChange.KEEP_CACHE
+    # Whether a recording holds its value. A replay reads no file, so a recording holds what the files gave instead.
+    recorded: bool = True
+    # Saved caches and resume files hold a digest of `Settings`. A field that is newer than those formats stays out of
+    # the digests while it has its default, so that the files of earlier releases still load. Set it on each new field.
+    added_later: bool = False
 
     @property
     def key(self) -> str:
         """Its name in the file and, after two dashes, as a flag."""
         return self.name.replace("_", "-")
 
+    def is_in_digests(self, settings: "Settings") -> bool:
+        return not self.added_later or getattr(settings, self.name) != self.default
 
-def _setting(default: Value, check: values.Check, metavar: str, help: str, *, repeatable: bool = False) -> Value:
-    metadata = {"check": check, "metavar": metavar, "help": help, "repeatable": repeatable}
+
+class _Properties(TypedDict, total=False):
+    """Those of `Definition` that a field may give as keywords."""
+
+    group: Group
+    listed_after: str
+    on_change: OnChange
+    recorded: bool
+    added_later: bool
+
+
+def _setting(
+    default: Value,
+    check: values.Check,
+    metavar: str,
+    help: str,
+    *,
+    repeatable: bool = False,
+    **properties: Unpack[_Properties],
+) -> Value:
+    metadata = {"check": check, "metavar": metavar, "help": help, "repeatable": repeatable, **properties}
     return dataclasses.field(default=default, metadata=metadata)
 
 
-def _switch(default: bool, help: str) -> bool:
-    return _setting(default, values.boolean, "", help)
+def _switch(default: bool, help: str, **properties: Unpack[_Properties]) -> bool:
+    return _setting(default, values.boolean, "", help, **properties)
 
 
-def _file(help: str, metavar: str = "FILE") -> Path | None:
-    return _setting(None, values.optional(values.path), metavar, help)
+def _file(help: str, metavar: str = "FILE", **properties: Unpack[_Properties]) -> Path | None:
+    return _setting(None, values.optional(values.path), metavar, help, **properties)
 
 
-def _list(check: values.Check, metavar: str, help: str, default: tuple[str, ...] = ()) -> tuple[str, ...]:
-    return _setting(default, values.list_of(check), metavar, help, repeatable=True)
+def _list(
+    check: values.Check, metavar: str, help: str, default: tuple[str, ...] = (), **properties: Unpack[_Properties]
+) -> tuple[str, ...]:
+    return _setting(default, values.list_of(check), metavar, help, repeatable=True, **properties)
 
 
-def _count(default: int, most: int, help: str, metavar: str = "N") -> int:
-    return _setting(default, values.number(int, 1, most), metavar, help)
+def _count(default: int, most: int, help: str, metavar: str = "N", **properties: Unpack[_Properties]) -> int:
+    return _setting(default, values.number(int, 1, most), metavar, help, **properties)
 
 
-def _seconds(default: float, help: str) -> float:
-    return _setting(default, values.number(float, 0.01, 3600), "SECONDS", help)
+def _seconds(default: float, help: str, **properties: Unpack[_Properties]) -> float:
+    return _setting(default, values.number(float, 0.01, 3600), "SECONDS", help, **properties)
 
 
-def _one_of(choices: tuple[str, ...], help: str) -> Any:
-    return _setting(choices[0], values.choice(*choices), "|".join(choices), help)
+def _one_of(choices: tuple[str, ...], help: str, **properties: Unpack[_Properties]) -> Any:
+    return _setting(choices[0], values.choice(*choices), "|".join(choices), help, **properties)
 
 
 def definitions(kind: type[Any]) -> list[Definition]:
@@ -72,59 +141,142 @@ def _normalise(settings: object) -> None:
 class Settings:
     """How names are resolved. A bad value raises InputError."""
 
+    # Do not reorder these fields: the digests in saved caches and resume files depend on their order.
     glue: Literal["strict", "lenient"] = _one_of(
         ("strict", "lenient"),
         "If no parent server sends all in-domain glue, strict fails the look-up and lenient goes on.",
+        group=Group.GLUE,
+        on_change=OnChange.FLUSH_IF_STRICTER,
     )
-    lenient_zone: Sequence[str] = _list(values.zone, "ZONE", "Be lenient about glue in this zone and below it.")
-    dnssec: bool = _switch(True, "Validate answers with DNSSEC.")
-    trust_anchor: str | Path | None = _file("Trust the DS or DNSKEY records in this file, not the built-in root keys.")
+    lenient_zone: Sequence[str] = _list(
+        values.zone,
+        "ZONE",
+        "Be lenient about glue in this zone and below it.",
+        group=Group.GLUE,
+        on_change=OnChange.FLUSH_IF_STRICTER,
+    )
+    dnssec: bool = _switch(True, "Validate answers with DNSSEC.", group=Group.DNSSEC, on_change=OnChange.FLUSH_ALL)
+    trust_anchor: str | Path | None = _file(
+        "Trust the DS or DNSKEY records in this file, not the built-in root keys.",
+        group=Group.DNSSEC,
+        on_change=OnChange.COMPARE_RECORDS,
+        recorded=False,
+    )
     insecure_zone: Sequence[str] = _list(
-        values.zone, "ZONE", "Do not validate this zone or those below it (a negative trust anchor)."
+        values.zone,
+        "ZONE",
+        "Do not validate this zone or those below it (a negative trust anchor).",
+        group=Group.DNSSEC,
+        on_change=OnChange.FLUSH_LISTED_ZONES,
     )
     sha1_signatures: bool = _switch(
-        True, "Validate SHA-1 signatures. If off, zones signed only with SHA-1 are insecure."
+        True,
+        "Validate SHA-1 signatures. If off, zones signed only with SHA-1 are insecure.",
+        group=Group.DNSSEC,
+        on_change=OnChange.FLUSH_ALL,
     )
-    aggressive_nsec: bool = _switch(True, "Use cached NSEC and NSEC3 records to deny names without asking (RFC 8198).")
-    root_hints: str | Path | None = _file("Use the root servers in this file, not the built-in ones.")
+    aggressive_nsec: bool = _switch(
+        True, "Use cached NSEC and NSEC3 records to deny names without asking (RFC 8198).", group=Group.DNSSEC
+    )
+    root_hints: str | Path | None = _file(
+        "Use the root servers in this file, not the built-in ones.",
+        group=Group.ROUTES,
+        listed_after="stub",
+        on_change=OnChange.COMPARE_RECORDS,
+        recorded=False,
+    )
     forward: Sequence[str] = _list(
         values.route,
         "ZONE=ADDRESS[:PORT]",
         "Send queries for the zone to another resolver, or with ZONE=system to those of /etc/resolv.conf. "
         "For TLS, write ZONE=tls://ADDRESS[:PORT]#HOSTNAME.",
+        group=Group.ROUTES,
+        on_change=OnChange.FLUSH_REROUTED_ZONES,
     )
-    tls_ca: str | Path | None = _file("Check TLS forwarders against these CA certificates, not the system's.")
+    tls_ca: str | Path | None = _file(
+        "Check TLS forwarders against these CA certificates, not the system's.",
+        group=Group.ROUTES,
+        on_change=OnChange.FLUSH_ROUTED_ZONES,
+        recorded=False,
+    )
     stub: Sequence[str] = _list(
-        values.stub, "ZONE=ADDRESS[:PORT]", "Send queries for the zone to this authoritative server."
+        values.stub,
+        "ZONE=ADDRESS[:PORT]",
+        "Send queries for the zone to this authoritative server.",
+        group=Group.ROUTES,
+        on_change=OnChange.FLUSH_REROUTED_ZONES,
     )
-    local_record: Sequence[str] = _list(values.record, "RECORD", "Serve this record, such as 'nas.lan A 10.0.0.2'.")
+    local_record: Sequence[str] = _list(
+        values.record, "RECORD", "Serve this record, such as 'nas.lan A 10.0.0.2'.", group=Group.LOCAL
+    )
     hosts_file: str | Path | Sequence[str | Path] | None = _setting(
         None,
         values.one_or_more(values.path),
         "FILE",
         "Serve the names and addresses in this hosts file.",
         repeatable=True,
+        group=Group.LOCAL,
+        recorded=False,
     )
     block_list: Sequence[str | Path] = _list(
-        values.saved_list, "FILE", "Block the names in this file, and their subdomains."
+        values.saved_list,
+        "FILE",
+        "Block the names in this file, and their subdomains.",
+        group=Group.LOCAL,
+        recorded=False,
     )
-    block_exact: bool = _switch(False, "Let a hosts line or a plain name in a block list block only that name.")
-    allow_list: Sequence[str | Path] = _list(values.saved_list, "FILE", "Never block the names in this file.")
-    allow_name: Sequence[str] = _list(values.zone, "NAME", "Never block this name or its subdomains.")
+    block_exact: bool = _switch(
+        False,
+        "Let a hosts line or a plain name in a block list block only that name.",
+        group=Group.LOCAL,
+        recorded=False,
+    )
+    allow_list: Sequence[str | Path] = _list(
+        values.saved_list, "FILE", "Never block the names in this file.", group=Group.LOCAL, recorded=False
+    )
+    allow_name: Sequence[str] = _list(
+        values.zone, "NAME", "Never block this name or its subdomains.", group=Group.LOCAL
+    )
     allow_upstream: Sequence[str] = _list(
-        values.network, "CIDR", "Let referrals lead to these addresses, even if they are local ones."
+        values.network,
+        "CIDR",
+        "Let referrals lead to these addresses, even if they are local ones.",
+        group=Group.ROUTES,
+        on_change=OnChange.FLUSH_ALL,
     )
-    family: Literal["any", "ipv4", "ipv6"] = _one_of(("any", "ipv4", "ipv6"), "Send queries over IPv4, IPv6 or either.")
+    family: Literal["any", "ipv4", "ipv6"] = _one_of(
+        ("any", "ipv4", "ipv6"), "Send queries over IPv4, IPv6 or either.", group=Group.SENDING
+    )
     qname_minimisation: bool = _switch(
-        True, "Show the root and the registries only the labels that they need (RFC 9156)."
+        True, "Show the root and the registries only the labels that they need (RFC 9156).", group=Group.SENDING
     )
-    minimise_all: bool = _switch(False, "Show the zones below the registries only one more label at a time, too.")
-    two_at_once: bool = _switch(True, "Ask two servers at once when there are queries to spare, to wait less.")
-    timeout: float = _seconds(QUESTION_SECONDS, "Give up on a look-up after this long.")
-    cache_size: int = _count(64, 1 << 20, "Limit all caches together to this much memory.", "MIB")
-    min_ttl: int = _setting(0, values.number(int, 0, TTL), "SECONDS", "Cache records for at least this long.")
-    max_ttl: int = _count(TTL, TTL, "Cache records for at most this long.", "SECONDS")
-    demo: bool = _switch(False, "Use a built-in example DNS tree, with no network.")
+    minimise_all: bool = _switch(
+        False,
+        "Show the zones below the registries only one more label at a time, too.",
+        group=Group.SENDING,
+        added_later=True,
+    )
+    two_at_once: bool = _switch(
+        True, "Ask two servers at once when there are queries to spare, to wait less.", group=Group.SENDING
+    )
+    timeout: float = _seconds(
+        QUESTION_SECONDS, "Give up on a look-up after this long.", group=Group.SENDING, listed_after="family"
+    )
+    cache_size: int = _count(64, 1 << 20, "Limit all caches together to this much memory.", "MIB", group=Group.CACHE)
+    min_ttl: int = _setting(
+        0,
+        values.number(int, 0, TTL),
+        "SECONDS",
+        "Cache records for at least this long.",
+        group=Group.CACHE,
+        on_change=OnChange.FLUSH_ALL,
+    )
+    max_ttl: int = _count(
+        TTL, TTL, "Cache records for at most this long.", "SECONDS", group=Group.CACHE, on_change=OnChange.FLUSH_ALL
+    )
+    demo: bool = _switch(
+        False, "Use a built-in example DNS tree, with no network.", on_change=OnChange.FLUSH_ALL, recorded=False
+    )
 
     def __post_init__(self) -> None:
         _normalise(self)
@@ -139,13 +291,21 @@ class ServerSettings:
     """What only `serve` needs."""
 
     listen: Sequence[str] = _list(
-        values.endpoint(53), "ADDRESS:PORT", "Listen on this address, over UDP and TCP.", ("127.0.0.1:53", "[::1]:53")
+        values.endpoint(53),
+        "ADDRESS:PORT",
+        "Listen on this address, over UDP and TCP.",
+        ("127.0.0.1:53", "[::1]:53"),
+        on_change=OnChange.RESTART,
     )
-    listen_tls: Sequence[str] = _list(values.endpoint(853), "ADDRESS:PORT", "Listen on this address for DNS over TLS.")
-    tls_cert: str | Path | None = _file("The server's certificate chain, as a PEM file.")
-    tls_key: str | Path | None = _file("The certificate's private key, as a PEM file.")
-    control: str | Path | None = _file("Open a Unix socket here for 'strictres control'.", "PATH")
-    state_dir: str | Path | None = _file("Keep the cache and the root's keys in this folder between runs.", "DIR")
+    listen_tls: Sequence[str] = _list(
+        values.endpoint(853),
+        "ADDRESS:PORT",
+        "Listen on this address for DNS over TLS.",
+        group=Group.SERVING_TLS,
+        on_change=OnChange.RESTART,
+    )
+    tls_cert: str | Path | None = _file("The server's certificate chain, as a PEM file.", group=Group.SERVING_TLS)
+    tls_key: str | Path | None = _file("The certificate's private key, as a PEM file.", group=Group.SERVING_TLS)
     allow: Sequence[str] = _list(
         values.network, "CIDR", "Answer clients in this network. Loopback clients are always answered."
     )
@@ -155,33 +315,70 @@ class ServerSettings:
         "Use this resolver only while the network blocks or intercepts port 53. "
         "It may also be system, or tls://ADDRESS[:PORT]#HOSTNAME.",
     )
-    workers: int = _count(1, 256, "Run this many processes, each with its own cache. More than one needs Linux.")
-    max_resolutions: int = _count(512, 1 << 20, "The most look-ups that a worker runs at once. Others wait briefly.")
-    max_client_resolutions: int = _count(256, 1 << 20, "The most look-ups that run at once for one client address.")
-    max_tcp_connections: int = _count(128, 1 << 20, "The most TCP connections that a worker keeps open.")
-    tcp_idle_timeout: float = _seconds(10.0, "Close a TCP connection that has been idle for this long.")
-    strip_private: bool = _switch(False, "Remove private addresses from the answers for public names.")
-    private_zone: Sequence[str] = _list(
-        values.zone, "ZONE", "Let this zone keep its private addresses despite strip-private."
+    workers: int = _count(
+        1,
+        256,
+        "Run this many processes, each with its own cache. More than one needs Linux.",
+        group=Group.WORKERS,
+        on_change=OnChange.RESTART,
     )
-    prefetch: bool = _switch(True, "Refresh popular records before they expire.")
-    serve_stale: bool = _switch(True, "Serve expired records while their servers cannot be reached (RFC 8767).")
-    stale_at_once: bool = _switch(False, "Serve expired records without waiting, and refresh them in the background.")
-    log_queries: bool = _switch(False, "Log each query and how it was answered.")
-    log_format: Literal["text", "json"] = _one_of(("text", "json"), "Write the log as text or as JSON lines.")
-    trace_zone: Sequence[str] = _list(values.zone, "ZONE", "Log a trace of each look-up in this zone or below it.")
-    trace_failures: bool = _switch(False, "Log a trace of each look-up that fails.")
+    state_dir: str | Path | None = _file(
+        "Keep the cache and the root's keys in this folder between runs.",
+        "DIR",
+        group=Group.WORKERS,
+        on_change=OnChange.RESTART,
+    )
+    control: str | Path | None = _file(
+        "Open a Unix socket here for 'strictres control'.", "PATH", group=Group.WORKERS, on_change=OnChange.RESTART
+    )
+    max_resolutions: int = _count(
+        512, 1 << 20, "The most look-ups that a worker runs at once. Others wait briefly.", group=Group.LIMITS
+    )
+    max_client_resolutions: int = _count(
+        256, 1 << 20, "The most look-ups that run at once for one client address.", group=Group.LIMITS
+    )
+    max_tcp_connections: int = _count(
+        128, 1 << 20, "The most TCP connections that a worker keeps open.", group=Group.LIMITS
+    )
+    tcp_idle_timeout: float = _seconds(
+        10.0, "Close a TCP connection that has been idle for this long.", group=Group.LIMITS
+    )
+    strip_private: bool = _switch(
+        False, "Remove private addresses from the answers for public names.", group=Group.REBINDING
+    )
+    private_zone: Sequence[str] = _list(
+        values.zone, "ZONE", "Let this zone keep its private addresses despite strip-private.", group=Group.REBINDING
+    )
+    prefetch: bool = _switch(True, "Refresh popular records before they expire.", group=Group.EXPIRY)
+    serve_stale: bool = _switch(
+        True, "Serve expired records while their servers cannot be reached (RFC 8767).", group=Group.EXPIRY
+    )
+    stale_at_once: bool = _switch(
+        False, "Serve expired records without waiting, and refresh them in the background.", group=Group.EXPIRY
+    )
+    log_queries: bool = _switch(False, "Log each query and how it was answered.", group=Group.LOGS)
+    log_format: Literal["text", "json"] = _one_of(
+        ("text", "json"), "Write the log as text or as JSON lines.", group=Group.LOGS
+    )
+    trace_zone: Sequence[str] = _list(
+        values.zone, "ZONE", "Log a trace of each look-up in this zone or below it.", group=Group.LOGS
+    )
+    trace_failures: bool = _switch(False, "Log a trace of each look-up that fails.", group=Group.LOGS)
     metrics: str | None = _setting(
         None,
         values.optional(values.endpoint(None)),
         "ADDRESS:PORT",
         "Serve Prometheus metrics over HTTP on this address.",
+        group=Group.LOGS,
+        on_change=OnChange.RESTART,
     )
     dashboard: str | None = _setting(
         None,
         values.optional(values.endpoint(None)),
         "ADDRESS:PORT",
         "Serve a web page of what is failing on this address.",
+        group=Group.LOGS,
+        on_change=OnChange.RESTART,
     )
 
     def __post_init__(self) -> None:

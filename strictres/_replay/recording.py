@@ -13,7 +13,7 @@ import trio
 
 from .._clock import Clock
 from .._config.data import Data
-from .._config.settings import Settings
+from .._config.settings import Settings, definitions
 from .._errors import InputError
 from .._events import Event, NoReply, QuerySent
 from .._findings import kinds
@@ -35,11 +35,7 @@ from .tape import Taped
 FORMAT, VERSION = "strictres-recording", 1
 LARGEST = 1 << 25  # 128 replies of the largest size fit, with room to spare
 
-
-# What these settings stand for is in the recording itself.
-NOT_RECORDED = frozenset(
-    {"root_hints", "trust_anchor", "hosts_file", "block_list", "block_exact", "allow_list", "tls_ca", "demo"}
-)
+NOT_RECORDED = frozenset(setting.name for setting in definitions(Settings) if not setting.recorded)
 
 _ERROR_NUMBERS = {name: number for number, name in errno.errorcode.items()}
 _RECORD_FILES = ("root_hints", "trust_anchors", "hosts")  # fields of Data, and keys of the recording

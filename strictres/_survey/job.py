@@ -13,7 +13,7 @@ import trio
 
 from .._assemble import build_engine, transport_for
 from .._config.data import Data
-from .._config.settings import Settings
+from .._config.settings import Settings, definitions
 from .._errors import InputError
 from .._findings import traits
 from .._findings.finding import Finding
@@ -33,8 +33,6 @@ Key = tuple[str, ...]  # something that the summary counts: its kind, and then w
 BAD_LINE: Key = ("bad line",)
 
 _MOST_OUTAGES = 8  # for one entry
-# Settings that are newer than the resume file. At their defaults they stay out of the digest, so old files resume.
-_LATER_SETTINGS = ("minimise_all",)
 
 
 class Link(IntEnum):
@@ -100,8 +98,9 @@ class Job(ABC):
         data = self.data
         blocked = data.block_table.digest() if data.block_table else None
         described = repr((self, data.root_hints, data.trust_anchors, data.hosts, blocked))
-        for name in _LATER_SETTINGS:
-            described = described.replace(f", {name}={getattr(Settings, name)!r}", "", 1)
+        for setting in definitions(Settings):
+            if not setting.is_in_digests(self.settings):
+                described = described.replace(f", {setting.name}={setting.default!r}", "", 1)
         return hashlib.sha256(described.encode()).hexdigest()
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import dns.rdata
 
-from ..._config.settings import ServerSettings
+from ..._config.settings import OnChange, ServerSettings, definitions
 from ..._dnssec import crypto
 from ..._errors import InputError
 from ..._input.block_table import ListFile, refuse_emptied_lists
@@ -21,7 +21,7 @@ from ..config import Config
 from ..observe.log import log_to_stderr, logger
 from .shared_slots import SharedSlots
 
-_FIXED_AT_START = ("listen", "listen_tls", "workers", "metrics", "dashboard", "control", "state_dir")
+_FIXED_AT_START = [setting for setting in definitions(ServerSettings) if setting.on_change is OnChange.RESTART]
 
 
 class Reading(NamedTuple):
@@ -74,8 +74,11 @@ class ConfigLoader:
         self._lists = lists
 
     def warnings(self, config: Config) -> list[str]:
-        changed = [name for name in _FIXED_AT_START if getattr(config.server, name) != getattr(self.at_start, name)]
-        late = [f"the new value of {name.replace('_', '-')} takes effect at the next start" for name in changed]
+        late = [
+            f"the new value of {setting.key} takes effect at the next start"
+            for setting in _FIXED_AT_START
+            if getattr(config.server, setting.name) != getattr(self.at_start, setting.name)
+        ]
         return config.policy.warnings() + late
 
 
