@@ -4,7 +4,6 @@ engine           the door: resolve a question, recall it from the cache, or ask 
 walk/            RFC 1034 section 5.3.3: aliases, referrals, missing glue, validation. Read it first.
 asking/          one question to the servers of one zone: whom to ask, and what to try when they fail
 short_cuts/      what saves time. The walk gives the same answers without it.
-fallback/        a second engine, for while the network blocks or intercepts port 53
 failure_caching  which failures are cached, and which questions they stop
 local_faults     faults of this host's network, forwarder or clock
 state            what all questions share, and what each one owns; with `question_cache` and `outstanding`
@@ -13,24 +12,25 @@ waits, tracer    every time-out; the events that a trace is made from
 """
 
 from .._protocol.queries import QuerySpec
+from . import waits
 from .asking.attempts import Attempt
 from .asking.faults import fault_of
 from .cache_view import Question
 from .engine import Engine
-from .fallback.engine import EngineWithFallback
-from .fallback.switch import Path, Switch
 from .outcome import Outcome
+from .source import AnswerSource, RecallOptions, ResolveOptions
 from .state import Meter
 
 __all__ = [
+    "AnswerSource",
     "Attempt",
     "Engine",
-    "EngineWithFallback",
     "Meter",
     "Outcome",
-    "Path",
     "QuerySpec",
     "Question",
-    "Switch",
+    "RecallOptions",
+    "ResolveOptions",
     "fault_of",
+    "waits",
 ]

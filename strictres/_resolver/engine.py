@@ -62,7 +62,8 @@ class Engine:
         self.seed = int.from_bytes(os.urandom(4)) if seed is None else seed
         self._revoked_after_use = policy.anchors.root_keys.revoked_after_use
         self._tcp_only, self._short_cuts = tcp_only, short_cuts
-        self._start(transport, meter or Meter())
+        self.meter = meter or Meter()
+        self._start(transport, self.meter)
         self._lately_due: TTLCache[Question, None] = TTLCache(_MOST_RENEWALS, _RENEWAL_GAP, clock.now)
         self.room_for_replies = self._cache.room_for_replies
 
@@ -96,6 +97,22 @@ class Engine:
     def with_policy(self, policy: Policy) -> "Engine":
         """Another resolver on the same network and clock, which remembers nothing yet."""
         return Engine(policy, self._state.transport, self.clock, seed=self.seed)
+
+    def with_empty_cache(self) -> "Engine":
+        return self.with_policy(self.policy)
+
+    @property
+    def engines(self) -> tuple["Engine"]:
+        return (self,)
+
+    def end_all_delegations(self) -> None:
+        Gate(self._cache).end_all_delegations()
+
+    def heed_every_ds_of(self, other: "Engine") -> None:
+        Gate(self._cache).note_every_ds_in(other._cache)
+
+    def lacks_glue_for(self, name: Name) -> bool:
+        return any(self._cache.failures.get((FailureScope.REFERRAL, zone)) for zone in ancestors(name))
 
     def take_over(self, old: "Engine") -> list[Name]:
         """Have its memory, less the zones that this policy makes invalid, which it returns."""

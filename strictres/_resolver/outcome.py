@@ -24,6 +24,7 @@ class Outcome(NamedTuple):
     findings: tuple[Finding, ...]
     failure: Finding | None = None
     due: tuple[tuple[Name, int], ...] = ()  # for `Engine.renew`: what it relied on that is about to expire
+    unfiltered: "Outcome | None" = None  # as it was resolved, where the rebinding filter has removed addresses
 
     @property
     def rcode(self) -> int:

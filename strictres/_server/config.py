@@ -10,7 +10,8 @@ from .._input.questions import parse_name
 from .._policy import Policy
 from .._protocol.addresses import LOOPBACK, Networks
 from .._protocol.names import Name, closest
-from .._resolver import Engine, Outcome
+from .._resolver import AnswerSource, Outcome
+from .._wrappers.rebinding import RebindingFilter
 from .answer.packet_cache import PacketCache
 
 _CLIENTS_REMEMBERED = 4096
@@ -29,16 +30,18 @@ class Config(NamedTuple):
 class ActiveConfig:
     """A `Config` at work in one worker, with the engine and the packet cache that were made for it."""
 
-    def __init__(self, config: Config, engine: Engine) -> None:
-        settings = config.server
-        self.settings, self.tls, self.engine = settings, config.tls, engine
-        self.packet_cache = PacketCache(engine.room_for_replies)
+    def __init__(self, config: Config, source: AnswerSource) -> None:
+        self.settings = settings = config.server
+        self.tls, self.source, self.engine = config.tls, source, source.engines[0]
+        self.for_clients = source  # an operator's trace goes to `source`, and so shows the zone's own answer
+        if settings.strip_private:
+            self.for_clients = RebindingFilter(source, set(map(parse_name, settings.private_zone)))
+        self.packet_cache = PacketCache(self.engine.room_for_replies)
         self.admitted: set[str] = set()  # clients that `admits` has already let in
         # Questions whose last refresh failed although their servers answered. Stale records must not cover that up.
         self.failed_refreshes: LRUCache[object, bool] = LRUCache(_CLIENTS_REMEMBERED)
         self._clients = Networks((*LOOPBACK, *settings.allow))
         self._traced_zones = set(map(parse_name, settings.trace_zone))
-        self._private_zones = set(map(parse_name, settings.private_zone))
 
     def admits(self, client: str) -> bool:
         if client not in self.admitted:
@@ -70,9 +73,3 @@ class ActiveConfig:
 
     def traces(self, name: Name) -> bool:
         return bool(self._traced_zones and closest(name, self._traced_zones))
-
-    def strips_private_addresses(self, name: Name) -> bool:
-        """This goes by the name that was asked, since a public alias may lead to a local name."""
-        if not self.settings.strip_private:
-            return False
-        return not (closest(name, self._private_zones) or self.engine.policy.is_private(name))

@@ -17,7 +17,7 @@ from .._errors import reason
 from .._policy import Policy
 from .._protocol.codes import DNSKEY
 from .._protocol.names import ROOT
-from .._resolver import Engine
+from .._resolver import AnswerSource
 from .anchor_file import EMPTY, AnchorFile, KeyState, OnDisk
 from .files import lock, logger
 from .rollover import DAY, HOUR, Keys, Status, Trust, observe
@@ -28,10 +28,10 @@ _LAST_TRIES, _LAST_PAUSE = 20, 0.05  # for the lock, which another worker may ho
 
 
 class KeyTracker:
-    def __init__(self, folder: Path, engine: Callable[[], Engine]) -> None:
-        """`engine` returns the engine in use, which a reload replaces."""
-        self._folder, self._engine = folder, engine
-        self._keys = engine().policy.anchors.root_keys
+    def __init__(self, folder: Path, source: Callable[[], AnswerSource]) -> None:
+        """`source` returns the one in use, which a reload replaces."""
+        self._folder, self._source = folder, source
+        self._keys = source().engines[0].policy.anchors.root_keys
         self.records: dict[Configured, KeyState] = {}
         self.on_news: Callable[[], None] = lambda: None  # called when the records have changed
         self._check_wanted = trio.Event()
@@ -45,7 +45,7 @@ class KeyTracker:
 
     def learn(self, configured: Configured, news: KeyState) -> None:
         """Merge in what the file or another worker knows."""
-        known, now = self.records.get(configured, EMPTY), Timestamp.of(self._engine().clock)
+        known, now = self.records.get(configured, EMPTY), Timestamp.of(self._source().engines[0].clock)
         self._keys.revoke(news.trust.having(Status.REVOKED))
         later, earlier = (news, known) if _is_later(news, known, now) else (known, news)
         self._remember(configured, later._replace(trust=later.trust.keeping(earlier.trust)))
@@ -71,7 +71,8 @@ class KeyTracker:
 
     async def _update(self, *, is_last: bool) -> bool:
         """Returns False if another worker has the lock."""
-        engine = self._engine()
+        source = self._source()
+        engine = source.engines[0]
         if not (configured := _configured(engine.policy)):
             return True
         file = AnchorFile(self._folder, configured)
@@ -95,18 +96,19 @@ class KeyTracker:
             self._merge_file(configured, await trio.to_thread.run_sync(file.load))  # as the lock's last holder left it
             trust = _as_of(self.records[configured], now := Timestamp.of(engine.clock))
             if not (is_last or trust.refresh_in):
-                await self._refresh(configured, engine)
+                await self._refresh(configured, source)
             elif must_record_time or self.records[configured].timestamp is None:
                 self._remember(configured, KeyState(trust, now))
             if held:
                 await self._store(file, self.records[configured])
         return True
 
-    async def _refresh(self, configured: Configured, engine: Engine) -> None:
+    async def _refresh(self, configured: Configured, source: AnswerSource) -> None:
+        engine = source.engines[0]
         policy = engine.policy
         # Validation tries other servers after a bad one. But a set that no trusted key signs may yet revoke a new key.
         for validate in (True, False):
-            fresh = engine.with_policy(policy)  # the cache would give the set that has already been seen
+            fresh = source.with_empty_cache()  # the cache would give the set that has already been seen
             outcome = await fresh.resolve(ROOT, DNSKEY, validate=validate, prime=False)
             if outcome.has_records or outcome.is_out_of_reach:
                 break

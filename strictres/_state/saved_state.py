@@ -7,7 +7,7 @@ from pathlib import Path
 
 import trio
 
-from .._resolver import Engine
+from .._resolver import AnswerSource, Engine
 from .cache_file import CacheFile
 from .files import logger
 from .key_tracker import KeyTracker
@@ -19,13 +19,13 @@ _LAST_SAVE = 3  # systemd allows 10 s for stopping, and the replies in flight ma
 
 class SavedState:
     def __init__(
-        self, folder: Path, worker: int, engine: Callable[[], Engine], on_records_dropped: Callable[[], None]
+        self, folder: Path, worker: int, source: Callable[[], AnswerSource], on_records_dropped: Callable[[], None]
     ) -> None:
-        """`engine` returns the engine in use, which a reload replaces."""
-        self._folder, self._worker, self._engine, self._on_records_dropped = folder, worker, engine, on_records_dropped
+        """`source` returns the one in use, which a reload replaces."""
+        self._folder, self._worker, self._source, self._on_records_dropped = folder, worker, source, on_records_dropped
         self._cache = CacheFile(folder, worker)
         self._save_wanted = trio.Event()
-        self.tracker = KeyTracker(folder, engine)
+        self.tracker = KeyTracker(folder, source)
 
     def restore(self) -> None:
         """Call it before the first query."""
@@ -71,6 +71,10 @@ class SavedState:
         for path in self._folder.glob("cache-*.jsonl"):
             if number := re.fullmatch(r"cache-([1-9][0-9]*)", path.stem):
                 CacheFile(self._folder, int(number[1])).remove_if_abandoned(self._engine().clock.wall())
+
+    def _engine(self) -> Engine:
+        """Only the cache of the direct path is saved."""
+        return self._source().engines[0]
 
 
 @contextlib.contextmanager

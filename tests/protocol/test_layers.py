@@ -15,6 +15,7 @@ LAYERS = [
     {"_render"},
     {"_audit"},
     {"_trace", "_replay", "_demo", "_state"},
+    {"_wrappers"},
     {"_resolver"},
     {"_policy", "_events"},
     {"_dnssec"},
@@ -63,6 +64,12 @@ def test_only_the_command_line_uses_click_and_rich():
 def test_the_engine_is_the_only_door_to_the_resolver():
     outside = [path for path in PACKAGE.rglob("*.py") if "_resolver" not in path.parts]
     assert [name for path in outside for name in modules_imported_by(path) if name.startswith("_resolver.")] == []
+
+
+def test_the_wrappers_read_nothing_private_of_the_engine():
+    nodes = [node for path in PACKAGE.glob("_wrappers/*.py") for node in ast.walk(ast.parse(path.read_text()))]
+    private = [ast.unparse(node) for node in nodes if isinstance(node, ast.Attribute) and node.attr.startswith("_")]
+    assert private and [name for name in private if not re.fullmatch(r"self\.\w+|.*\._replace", name)] == []
 
 
 def test_the_plan_has_no_io_and_no_clock():

@@ -165,7 +165,7 @@ async def test_the_query_log_and_a_look_into_the_cache_say_that_it_is_blocked(li
     async with serving(foo_world(ALIASES, block_list=listing()), log_queries=True) as stub:
         for name in ("ads.foo.test", "two.foo.test", "two.foo.test"):
             await stub.ask(name)
-        assert "ads.txt" in lookup(parse_name("ads.foo.test"), stub.responder.active.engine)["blocked"]
+        assert "ads.txt" in lookup(parse_name("ads.foo.test"), stub.responder.active.source)["blocked"]
     queries = [record for record in caplog.records if record.getMessage().startswith("query")]
     assert [(record.getMessage()[-11:], record.facts["cached"]) for record in queries] == [("ms, blocked", False)] * 3
 

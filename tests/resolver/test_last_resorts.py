@@ -6,6 +6,7 @@ import trio
 from strictres._cache.snapshot import Node
 from strictres._demo.zone import Draft
 from strictres._protocol.codes import AA, AAAA, NXDOMAIN, RA, RD, A
+from strictres._server.config import ActiveConfig
 from tests.support.changes import HOSTS, NEW, about, lasting
 from tests.support.quirks import adds, correct, edits, of_type, over_udp, refuses, rrsets, silent, when
 from tests.support.stub import error_of, says, serving
@@ -162,7 +163,7 @@ async def test_it_does_not_beat_a_real_source_that_is_slow(make, seconds):
 async def test_it_is_never_served_stale(make):
     world, question, real, guess = await make()
     async with serving(world.quirk(refuses, *real)) as stub:
-        stub.responder.active.engine = world.engine
+        stub.responder.active = ActiveConfig(stub.config, world.engine)
         assert says(await stub.ask(*question)) == guess
         World.quirk(world, refuses, *world.network.hosts)
         await trio.sleep(2 * 3600)

@@ -40,14 +40,14 @@ async def serving(world):
     async with trio.open_nursery() as nursery:
         stub = Stub(world, nursery, {})
         fallback = Fallback(world.new_engine, lambda: stub.responder.active.clear_packet_cache(), None)
-        stub.responder = Responder(config_of(world, FALLBACK), fallback.build_engine, nursery, stub.counters.row(0))
+        stub.responder = Responder(config_of(world, FALLBACK), fallback.build_source, nursery, stub.counters.row(0))
         nursery.start_soon(fallback.run)
         yield stub
         nursery.cancel_scope.cancel()
 
 
 def path(stub):
-    status = fallback_status(stub.responder.active.engine)
+    status = fallback_status(stub.responder.active.source)
     return status["root"], status["in_use"]
 
 
@@ -192,14 +192,14 @@ async def test_a_reload_keeps_the_path_and_can_take_the_fallback_away():
             assert [says(await stub.ask(name)) for name in ("www.foo.test", "a.foo.test")] == [GOOD, GOOD]
         assert firewall.names_at_the_fallback() == {"a.foo.test."}
         stub.responder.configure(config_of(world), keep=True)
-        assert (says(await stub.ask()), fallback_status(stub.responder.active.engine)) == ("SERVFAIL", None)
+        assert (says(await stub.ask()), fallback_status(stub.responder.active.source)) == ("SERVFAIL", None)
 
 
 async def test_the_root_keys_are_refreshed_through_it():
     Firewall(world := foo_world(signed=True)).block()
     async with serving(world) as stub:
-        engine = stub.responder.active.engine
-        assert (await engine.with_policy(engine.policy).resolve(b"\0", DNSKEY, prime=False)).is_secure
+        source = stub.responder.active.source
+        assert (await source.with_empty_cache().resolve(b"\0", DNSKEY, prime=False)).is_secure
 
 
 @pytest.mark.parametrize(

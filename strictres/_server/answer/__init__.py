@@ -3,6 +3,6 @@
 packet_cache   replies kept as bytes, for a UDP query that has been seen before
 requests       parses the query
 admission      limits the resolutions in flight, and queues the rest
-rewrites       changes an answer on its way out: stale TTLs, round robin, DNS rebinding, the root key sentinel
+rewrites       changes an answer on its way out: stale TTLs, round robin, the root key sentinel
 replies        chooses the records of the reply, and writes it
 """

@@ -13,7 +13,7 @@ from ..._policy import Policy
 from ..._protocol import ede
 from ..._protocol.codes import NOTIMP, NS, RCODE, RD, REFUSED, SERVFAIL
 from ..._protocol.names import ROOT, Name
-from ..._resolver import Engine, Meter, Outcome
+from ..._resolver import AnswerSource, Meter, Outcome
 from ..._trace.report import Report
 from ..config import ActiveConfig, Config
 from ..observe import counters
@@ -27,7 +27,7 @@ from .rewrites import answer_for, stale_answer_for
 
 # Called once for each query: with the reply, or with None where there is none.
 Send = Callable[[bytes | None], None]
-BuildEngine = Callable[[Policy, Meter], Engine]
+BuildSource = Callable[[Policy, Meter], AnswerSource]
 
 _STALE_AFTER = 1.8  # seconds; the client response timer of RFC 8767 section 5
 _TARGETS_AFTER = 0.5  # seconds; then an expired alias may have to be served, so its target is refreshed too
@@ -52,36 +52,39 @@ class Responder(Meter):
     _cached_log: CachedQueryLog | None
 
     def __init__(
-        self, config: Config, build_engine: BuildEngine, nursery: trio.Nursery, counts: "memoryview[float]"
+        self, config: Config, build_source: BuildSource, nursery: trio.Nursery, counts: "memoryview[float]"
     ) -> None:
-        self._build_engine, self._nursery, self._counts = build_engine, nursery, counts
+        self._build_source, self._nursery, self._counts = build_source, nursery, counts
         self._refreshing: set[Hashable] = set()
         self.on_flush: Callable[[], None] = lambda: None
         self.on_failure: Callable[[Outcome], None] = lambda outcome: None  # a client is about to get SERVFAIL
         self.on_finding: Callable[[Finding], None] = lambda found: None
-        engine = build_engine(config.policy, self)
-        self.admission, self.log = Admission(nursery, engine.clock.now), EventLog(trio.current_time)
-        self._use(ActiveConfig(config, engine))
+        active = ActiveConfig(config, build_source(config.policy, self))
+        self.admission, self.log = Admission(nursery, active.engine.clock.now), EventLog(trio.current_time)
+        self._use(active)
 
     @property
     def cache_bytes(self) -> int:
-        return int(self.active.engine.bytes_used + self.active.packet_cache.bytes_used)
+        return int(
+            sum([engine.bytes_used for engine in self.active.source.engines], self.active.packet_cache.bytes_used)
+        )
 
     def configure(self, config: Config, *, keep: bool = False) -> list[Name]:
         """Switch to a new configuration. Resolutions in flight finish on the old engine.
 
         With `keep`, the cache carries over, and the result lists the zones that had to be flushed all the same.
         """
-        engine = self._build_engine(config.policy, self)
-        flushed = engine.take_over(self.active.engine) if keep else []
-        self._use(ActiveConfig(config, engine))
+        old, source = self.active.source, self._build_source(config.policy, self)
+        pairs = zip(source.engines, old.engines, strict=False)  # only one of the two may have a fallback
+        flushed = [engine.take_over(predecessor) for engine, predecessor in pairs] if keep else [[]]
+        self._use(ActiveConfig(config, source))
         if not keep:
             self.on_flush()
-        return flushed
+        return flushed[0]
 
     def flush(self, name: Name, *, whole_zone: bool) -> int:
         """Returns how many entries were removed. The whole packet cache goes, since any reply may hold the name."""
-        removed = self.active.engine.flush(name, whole_zone=whole_zone)
+        removed = sum([engine.flush(name, whole_zone=whole_zone) for engine in self.active.source.engines])
         self.active.packet_cache = PacketCache(self.active.engine.room_for_replies)
         self._update_gauges()
         self.on_flush()
@@ -155,7 +158,7 @@ class Responder(Meter):
         if active.is_remote(client):
             request = request._replace(remote=True)
         question, validate = question_of(request)
-        outcome = active.engine.recall(*question, validate=validate, stale=True, remote=request.remote)
+        outcome = active.for_clients.recall(*question, validate=validate, stale=True, remote=request.remote)
         if outcome and (reply := self._from_cache(request, outcome, None if tcp else query)):
             if outcome.findings and outcome.blocked:
                 self._count_blocked()
@@ -254,7 +257,7 @@ class Responder(Meter):
         events: list[Event] = []
         always = active.traces(question[0])
         observer = events.append if always or active.settings.trace_failures else None
-        outcome = await active.engine.resolve(
+        outcome = await active.for_clients.resolve(
             *question,
             observer,
             validate=validate,
@@ -263,11 +266,11 @@ class Responder(Meter):
             remote=request.remote,
         )
         for due in outcome.due if active.settings.prefetch else ():
-            self._in_background((*due, "renewal"), functools.partial(active.engine.renew, *due))
+            self._in_background((*due, "renewal"), functools.partial(active.source.renew, *due))
         if active.settings.stale_at_once:
             active.note_refresh((question, validate), failed=bool(outcome.failure) and not outcome.is_out_of_reach)
         if always or (observer and outcome.failure):
-            self.log.trace(events, lambda: Report.of(outcome, active.engine))
+            self.log.trace(events, lambda: Report.of(outcome.unfiltered or outcome, active.engine))
         return outcome
 
     def _refresh(self, request: Request, *, even_if_cached: bool) -> None:
@@ -316,12 +319,12 @@ class Responder(Meter):
 async def _refresh_alias_targets(active: ActiveConfig, request: Request) -> None:
     """The walk stops at the first expired alias whose zone is down. The links after it may be in zones that are up."""
     (name, rdtype), validate = question_of(request)
-    engine, now = active.engine, active.engine.clock.now()
-    stale = engine.recall(name, rdtype, validate=validate, stale=True, remote=request.remote)
+    source, now = active.source, active.engine.clock.now()
+    stale = source.recall(name, rdtype, validate=validate, stale=True, remote=request.remote)
     expired = [link for link in stale.chain if link.expires <= now] if stale and active.settings.serve_stale else []
     async with trio.open_nursery() as nursery:
         for link in expired[1:]:
-            nursery.start_soon(functools.partial(engine.resolve, link.name, rdtype, validate=validate))
+            nursery.start_soon(functools.partial(source.resolve, link.name, rdtype, validate=validate))
 
 
 def _refusal(active: ActiveConfig, request: Request) -> Content | None:

@@ -1,17 +1,13 @@
-"""Changes to an answer on its way to a client: stale TTLs, round robin, DNS rebinding and the root key sentinel."""
+"""Changes to an answer on its way to a client: stale TTLs, round robin and the root key sentinel."""
 
 import random
 import re
 
-from dns.rdtypes.svcbbase import IPv4HintParam, IPv6HintParam, SVCBBase
-
 from ..._dnssec.keys import ds_tag
 from ..._policy import Policy
 from ..._protocol import ede, limits
-from ..._protocol.addresses import PRIVATE, from_rdata
-from ..._protocol.codes import AAAA, CD, HTTPS, NXDOMAIN, OPCODE, SERVFAIL, SVCB, A
+from ..._protocol.codes import AAAA, CD, NXDOMAIN, OPCODE, SERVFAIL, A
 from ..._protocol.names import ROOT
-from ..._protocol.text import to_dnspython_rdata
 from ..._resolver import Outcome
 from ..config import ActiveConfig
 from .replies import Content, content_of
@@ -25,9 +21,7 @@ _SENTINEL_LABEL = re.compile(_SENTINEL_PREFIX + rb"(is|not)-ta-([0-9]{5})")
 def answer_for(active: ActiveConfig, request: Request, outcome: Outcome, now: float) -> Content:
     content = content_of(outcome, request, now)
     if request.name.startswith(_SENTINEL_PREFIX, 1):
-        content = _apply_sentinel(content, request, active.engine.policy)
-    if active.strips_private_addresses(request.name):
-        content = without_private_addresses(content)
+        content = _apply_sentinel(content, outcome, request, active.engine.policy)
     if content.answer and len((last := content.answer[-1]).rdatas) > 1 and last.type in (A, AAAA):
         # Round robin, since most clients use the first address (RFC 1794). The turn is random, because a counter
         # could keep step with a client that asks for the same few names in a cycle.
@@ -40,8 +34,10 @@ def answer_for(active: ActiveConfig, request: Request, outcome: Outcome, now: fl
 def stale_answer_for(active: ActiveConfig, request: Request) -> Content | None:
     """Expired records, if they may be served (RFC 8767). AD is never set, since signatures may have expired too."""
     question, validate = question_of(request)
-    outcome = active.engine.recall(*question, validate=validate, stale=True, remote=request.remote)
-    if not (active.settings.serve_stale and outcome) or active.engine.must_not_be_stale(outcome, validate=validate):
+    outcome = active.for_clients.recall(*question, validate=validate, stale=True, remote=request.remote)
+    if not (active.settings.serve_stale and outcome) or active.for_clients.must_not_be_stale(
+        outcome, validate=validate
+    ):
         return None
     content = answer_for(active, request, outcome, active.engine.clock.now())
     answer, authority = (
@@ -52,11 +48,11 @@ def stale_answer_for(active: ActiveConfig, request: Request) -> Content | None:
     return Content(content.rcode, answer, authority, error=(code, "expired records, for want of fresh ones"))
 
 
-def _apply_sentinel(content: Content, request: Request, policy: Policy) -> Content:
+def _apply_sentinel(content: Content, outcome: Outcome, request: Request, policy: Policy) -> Content:
     """The root key sentinel (RFC 8509) lets a client find out which root keys this resolver trusts."""
     label = _SENTINEL_LABEL.fullmatch(request.name[1 : request.name[0] + 1])
     is_plain_query = request.type in (A, AAAA) and not request.flags & (CD | OPCODE)
-    if not (label and content.secure and is_plain_query):  # section 2.1
+    if not (label and outcome.is_secure and is_plain_query):  # section 2.1
         return content
     # Section 2.2. A key that is pending or revoked is not among the anchors.
     tag = int(label[2])
@@ -65,30 +61,3 @@ def _apply_sentinel(content: Content, request: Request, policy: Policy) -> Conte
         return content
     verdict = "is" if is_trusted else "is not"
     return Content(SERVFAIL, error=(ede.OTHER, f"root key sentinel: key {tag} {verdict} a trust anchor"))
-
-
-def without_private_addresses(content: Content) -> Content:
-    """Keep a public name from pointing into the local network (DNS rebinding)."""
-    answer, stripped = [], False
-    for rrset in content.answer:
-        public = tuple(rdata for rdata in rrset.rdatas if not _is_private(rrset.type, rdata))
-        if len(public) < len(rrset.rdatas):
-            rrset, stripped = rrset._replace(rdatas=public, signatures=()), True
-        if public:
-            answer.append(rrset)
-    if not stripped:
-        return content
-    return content._replace(answer=answer, secure=False, error=(ede.FILTERED, "private addresses were removed"))
-
-
-def _is_private(rdtype: int, rdata: bytes) -> bool:
-    if rdtype in (A, AAAA):
-        return from_rdata(rdata) in PRIVATE
-    if rdtype not in (SVCB, HTTPS):
-        return False
-    # A browser may connect to the address hints of these (RFC 9460 section 7.3).
-    service = to_dnspython_rdata(rdtype, rdata)
-    if not isinstance(service, SVCBBase):
-        return True  # a record that cannot be parsed may hide one
-    hints = (param for param in service.params.values() if isinstance(param, IPv4HintParam | IPv6HintParam))
-    return any(address in PRIVATE for hint in hints for address in hint.addresses)

@@ -15,8 +15,9 @@ from ..._protocol.names import Name, ancestors
 from ..._protocol.replies import ReplyKind
 from ..._protocol.text import name_text, rdata_text, type_text
 from ..._render.trace_text import ASCII, UNICODE, Tree
-from ..._resolver import Engine
+from ..._resolver import AnswerSource, Engine
 from ..._trace.report import Report
+from ..._wrappers.fallback import WithFallback
 from ..answer.responder import Responder
 from ..observe import counters
 from ..observe.log import logger
@@ -62,7 +63,7 @@ class Commands:
             responder.pause_blocking(engine.clock.now() + 60 * request.minutes)
             return {}
         if request.command == "lookup":
-            return lookup(request.name, engine)
+            return lookup(request.name, responder.active.source)
         if request.command == "findings":
             return {"findings": responder.log.recent()}
         if request.command == "status":
@@ -71,7 +72,7 @@ class Commands:
                 "pid": os.getpid(),
                 "cache_bytes": responder.cache_bytes,
                 **load,
-                "fallback": fallback_status(engine),
+                "fallback": fallback_status(responder.active.source),
             }
         return {"removed": responder.flush(request.name, whole_zone=request.command == "flush-zone")}
 
@@ -133,7 +134,7 @@ class Commands:
 
     async def _trace(self, request: ControlRequest) -> Result:
         active, events, rows = self._responder.active, list[Event](), list[tuple[str, ...]]()
-        outcome = await active.engine.resolve(
+        outcome = await active.source.resolve(
             request.name, request.type, events.append, use_stale=active.settings.serve_stale
         )
         report = Report.of(outcome, active.engine)
@@ -168,16 +169,20 @@ def _by_zone(findings: list[Result]) -> dict[str, list[Result]]:
     return zones
 
 
-def lookup(name: Name, engine: Engine) -> dict[str, Any]:
-    """What one worker has cached for a name."""
+def lookup(name: Name, source: AnswerSource) -> dict[str, Any]:
+    """What one worker has cached for a name. The direct path's answers stay good while the fallback is in use."""
+    direct = source.engines[0]
+    engine = source.in_use if isinstance(source, WithFallback) else direct
     now, (answers, failures) = engine.clock.now(), engine.remembered(name)
+    if engine is not direct:
+        answers += direct.remembered(name)[0]
     local = [answer for rdtype in (A, AAAA) if (answer := engine.policy.local.answer(name, rdtype))]
     delegation = next(filter(None, map(engine.delegation, ancestors(name))))
-    known = engine.recall(name, A, validate=False)
+    known = source.recall(name, A, validate=False)
     return {
         "blocked": known.blocked.message if known and known.blocked else None,
         "answers": [_answer(answer, now) for answer in local or answers],
-        "delegation": _delegation(delegation, engine),
+        "delegation": _delegation(delegation, source, engine),
         "held": [each.finding.to_dict() | {"seconds_left": round(each.ends - now)} for each in failures],
     }
 
@@ -194,9 +199,9 @@ def _answer(answer: Answer, now: float) -> dict[str, Any]:
     }
 
 
-def _delegation(delegation: Delegation, engine: Engine) -> dict[str, Any]:
+def _delegation(delegation: Delegation, source: AnswerSource, engine: Engine) -> dict[str, Any]:
     def known_addresses(name: Name) -> list[str]:
-        outcomes = (engine.recall(name, rdtype, validate=False) for rdtype in (A, AAAA) if name)
+        outcomes = (source.recall(name, rdtype, validate=False) for rdtype in (A, AAAA) if name)
         return [address for outcome in outcomes if outcome for address in outcome.chain[-1].addresses]
 
     servers = []

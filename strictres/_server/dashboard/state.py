@@ -13,7 +13,7 @@ from ..process.fallback import fallback_status
 
 def state_of(responder: Responder, tracker: KeyTracker | None) -> State:
     engine = responder.active.engine
-    fallback = fallback_status(engine)
+    fallback = fallback_status(responder.active.source)
     return State(
         root_keys=_root_keys(engine.policy, tracker),
         follows_rollovers=tracker is not None,

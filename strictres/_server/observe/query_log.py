@@ -64,7 +64,7 @@ class CachedQueryLog:
         request = read_request(query, tcp=False)
         assert request  # the packet cache has only queries that passed every check
         question, validate = question_of(request)
-        outcome = self._active.engine.recall(*question, validate=validate)
+        outcome = self._active.source.recall(*question, validate=validate)
         entry = _entry(request, reply, _CLIENT, 0.0, "blocked" if outcome and outcome.blocked else "cached")
         if len(self._templates) >= _MOST_TEMPLATES:
             self._templates.clear()

@@ -6,9 +6,12 @@ from typing import Any
 import trio
 
 from ..._policy import Policy
-from ..._resolver import Engine, EngineWithFallback, Meter, Path, Switch
-from ..answer.responder import BuildEngine
+from ..._resolver import AnswerSource, Engine, Meter
+from ..._wrappers.fallback import WithFallback
+from ..._wrappers.switch import Path, Switch
 from ..observe.log import logger
+
+BuildEngine = Callable[[Policy, Meter], Engine]
 
 _TROUBLES = {"blocked": "no root server answers", "intercepted": "this network intercepts port 53"}
 
@@ -20,11 +23,11 @@ class Fallback:
         self._servers: list[str] = []
         self.switch = Switch(self._on_change)
 
-    def build_engine(self, policy: Policy, meter: Meter) -> Engine:
+    def build_source(self, policy: Policy, meter: Meter) -> AnswerSource:
         """Without a fallback in the settings it is the plain engine, so that nothing is slowed."""
         direct, engine = self._build_engine(policy, meter), None
         if policy.fallback:
-            engine = EngineWithFallback(direct, self._build_engine(policy.fallback, meter), self.switch)
+            engine = WithFallback(direct, self._build_engine(policy.fallback, meter), self.switch)
         self._servers = _servers_of(policy)
         self.switch.serve(engine)
         return engine or direct
@@ -51,12 +54,17 @@ class Fallback:
             logger.info("%s%s; using the direct path", where, why, extra=extra)
 
 
-def fallback_status(engine: Engine) -> dict[str, Any] | None:
+def fallback_status(source: AnswerSource) -> dict[str, Any] | None:
     """That of one worker, or None if the settings have no fallback."""
-    if not isinstance(engine, EngineWithFallback):
+    if not isinstance(source, WithFallback):
         return None
-    path, seconds = engine.switch.path, round(trio.current_time() - engine.switch.since)
-    return {"servers": _servers_of(engine.policy), "in_use": path.uses_fallback, "root": path.root, "seconds": seconds}
+    path, seconds = source.switch.path, round(trio.current_time() - source.switch.since)
+    return {
+        "servers": _servers_of(source.direct.policy),
+        "in_use": path.uses_fallback,
+        "root": path.root,
+        "seconds": seconds,
+    }
 
 
 def sum_up_fallback(workers: list[dict[str, Any] | None]) -> dict[str, Any] | None:

@@ -8,12 +8,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ..._transport.sockets import raise_descriptor_limit
-from ..answer.responder import BuildEngine
 from ..config import Config
 from ..control.unix_socket import open_control_socket
 from ..net.listeners import bind_all
 from ..observe.counters import Counters
 from ..observe.log import logger
+from .fallback import BuildEngine
 from .reloading import ConfigLoader
 from .shared_slots import SharedSlots
 from .supervisor import Supervisor

@@ -13,9 +13,9 @@ import trio
 from ... import _timers
 from ..._errors import InputError
 from ..._protocol.text import name_text
-from ..._resolver import Engine
+from ..._resolver import AnswerSource
 from ..._state.saved_state import SavedState
-from ..answer.responder import BuildEngine, Responder
+from ..answer.responder import Responder
 from ..config import Config
 from ..control.commands import Commands
 from ..control.unix_socket import ControlSocket, Relay
@@ -23,7 +23,7 @@ from ..net.listeners import BoundSockets
 from ..net.tcp import TcpServer
 from ..net.udp import UdpServer
 from ..observe.counters import Counters
-from .fallback import Fallback
+from .fallback import BuildEngine, Fallback
 from .reloading import ConfigLoader, Reading, log_failed_reload, log_reload
 from .root_key_sync import RootKeySync
 from .shared_slots import SharedSlots
@@ -84,16 +84,16 @@ class _Worker:
     def __init__(self, setup: Setup, number: int, config: Config, lifeline: int | None, work: trio.Nursery) -> None:
         self._setup, self._number, self._lifeline, self._work = setup, number, lifeline, work
         self._fallback = Fallback(setup.build_engine, self._clear_packet_cache, None if lifeline is None else number)
-        self._responder = Responder(config, self._fallback.build_engine, work, setup.counters.row(number))
+        self._responder = Responder(config, self._fallback.build_source, work, setup.counters.row(number))
         self._tcp = TcpServer(self._responder, work, setup.descriptors // 4)
         self._reloading, self._digest = trio.Lock(), config.digest
         self.state = None
         if folder := setup.loader.at_start.state_dir:
-            self.state = SavedState(Path(folder), number, self._engine, self._clear_packet_cache)
+            self.state = SavedState(Path(folder), number, self._source, self._clear_packet_cache)
             self._responder.on_flush = self.state.save_soon
         tracker = self.state.tracker if self.state else None
         self._key_sync = RootKeySync(
-            lambda: self._engine().policy, self._clear_packet_cache, tracker, setup.key_slots, number
+            lambda: self._responder.active.engine.policy, self._clear_packet_cache, tracker, setup.key_slots, number
         )
         if self.state:
             self.state.restore()
@@ -159,8 +159,8 @@ class _Worker:
         if self._setup.digest_slots:
             self._setup.digest_slots.write(self._number, digest)
 
-    def _engine(self) -> Engine:
-        return self._responder.active.engine
+    def _source(self) -> AnswerSource:
+        return self._responder.active.source
 
     def _clear_packet_cache(self) -> None:
         self._responder.active.clear_packet_cache()

@@ -17,9 +17,8 @@ from strictres._protocol.replies import classify
 from strictres._protocol.scanner import WireError, scan
 from strictres._protocol.text import record_lines
 from strictres._protocol.writer import Writer, write_opt, write_query, write_question
-from strictres._server.answer.replies import Content
-from strictres._server.answer.rewrites import without_private_addresses
 from strictres._server.control.messages import COMMANDS, read_control_request
+from strictres._wrappers.rebinding import is_private
 from tests.support.fuzzing.harness import run_in_trio
 from tests.support.stub import Stub, query
 from tests.support.world import foo_world
@@ -35,7 +34,7 @@ def wire(data):
     classify(message, b"\0", name, rdtype)
     for section in (message.answer, message.authority, message.additional):
         assert all(line.isprintable() for rrset in section.values() for line in record_lines(rrset))
-        without_private_addresses(Content(0, list(section.values())))
+        assert {is_private(rrset.type, rdata) for rrset in section.values() for rdata in rrset.rdatas} <= {True, False}
         with contextlib.suppress(TooMuchWork):
             Nsec3Proofs(section.values(), b"\0", Work()).no_data(name, rdtype)
         writer = Writer(b"", 65535)

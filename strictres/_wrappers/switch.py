@@ -11,17 +11,15 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import trio
 from cachetools import TTLCache
 
-from ..._findings import kinds
-from ..._findings.finding import Finding
-from ..._protocol import limits
-from ..._protocol.codes import SOA
-from ..._protocol.names import ROOT
-from .. import waits
-from ..engine import Engine
-from ..outcome import Outcome
+from .._findings import kinds
+from .._findings.finding import Finding
+from .._protocol import limits
+from .._protocol.codes import SOA
+from .._protocol.names import ROOT
+from .._resolver import Engine, Outcome, waits
 
 if TYPE_CHECKING:
-    from .engine import EngineWithFallback
+    from .fallback import WithFallback
 
 Root = Literal["reachable", "blocked", "intercepted"]
 
@@ -40,7 +38,7 @@ class Switch:
         """`on_change` gets the old path and the new one."""
         self.path, self.since = Path(), trio.current_time()
         self._on_change = on_change
-        self._engine: EngineWithFallback | None = None
+        self._engine: WithFallback | None = None
         self._questions: dict[trio.CancelScope, float] = {}  # those in flight and when each started, oldest first
         self._due = math.inf  # when the next check is wanted, whether or not a question is slow
         self._last_start = self._known_as_of = -math.inf  # the start of the latest check, and of the latest that ended
@@ -50,7 +48,7 @@ class Switch:
             _MOST_EXPLAINED, limits.FIRST_FAILURE_TTL, trio.current_time
         )
 
-    def serve(self, engine: "EngineWithFallback | None") -> None:
+    def serve(self, engine: "WithFallback | None") -> None:
         """Call it with each new engine, or with None where the new settings have no fallback."""
         self._engine = engine
         if engine:
@@ -108,9 +106,9 @@ class Switch:
         if when < self._asleep.deadline:
             self._asleep.deadline = when
 
-    async def _check(self, engine: "EngineWithFallback") -> Path | None:
+    async def _check(self, engine: "WithFallback") -> Path | None:
         """None where this host is out of sockets, which says nothing of the network."""
-        direct, fallback = engine.without_caches()
+        direct, fallback = engine.with_empty_cache().engines
         outcome = await _ask_for_root_soa(direct)
         if outcome and outcome.failure and kinds.LOCAL_ERROR.matches(outcome.failure):
             return None
@@ -123,7 +121,9 @@ class Switch:
         if outcome is None or outcome.failure:
             return Path(root)
         # It may have been down for the root and back for the fallback, as when a laptop wakes.
-        outcome = await _ask_for_root_soa(engine.without_caches()[0], waits.ROOT_AGAIN) if root == "blocked" else None
+        outcome = (
+            await _ask_for_root_soa(engine.direct.with_empty_cache(), waits.ROOT_AGAIN) if root == "blocked" else None
+        )
         return Path() if _state_of_root(outcome) == "reachable" else Path(root, uses_fallback=True)
 
     def _take(self, path: Path) -> None:
@@ -135,7 +135,7 @@ class Switch:
                 scope.cancel()
         if path != old:
             if self._engine:
-                self._engine.forget_path(old, path)
+                self._engine.on_path_changed(old, path)
             self._on_change(old, path)
 
 
