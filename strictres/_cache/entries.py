@@ -104,6 +104,15 @@ class Answer(NamedTuple):
         return self.security is Security.UNCHECKED and self.caveat is not Caveat.NONE
 
     @property
+    def is_empty(self) -> bool:
+        """Whether it is a denial that lacks even an SOA."""
+        return not (self.records or self.authority)
+
+    @property
+    def has_signatures(self) -> bool:
+        return any(rrset.signatures for rrset in self.records + self.authority)
+
+    @property
     def is_alias(self) -> bool:
         """Also where type CNAME was asked for."""
         return bool(self.records) and self.records[-1].type == CNAME

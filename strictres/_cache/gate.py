@@ -92,7 +92,7 @@ class Gate:
         """
         node, delegation = self._cache.answers.node(ds.name), self._cache.delegations.by_zone.peek(ds.name)
         known = filter(None, (node.get(DS), node.get(VALIDATED_DS), delegation.ds if delegation else None))
-        if any((old.records or old.authority) and not _has_the_records(old, ds) for old in known):
+        if any(not old.is_empty and not _has_the_records(old, ds) for old in known):
             self._end(ds.name, asked, received)
             self._put_node(ds.name, {key: old for key, old in node.items() if key not in (DS, VALIDATED_DS)})
 
@@ -187,7 +187,7 @@ class Gate:
 
     def _end_cuts_above(self, answer: Answer) -> None:
         """What may yet prove bogus ends only a delegation that has expired, and then only if it bears a signature."""
-        if answer.may_prove_bogus and not any(rrset.signatures for rrset in answer.records + answer.authority):
+        if answer.may_prove_bogus and not answer.has_signatures:
             return
         if answer.rank is not Rank.GUESS and not self._is_overtaken(answer.zone, answer.delegation_learned):
             name = _speaks_down_to(answer)

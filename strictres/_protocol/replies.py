@@ -37,6 +37,10 @@ class Reply(NamedTuple):
     rest: "tuple[tuple[Name, Reply], ...]" = ()
 
     @property
+    def has_signatures(self) -> bool:
+        return any(rrset.signatures for rrset in self.records + self.authority)
+
+    @property
     def target(self) -> Name:
         return self.records[-1].rdatas[0].lower()
 

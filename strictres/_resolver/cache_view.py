@@ -5,14 +5,12 @@ can take cached entries for expired, to find out whether they are the reason tha
 other questions.
 """
 
-from collections.abc import Collection
-
 from .._cache import Cache
 from .._cache.entries import Answer, Delegation, Rank
 from .._policy import Policy
 from .._protocol.addresses import Address
 from .._protocol.codes import NS
-from .._protocol.glue import Referral
+from .._protocol.glue import GlueKind, NameServer, Referral
 from .._protocol.names import ROOT, Name, is_within, steps_down
 
 Question = tuple[Name, int]
@@ -21,23 +19,30 @@ Question = tuple[Name, int]
 class CacheView:
     def __init__(self, cache: Cache, policy: Policy, started: float) -> None:
         self._cache, self._policy, self._started = cache, policy, started
-        self.answers: dict[Question, Answer] = {}
+        self.answers: dict[Question, Answer] = {}  # these two have what the question has learned or used so far
         self.delegations: dict[Name, Delegation] = {}
         self.due: dict[Question, None] = {}  # what the question has relied on that is about to expire
-        self.expired_zones: dict[Name, Collection[Address]] = {}  # each with the addresses that failed
+        self.expired_zones: dict[Name, tuple[Address, ...]] = {}  # each with the addresses that failed
         self.expired_answers: set[Question] = set()
         self.false_referrals: set[Referral] = set()  # they led nowhere, and the parent then said otherwise
 
     def remembered(self, name: Name, rdtype: int) -> Answer | None:
         """What the shared cache has, unless this question takes it for expired."""
         answer = self._cache.answers.get(name, rdtype)
-        is_expired = bool(self.expired_answers) and (name, rdtype) in self.expired_answers
-        return None if answer and is_expired and answer.learned < self._started else answer
+        return None if answer and (name, rdtype) in self.expired_answers and answer.learned < self._started else answer
 
     def remembered_to_build_on(self, name: Name, rdtype: int) -> Answer | None:
-        """The same for what leads to other answers, with which a zone's former owner could keep hold of its names."""
+        """The same, for data that leads to other answers, such as a server's address.
+
+        It counts only if it is from the zone's present servers. Otherwise a former owner could keep hold of its names.
+        """
         answer = self.remembered(name, rdtype)
         return answer if answer and self._cache.delegations.vouch_for(answer) else None
+
+    def renew_if_due(self, answer: Answer, now: float) -> None:
+        """Note an address or a key that is about to expire. No client asks for those, so no prefetch would renew it."""
+        if answer.records and answer.refresh_at <= now:
+            self.due[answer.name, answer.type] = None
 
     def delegation(self, zone: Name) -> Delegation | None:
         """The zone's servers, if they are known and every delegation above them still stands."""
@@ -48,14 +53,26 @@ class CacheView:
             known = None
         if zone == ROOT:
             return known or self._policy.hints
-        if known is not None and known.refresh_at <= self._started:
+        if known is None:
+            return None
+        if known.refresh_at <= self._started:
             self.due[zone, NS] = None
-        if known is None or known.parent_since is None:
+        if known.parent_since is None:  # it is from a root hint, which never expires
             return known
+        # A delegation does not outlive those above it, or a revoked domain could keep its subdomains alive for ever.
         above = self.delegation(known.referral.parent)
         if above is None or not self._cache.delegations.descends(known, above):
             return None
         return known if above.rank is Rank.AUTHORITATIVE else known.as_last_resort()
+
+    def parent_of(self, delegation: Delegation) -> Delegation:
+        """The zone that sent a referral. If the cache has dropped it, the one server that sent it is still known."""
+        name = delegation.referral.parent
+        if known := self.delegation(name):
+            return known
+        source = NameServer(b"", GlueKind.IN_DOMAIN, (delegation.source,))
+        referral, since = Referral(name, name, (source,), 0), delegation.parent_since or 0.0
+        return Delegation(referral, learned=delegation.learned, since=since, rank=delegation.rank)
 
     def is_signed(self, delegation: Delegation) -> bool:
         """Whether the zone has a DS that counts, and no unsigned cut is known between it and its trust anchor."""
@@ -74,7 +91,7 @@ class CacheView:
         """A referral that was rejected marks one too."""
         return name in self._policy.routes or name in self.delegations or name in self._cache.delegations.by_zone
 
-    def take_for_expired(self, zone: Name, failed: Collection[Address], questions: list[Question]) -> None:
+    def take_for_expired(self, zone: Name, failed: tuple[Address, ...], questions: list[Question]) -> None:
         """The zone's delegation and those answers count only if they are learned again."""
         self.expired_zones[zone] = failed
         self.expired_answers.update(questions)

@@ -1,9 +1,11 @@
 """Which failures are cached, and which later questions they stop (RFC 9520).
 
+Without this, every client that asks for a name in a broken zone would set off the same retries, and the resolver would
+flood servers that are in trouble already. But a failure must be held only as widely as it was seen. Whoever raises one
+gives it a `FailureScope`, and this module files it under the matching key: the question, the zone, or the referral.
+
 `_cache/failures.py` decides for how long.
 """
-
-import math
 
 from .._cache.failures import CachedFailure, FailureScope, Key
 from .._findings import kinds
@@ -12,14 +14,14 @@ from .._protocol import limits
 from .._protocol.codes import NS
 from .._protocol.names import ROOT, Name, closest
 from .._registries import is_known_registry
-from .outcome import FailedZone, Failure
+from .outcome import NO_FAILED_ZONE, FailedZone, Failure
 from .state import Lookup
 
 
-def check_zone(lookup: Lookup, scope: FailureScope, zone: Name) -> None:
-    """Raises Failure where one is cached for the zone."""
-    if cached := lookup.cache.failures.get((scope, zone)):
-        raise _repeat(lookup, cached, zone, NS, dead_zone=zone)
+def of_zone(lookup: Lookup, scope: FailureScope, zone: Name) -> Failure | None:
+    """The failure that is cached for the zone, if there is one."""
+    cached = lookup.cache.failures.get((scope, zone))
+    return _repeat(lookup, cached, zone, NS, dead_zone=zone) if cached else None
 
 
 def check_question(lookup: Lookup, scope: FailureScope, name: Name, rdtype: int) -> None:
@@ -59,7 +61,7 @@ def cache_zone(lookup: Lookup, failure: Failure) -> None:
 
 
 def cache_question(lookup: Lookup, failure: Failure, name: Name, rdtype: int) -> None:
-    """One that failed without a query can do so again at no cost."""
+    """Spare repeats of the question the same queries. One that failed without any can do so again at no cost."""
     if failure.scope is not FailureScope.LOOKUP and lookup.resolution.budget.queries:
         _cache(lookup, (FailureScope.QUESTION, name, rdtype, lookup.checking), failure)
 
@@ -80,22 +82,21 @@ def clear_question(lookup: Lookup, name: Name, rdtype: int) -> None:
 
 def _cache(lookup: Lookup, key: Key, failure: Failure) -> None:
     """Nothing is held against anyone if this host's link was lost during the question."""
-    resolution = lookup.resolution
-    if resolution.state.uplink.lost_at < resolution.timer_started:
-        resolution.cap_failure_ttl(_add(lookup, key, failure.finding, failure.failed_zone).ends)
+    if lookup.state.uplink.lost_at < lookup.resolution.timer_started:
+        lookup.resolution.cap_failure_ttl(_add(lookup, key, failure.finding, failure.failed_zone).ends)
 
 
-def _add(lookup: Lookup, key: Key, cause: Finding, failed: FailedZone | None = None) -> CachedFailure:
+def _add(lookup: Lookup, key: Key, cause: Finding, failed: FailedZone = NO_FAILED_ZONE) -> CachedFailure:
     resolution, name = lookup.resolution, key[1]
-    # A private zone's servers come and go with a VPN. The root fails, and time runs out, when this host's link does.
+    # A failure that comes back is cached for twice as long, unless it may well be on our side. A private zone's servers
+    # come and go with a VPN, and the root fails, or time runs out, when this host's link does.
     may_double = name != ROOT and not kinds.TIMED_OUT.matches(cause) and not closest(name, lookup.policy.routes)
     not_after = min(resolution.failure_expires, resolution.started + limits.LONGEST_FAILURE_TTL)
-    asked = (failed.zone, failed.learned) if failed else (ROOT, math.inf)
+    asked = (failed.zone, failed.learned)
     return lookup.gate.admit_failure(key, cause, asked, not_after=not_after, may_double=may_double)
 
 
 def _repeat(lookup: Lookup, cached: CachedFailure, name: Name, rdtype: int, dead_zone: Name | None) -> Failure:
-    if lookup.tracer:
-        lookup.tracer.cache_hit(name, rdtype, "failure")
+    lookup.trace_cache_use(name, rdtype, "failure")
     lookup.resolution.cap_failure_ttl(cached.ends)
     return Failure(cached.finding, FailureScope.QUESTION, dead_zone=dead_zone)

@@ -22,7 +22,7 @@ from . import waits
 from .asking.attempts import Attempt, Request
 from .asking.query import ask_server
 from .outcome import Failure
-from .state import Lookup
+from .state import Lookup, Once
 
 _MOST_REMEMBERED = 64
 
@@ -59,13 +59,13 @@ async def check_for_interception(
     replied = [attempt for attempt in attempts if attempt.message]
     if not replied or not all(acts_as_resolver(attempt) for attempt in replied):
         return
-    address, true_roots = replied[0].address, lookup.resolution.state.true_roots
+    address, true_roots = replied[0].address, lookup.state.true_roots
     if lookup.now() < true_roots.get(address, lookup.now()):
         return
     is_about_root = replied[0].question[0] == ROOT
     about_root = replied[0] if is_about_root else await _ask_for_root_soa(lookup, root, address, names[address])
     if about_root and acts_as_resolver(about_root):
-        if lookup.resolution.progress.first_time("intercepted", ROOT):
+        if lookup.resolution.is_first_time(Once.REPORT_INTERCEPTION, ROOT):
             lookup.report(finding(kinds.PORT_53_INTERCEPTED, ROOT, address, names[address]))
     elif about_root and about_root.message and address in lookup.policy.hinted:
         true_roots[address] = lookup.now() + limits.LONGEST_FAILURE_TTL
@@ -76,7 +76,7 @@ async def check_the_forwarder(lookup: Lookup, bogus: Answer) -> None:
     forwarders = lookup.policy.routes.get(ROOT)
     if not (forwarders and forwarders.route is Route.FORWARD and bogus.zone == ROOT):
         return
-    if any(rrset.signatures for rrset in bogus.records + bogus.authority) or not lookup.policy.anchors.ds_set(ROOT):
+    if bogus.has_signatures or not lookup.policy.anchors.ds_set(ROOT):
         return
     if bogus.name != ROOT:
         attempt = await _ask_for_root_soa(lookup, forwarders, bogus.source, b"")
@@ -86,22 +86,23 @@ async def check_the_forwarder(lookup: Lookup, bogus: Answer) -> None:
     lookup.report(finding(kinds.FORWARDER_STRIPS_DNSSEC, ROOT, bogus.source))
 
 
-def blame_the_forwarder(lookup: Lookup, answer: Answer, bogus: Bogus) -> Bogus | None:
+def blame_the_forwarder(lookup: Lookup, answer: Answer, bogus: Bogus) -> Bogus:
     """A forwarder that filters a name makes up a reply, and cannot sign it. That is no fault of the zone."""
     route = lookup.policy.routes.get(answer.zone)
-    rrsets = answer.records + answer.authority
-    if route is None or route.route is not Route.FORWARD or any(rrset.signatures for rrset in rrsets):
-        return None
-    if answer.type == DNSKEY and any((rrset.name, rrset.type) == (answer.name, SOA) for rrset in rrsets):
-        return None  # the zone itself says that it has no keys
+    if route is None or route.route is not Route.FORWARD or answer.has_signatures:
+        return bogus
+    if answer.type == DNSKEY and any(
+        (rrset.name, rrset.type) == (answer.name, SOA) for rrset in answer.records + answer.authority
+    ):
+        return bogus  # the zone itself says that it has no keys
     return Bogus(kinds.UNSIGNED_FROM_FORWARDER, bogus.zone, records=question_text(answer.name, answer.type))
 
 
 def check_the_clock(lookup: Lookup, verdicts: list[Bogus]) -> None:
     """One server may have an old copy of the root. Where all that reply seem to, this host has the wrong time."""
-    if verdicts and all(bogus.zone == ROOT and traits.OUTSIDE_VALIDITY in bogus.kind.traits for bogus in verdicts):
-        now = date_text(lookup.resolution.state.clock.wall())
-        if lookup.resolution.progress.first_time("clock", ROOT):
+    if all(bogus.zone == ROOT and traits.OUTSIDE_VALIDITY in bogus.kind.traits for bogus in verdicts):
+        now = date_text(lookup.state.clock.wall())
+        if lookup.resolution.is_first_time(Once.REPORT_WRONG_CLOCK, ROOT):
             lookup.report(finding(kinds.CLOCK_OUTSIDE_ROOT_SIGNATURES, ROOT, dates=verdicts[0].facts["dates"], now=now))
 
 

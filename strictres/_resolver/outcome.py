@@ -1,7 +1,8 @@
 """How a question ends: with an Outcome. On the way, whatever fails raises a Failure."""
 
-from collections.abc import Collection, Sequence
-from typing import Literal, NamedTuple
+import math
+from collections.abc import Sequence
+from typing import Final, Literal, NamedTuple
 
 from .._cache.entries import Answer, Security
 from .._cache.failures import FailureScope
@@ -10,7 +11,7 @@ from .._findings.catalogue import FindingKind
 from .._findings.finding import Finding, finding
 from .._protocol.addresses import Address
 from .._protocol.codes import NOERROR, NSEC, NXDOMAIN, SERVFAIL, YXDOMAIN
-from .._protocol.names import Name
+from .._protocol.names import ROOT, Name
 from .._protocol.records import RRset
 from .._protocol.replies import ReplyKind
 
@@ -20,7 +21,7 @@ _RCODES = {ReplyKind.NXDOMAIN: NXDOMAIN, ReplyKind.YXDOMAIN: YXDOMAIN}
 class Outcome(NamedTuple):
     name: Name
     type: int
-    chain: Sequence[Answer]  # empty on failure
+    chain: Sequence[Answer]  # any aliases, and then the records or the denial; it is empty on failure
     findings: tuple[Finding, ...]
     failure: Finding | None = None
     due: tuple[tuple[Name, int], ...] = ()  # for `Engine.renew`: what it relied on that is about to expire
@@ -28,7 +29,7 @@ class Outcome(NamedTuple):
 
     @property
     def rcode(self) -> int:
-        """That of the last link (RFC 6604 section 3)."""
+        """The RCODE of a chain of aliases is that of its last link (RFC 6604 section 3)."""
         return _RCODES.get(self.chain[-1].kind, NOERROR) if self.chain else SERVFAIL
 
     @property
@@ -50,7 +51,7 @@ class Outcome(NamedTuple):
 
     @property
     def blocked(self) -> Finding | None:
-        """What says that a block list has denied it."""
+        """The finding that says that a block list has denied the name."""
         return next(filter(kinds.BLOCKED.matches, self.findings), None)
 
     def dnssec(self, validating: bool) -> Literal["secure", "insecure", "bogus", "off"]:
@@ -79,19 +80,19 @@ def _counted_down(sections: list[tuple[Answer, tuple[RRset, ...]]], now: float) 
 
 
 class FailedZone(NamedTuple):
-    """A zone that has just failed, perhaps only because what is remembered of it is out of date."""
+    """A zone that has just failed, perhaps only because what is cached of it is out of date."""
 
     zone: Name
     learned: float  # when its delegation was
-    addresses: Collection[Address] = ()  # those that were of no use
+    addresses: tuple[Address, ...] = ()  # those that were of no use
     has_glueless: bool = False  # some of its servers got no address
 
 
-class Failure(Exception):
-    """Whoever raises it says what failed, and `failure_caching` alone decides what follows from that.
+NO_FAILED_ZONE: Final = FailedZone(ROOT, math.inf)  # for a failure that no asking of servers has just led to
 
-    `scope` is a zone in which every name fails alike, and `ring` is the cycle of zones that was met.
-    """
+
+class Failure(Exception):
+    """Whoever raises it says what failed, and `failure_caching` alone decides what follows from that."""
 
     def __init__(
         self,
@@ -100,18 +101,25 @@ class Failure(Exception):
         *,
         dead_zone: Name | None = None,
         cycle: tuple[Name, ...] = (),
-        failed_zone: FailedZone | None = None,
+        failed_zone: FailedZone = NO_FAILED_ZONE,
     ) -> None:
-        self.finding, self.scope, self.dead_zone, self.cycle, self.failed_zone = (
-            finding,
-            scope,
-            dead_zone,
-            cycle,
-            failed_zone,
-        )
+        self.finding = finding  # the cause, as the client is told
+        self.scope = scope  # which later questions it stops
+        self.dead_zone = dead_zone  # a zone in which every name fails alike
+        self.cycle = cycle  # the zones that were found to wait for each other
+        self.failed_zone = failed_zone  # what a recheck would doubt
+
+    @property
+    def is_out_of_reach(self) -> bool:
+        """Whether expired data may stand in (RFC 8767). A broken delegation or a bogus answer is never covered up."""
+        return traits.OUT_OF_REACH.matches(self.finding)
 
     def copy(self) -> "Failure":
-        """To keep or to raise elsewhere. A traceback holds its frames, so one that a frame holds is a cycle."""
+        """Use this to keep a failure, or to raise one that a variable holds.
+
+        A traceback holds its frames. If one of those holds the exception in turn, only the garbage collector can free
+        them, and the server seldom runs that.
+        """
         return Failure(
             self.finding, self.scope, dead_zone=self.dead_zone, cycle=self.cycle, failed_zone=self.failed_zone
         )

@@ -1,38 +1,43 @@
 """The resolver's state, at three levels.
 
-Shared      what all questions share: the settings, the cache, the network
-Resolution  one question, from the moment that it is asked
-Lookup      one piece of work for that question: the question itself, or an address or a key that it needs
+    ResolverState  what all questions share: the settings, the cache, the network
+    Resolution     one question, from the moment that it is asked until its outcome
+    Lookup         one piece of work for that question: the question itself, or an address or a key that it needs
+
+Nearly every function of the resolver takes a `Lookup` as its first argument, and reaches the other two through it.
 """
 
 import math
-from collections.abc import Awaitable, Callable
-from enum import IntEnum
-from typing import TYPE_CHECKING, Final, NamedTuple
+from collections.abc import Awaitable, Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
+from enum import Enum, IntEnum, auto
+from typing import TYPE_CHECKING, Final, Literal, NamedTuple
 
 import trio
 
 from .._cache import Cache
-from .._cache.entries import Answer
+from .._cache.entries import Answer, Security
 from .._cache.gate import Gate
 from .._clock import Clock
 from .._dnssec.verdicts import Work
-from .._findings import kinds, traits
+from .._findings import kinds
 from .._findings.finding import Finding
 from .._policy import Policy
 from .._protocol import limits
 from .._protocol.addresses import Address
 from .._protocol.names import Name
 from .._protocol.reasons import CacheUse
+from .._protocol.records import RRset
 from .._transport import Transport
+from .asking.attempts import ZoneQuestion
 from .asking.uplink import Uplink
 from .cache_view import CacheView, Question
 from .outcome import Failure, over_limit
-from .outstanding import OutstandingStep, StepKey
 from .short_cuts.spare_queries import SpareQueries
 
 if TYPE_CHECKING:
     from .tracer import Tracer
+    from .walk.merging import Step, StepKey
 
 _MOST_WITH_SPARES: Final = limits.QUERIES // 2  # a question that has needed more keeps the rest for what it must ask
 
@@ -53,24 +58,26 @@ class Checking(IntEnum):
     DISABLED = 2  # by the client's CD bit, which a forwarder must see too (RFC 6840 section 5.9)
 
 
-class AliasTarget(NamedTuple):
-    """What the reply that gave an alias said of its target. It is not yet validated."""
+class Walk(NamedTuple):
+    """The ways back into `walk/iteration.py`, for the modules that it imports.
 
-    answer: Answer
-    is_sure: bool  # the target's own zone would say the same
+    Resolving is recursive: to reach a zone, the walk may need a server's address, and to validate an answer it needs
+    keys. Each of those is found by another walk.
+    """
+
+    follow_aliases: Callable[["Lookup", Name, int], Awaitable[list[Answer]]]
+    find_answer: Callable[["Lookup", Name, int], Awaitable[Answer]]
+    ask_servers: Callable[["Lookup", Name, int, Answer | None], Awaitable[Answer]]
 
 
 class ResolverState:
-    def __init__(
-        self, policy: Policy, transport: Transport, clock: Clock, meter: Meter, seed: int, follow: "Follow"
-    ) -> None:
-        self.policy, self.transport, self.clock, self.meter = policy, transport, clock, meter
+    def __init__(self, policy: Policy, transport: Transport, clock: Clock, meter: Meter, seed: int, walk: Walk) -> None:
+        self.policy, self.transport, self.clock, self.meter, self.walk = policy, transport, clock, meter, walk
         self.cache = Cache(policy.settings.cache_size << 20, clock, policy.routes)
         self.seed = seed  # breaks ties between servers, the same way in a replay
-        self.follow = follow  # the top of the walk, to which the look-up of a server's address goes back
         self.tcp_only = False  # dig's +tcp
         self.short_cuts = True
-        self.outstanding: dict[StepKey, OutstandingStep] = {}
+        self.outstanding: dict[StepKey, Step] = {}
         self.uplink = Uplink(policy)
         self.spare_queries, self.queries_sent = SpareQueries(), 0
         self.true_roots: dict[Address, float] = {}  # those that recurse but have shown AA, and until when that counts
@@ -91,11 +98,12 @@ class Budget:
         self.queries_in_vain = 0  # those of the failed look-ups
         self.work, self.work_on_ranges = Work(), Work(most_hashes=limits.NSEC3_HASHES_FOR_RANGES)
 
-    def spend_query(self, zone: Name) -> None:
+    def start_attempt(self, zone: Name) -> int:
+        """Returns its number. It counts as a query only once it has left this host."""
         if self.queries >= limits.QUERIES:
             raise over_limit(kinds.TOO_MANY_QUERIES, zone, limits.QUERIES)
-        self.queries += 1
         self.attempts += 1
+        return self.attempts
 
     def spend_lookup(self, zone: Name, waiting_zones: tuple[Name, ...]) -> None:
         if len(waiting_zones) >= limits.NESTED_LOOKUPS:
@@ -107,43 +115,54 @@ class Budget:
         self.lookups += 1
 
 
-class Progress:
-    """What keeps one question from going round in circles."""
+class Once(Enum):
+    """What one question does at most once for each zone."""
 
-    def __init__(self) -> None:
-        # Zones that cannot be reached with the addresses known so far. It keeps the search for cycles linear.
-        self.dead_ends: dict[Name, Failure] = {}
-        # When each zone that is being waited for counts as silent. Look-ups that start later do not wait anew.
-        self.deadlines: dict[Name, float] = {}
-        self._done: set[tuple[str, Name]] = set()
+    FETCH_KEYS_EARLY = auto()
+    SEEK_SIBLING_GLUE = auto()
+    SEEK_ANOTHER_REFERRAL = auto()
+    RECHECK_IN_VAIN = auto()
+    WAIT_OUT_A_DROPPED_TYPE = auto()  # after that, the later links of an alias chain in the zone get a short wait
+    TRACE_CYCLE = auto()
+    REPORT_INTERCEPTION = auto()
+    REPORT_WRONG_CLOCK = auto()
 
-    def is_done(self, task: str, zone: Name) -> bool:
-        return (task, zone) in self._done
 
-    def first_time(self, task: str, zone: Name) -> bool:
-        is_first = not self.is_done(task, zone)
-        self._done.add((task, zone))
-        return is_first
+class AliasTarget(NamedTuple):
+    """What the reply that gave an alias said of its target. It is not yet validated."""
+
+    answer: Answer
+    is_sure: bool  # the target's own zone would say the same
 
 
 class Resolution:
-    def __init__(self, state: ResolverState, *, refresh: bool = False, use_stale: bool = True) -> None:
-        self.state, self.started = state, state.clock.now()
-        self.timer_started = state.clock.timer()
-        self.refresh = refresh  # fetch again what is about to expire
-        self.use_stale = use_stale  # expired delegations may stand in for a parent that cannot be reached
-        self.is_remote = False  # it is for a client on another host
-        self.budget, self.progress = Budget(), Progress()
+    def __init__(
+        self, state: ResolverState, *, refresh: bool = False, use_stale: bool = True, is_remote: bool = False
+    ) -> None:
+        self.refresh, self.use_stale, self.is_remote = refresh, use_stale, is_remote  # see `ResolveOptions`
+        self.state, self.started, self.timer_started = state, state.clock.now(), state.clock.timer()
+        self.budget, self.gate = Budget(), Gate(state.cache)
         self.view = CacheView(state.cache, state.policy, self.started)
-        self.gate = Gate(state.cache)
         self.alias_targets: dict[Question, AliasTarget] = {}
         self.findings: dict[Finding, None] = {}
         self.failure_expires = math.inf  # if it fails, that is not cached beyond this time
-        self.nursery: trio.Nursery | None = None  # for work beside the question, where there is time for any
-        self.prime: Callable[[], None] | None = None  # to call before the first query to the public DNS
+        # This starts work beside the question, where there is any. It is called before each query to a zone.
+        self.before_query: Callable[[Lookup, ZoneQuestion], None] | None = None
+
+        # The rest keeps the question from going round in circles. A dead end is a zone that cannot be reached with the
+        # addresses known so far. It is not tried again until a new one is learned, so the search for cycles is linear.
+        self.dead_ends: dict[Name, Failure] = {}
+        # When each zone that is being waited for counts as silent. Look-ups that start later do not wait anew.
+        self.deadlines: dict[Name, float] = {}
+        self.done: set[tuple[Once, Name]] = set()
+
+    def is_first_time(self, task: Once, zone: Name) -> bool:
+        is_first = (task, zone) not in self.done
+        self.done.add((task, zone))
+        return is_first
 
     def may_use_stale(self, failure: Failure) -> bool:
-        return self.use_stale and traits.OUT_OF_REACH.matches(failure.finding)
+        return self.use_stale and failure.is_out_of_reach
 
     def cap_failure_ttl(self, expires: float) -> None:
         """A failure that follows from a cached one must not be cached for longer than that is."""
@@ -157,18 +176,7 @@ class QueryCount:
 
 
 class Lookup:
-    __slots__ = (
-        "cache",
-        "checking",
-        "count",
-        "gate",
-        "policy",
-        "resolution",
-        "step",
-        "tracer",
-        "view",
-        "waiting_zones",
-    )
+    """It reads the shared `cache` freely, mostly through its question's `view`, and writes only through the `gate`."""
 
     def __init__(
         self,
@@ -176,51 +184,69 @@ class Lookup:
         tracer: "Tracer | None",
         checking: Checking,
         waiting_zones: tuple[Name, ...] = (),
-        step: OutstandingStep | None = None,
+        step: "Step | None" = None,
         count: QueryCount | None = None,
     ) -> None:
         self.resolution, self.tracer, self.checking = resolution, tracer, checking
-        self.policy, self.cache, self.view = resolution.state.policy, resolution.state.cache, resolution.view
-        self.gate = resolution.gate
-        self.waiting_zones = waiting_zones  # the zones that wait for this look-up, outermost first
+        self.state = state = resolution.state
+        self.policy, self.cache, self.view, self.gate = state.policy, state.cache, resolution.view, resolution.gate
+        # The zones that wait for this look-up to find one of their servers, outermost first. There are none if the
+        # answer is for the client.
+        self.waiting_zones = waiting_zones
         self.step = step  # the innermost step that waits for it
         self.count = count
 
+    def find_answer(self, name: Name, rdtype: int) -> Awaitable[Answer]:
+        return self.state.walk.find_answer(self, name, rdtype)
+
+    def cycle_through(self, zone: Name) -> tuple[Name, ...]:
+        """The cycle that closes if this look-up needs a zone that is already waiting for it (RFC 9471 section 2.3)."""
+        waiting = self.waiting_zones
+        return (*waiting[waiting.index(zone) :], zone) if zone in waiting else ()
+
+    def needs_validation(self, answer: Answer) -> bool:
+        return self.checking is Checking.ON and answer.security is Security.UNCHECKED
+
     def now(self) -> float:
-        return self.resolution.state.clock.now()
+        return self.state.clock.now()
 
     def time_spent(self) -> float:
-        """By the whole question, less the time in which this process could not listen."""
-        return self.resolution.state.clock.timer() - self.resolution.timer_started
+        """The seconds since the question was asked, less those in which this process could not listen."""
+        return self.state.clock.timer() - self.resolution.timer_started
 
     def has_spare_queries(self) -> bool:
-        state = self.resolution.state
-        is_allowed = self.policy.settings.two_at_once and state.short_cuts
-        return is_allowed and self.resolution.budget.queries < _MOST_WITH_SPARES and not state.is_busy()
+        is_allowed = self.policy.settings.two_at_once and self.state.short_cuts
+        return is_allowed and self.resolution.budget.queries < _MOST_WITH_SPARES and not self.state.is_busy()
 
     def report(self, found: Finding) -> None:
-        if self.step:
-            self.step.findings[found] = None
+        """Put a finding on the outcome. The log, the metrics and the trace hear of it once for each question."""
         if found not in self.resolution.findings:
-            self.resolution.findings[found] = None
-            self.resolution.state.meter.finding_made(found)
+            self.state.meter.finding_made(found)
             if self.tracer:
                 self.tracer.finding(found)
+        self.inherit((found,))
 
     def inherit(self, findings: tuple[Finding, ...]) -> None:
-        """Put findings on the result that an earlier resolution made and has reported."""
-        if findings:
-            self.resolution.findings.update(dict.fromkeys(findings))
+        """Put findings on the outcome that have been reported before, such as those of a cached delegation."""
+        for found in findings:
+            self.resolution.findings[found] = None
             if self.step:
-                self.step.findings.update(dict.fromkeys(findings))
+                self.step.findings[found] = None
 
     def use(self, answer: Answer, how: CacheUse) -> Answer:
         """Take an answer that cost no query, with its findings, and tell the trace where it came from."""
-        if self.tracer:
-            self.tracer.cache_hit(answer.name, answer.type, how, answer.ttl_left(self.now()), answer.records)
+        self.trace_cache_use(answer.name, answer.type, how, answer.ttl_left(self.now()), answer.records)
         self.inherit(answer.findings)
         return answer
 
+    def trace_cache_use(
+        self, name: Name, rdtype: int, how: CacheUse, ttl: int | None = None, records: Iterable[RRset] = ()
+    ) -> None:
+        if self.tracer:
+            self.tracer.cache_hit(name, rdtype, how, ttl, records)
 
-Follow = Callable[[Lookup, Name, int], Awaitable[list[Answer]]]
-Fetch = Callable[[Lookup, Name, int], Awaitable[Answer]]
+    def trace_inner(
+        self, name: Name, rdtype: int, purpose: Literal["server", "keys"], zone: Name
+    ) -> AbstractContextManager["Tracer | None"]:
+        """Gives the tracer for a look-up that this one needs."""
+        return self.tracer.nested(name, rdtype, purpose, zone) if self.tracer else nullcontext()

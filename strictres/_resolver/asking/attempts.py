@@ -1,12 +1,12 @@
 """What is to be asked, and what came of asking it."""
 
-from collections.abc import Collection
 from typing import NamedTuple
 
 from ..._cache.entries import ChildNs, Delegation, Rank
 from ..._errors import reason
 from ..._protocol.addresses import Address
 from ..._protocol.codes import BADVERS, FORMERR, NOTIMP, SERVFAIL
+from ..._protocol.names import Name
 from ..._protocol.queries import QuerySpec
 from ..._protocol.reasons import Reason
 from ..._protocol.replies import Reply
@@ -21,10 +21,18 @@ class ZoneQuestion(NamedTuple):
     delegation: Delegation
     question: Question
     full_question: Question  # what a server that fails on a minimised `question` is asked instead
-    avoid: Collection[Address] = ()
+    avoid: tuple[Address, ...] = ()
     zone_just_failed: bool = False  # the zone has just failed, so only a few servers get a short wait
     tcp_first: bool = False
-    hides_labels: bool = False  # a longer name can still be tried if this fails
+    can_show_more: bool = False  # a longer name can still be tried if this fails
+
+    @staticmethod
+    def plain(delegation: Delegation, name: Name, rdtype: int) -> "ZoneQuestion":
+        return ZoneQuestion(delegation, (name, rdtype), (name, rdtype))
+
+    @property
+    def is_thorough(self) -> bool:
+        return not (self.avoid or self.zone_just_failed)
 
 
 class Request(NamedTuple):

@@ -41,7 +41,7 @@ async def look_up_server(lookup: Lookup, servers: ServerList, search: AddressSea
             servers.keep_for_later(server, rdtypes[position:])  # some servers say this for just one type
             break
         if servers.add(server.name, answer.addresses, as_last_resort=answer.is_last_resort):
-            resolution.progress.dead_ends.clear()
+            resolution.dead_ends.clear()
             servers.keep_for_later(server, rdtypes[position:])
             return
 
@@ -68,7 +68,7 @@ async def _look_up(lookup: Lookup, zone: Name, server: NameServer, rdtype: int, 
     with lookup.tracer.nested(server.name, rdtype, "server", zone) if lookup.tracer else nullcontext() as tracer:
         # An address is not validated: a forged one can only lead to data that will be.
         nested = Lookup(resolution, tracer, Checking.OFF, (*lookup.waiting_zones, zone), lookup.step, count)
-        chain = await resolution.state.follow(nested, server.name, rdtype)
+        chain = await resolution.state.walk.follow_aliases(nested, server.name, rdtype)
     if len(chain) > 1:
         lookup.report(finding(kinds.SERVER_NAME_IS_CNAME, zone, name=name_text(server.name)))
     glue = [address for address in server.glue if ADDRESS_TYPES[addresses.family(address)] == rdtype]

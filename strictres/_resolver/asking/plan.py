@@ -317,7 +317,7 @@ class Plan:
         if usable is None or (not probe.spec.edns_size and self._servers.needs_edns):
             return
         # The server is up, and drops just this question. That must not outlast a stub's patience.
-        left = 0 if self._zone_question.hides_labels else waits.STUB_PATIENCE - self._servers.time_spent()
+        left = 0 if self._zone_question.can_show_more else waits.STUB_PATIENCE - self._servers.time_spent()
         wait = waits.AFTER_THE_LAST_ALIAS if self._servers.has_guessed_an_alias else max(left, waits.AFTER_A_PROBE)
         self._deadline = min(self._deadline, now + wait)
         if usable.reply.referral:

@@ -59,7 +59,8 @@ class Query(Attempt):
     def __init__(self, lookup: Lookup, delegation: Delegation, server: Name, request: Request) -> None:
         resolution = lookup.resolution
         state = resolution.state
-        resolution.budget.spend_query(delegation.referral.zone)
+        resolution.budget.start_attempt(delegation.referral.zone)
+        resolution.budget.queries += 1
         self._is_tls = is_tls(request.address)
         if self._is_tls or state.tcp_only:  # nothing is lost on a stream, and a truncated reply has no remedy
             request = request._replace(spec=request.spec._replace(tcp=True))
@@ -111,7 +112,7 @@ class Query(Attempt):
 
     async def wait(self) -> None:
         """Wait for the end. It can be cancelled, then called again."""
-        turn = self._lookup.resolution.state.reading_large_reply
+        turn = self._lookup.state.reading_large_reply
         while self._exchange:
             if self.waits_to_be_read:
                 async with turn:
@@ -222,7 +223,7 @@ class Query(Attempt):
         lookup.cache.servers.note_reply(self.address, round_trip, public=is_public, useful=self.usable is not None)
         # A router that has lost its line still replies, with SERVFAIL.
         if not (delegation.route is Route.FORWARD and self.message and self.message.rcode == SERVFAIL):
-            lookup.resolution.state.uplink.note_reply(delegation, self._request, self.started)
+            lookup.state.uplink.note_reply(delegation, self._request, self.started)
 
     def _ignore(self, fault: str) -> None:
         self._strays += 1

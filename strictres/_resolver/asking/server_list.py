@@ -19,7 +19,7 @@ from ..._protocol.names import Name, ancestors, parent
 from ..._protocol.queries import USUAL_SPEC
 from .. import waits
 from ..outcome import Failure
-from ..state import Lookup
+from ..state import Lookup, Once
 from .attempts import Attempt, Request, ZoneQuestion
 from .uplink import Link
 
@@ -107,15 +107,15 @@ class ServerList:
     @property
     def has_guessed_an_alias(self) -> bool:
         """Whether this zone has had its whole time for an earlier link of the chain, and dropped the type there too."""
-        return self._lookup.resolution.progress.is_done("guess an alias", self.zone)
+        return (Once.WAIT_OUT_A_DROPPED_TYPE, self.zone) in self._lookup.resolution.done
 
     def note_guessed_alias(self) -> None:
-        self._lookup.resolution.progress.first_time("guess an alias", self.zone)
+        self._lookup.resolution.is_first_time(Once.WAIT_OUT_A_DROPPED_TYPE, self.zone)
 
     @property
     def links(self) -> list[Link]:
         """Those without which none of these servers can be reached: the whole uplink, and perhaps one family of it."""
-        uplink = self._lookup.resolution.state.uplink
+        uplink = self._lookup.state.uplink
         return [uplink, only] if (only := uplink.only_family_of(self.names)) else [uplink]
 
     def delegation_for(self, address: Address) -> Delegation:
@@ -269,7 +269,7 @@ class ServerList:
         return [search for *_, search in sorted(ranked, key=lambda entry: entry[:2])]
 
     def _search_order(self, search: AddressSearch) -> tuple[bool, bool, bool, int, int]:
-        (name, kind, glue), seed = search.server, self._lookup.resolution.state.seed
+        (name, kind, glue), seed = search.server, self._lookup.state.seed
         return kind is GlueKind.IN_DOMAIN, search.optional, bool(glue), self._steps_to(name), zlib.crc32(name, seed)
 
     def _steps_to(self, name: Name) -> int:
@@ -314,7 +314,7 @@ class ServerList:
     def _sort(self) -> None:
         if len(self._ready) < 2:
             return
-        rank, zone, seed = self.history.rank, self.zone, self._lookup.resolution.state.seed
+        rank, zone, seed = self.history.rank, self.zone, self._lookup.state.seed
         # The other addresses of a server would say the same.
         avoided = {self.names.get(address) for address in self._zone_question.avoid}
         self._ready.sort(
@@ -326,7 +326,7 @@ class ServerList:
             ),
             reverse=True,
         )
-        if len(self._ready) > _FEW and self._lookup.resolution.state.queries_sent % _EXPLORE_EVERY == 1:
+        if len(self._ready) > _FEW and self._lookup.state.queries_sent % _EXPLORE_EVERY == 1:
             # A resolver that never has queries to spare must still find the nearest of many servers.
             self._ready.sort(key=self.history.is_new)
 

@@ -4,7 +4,6 @@ The plan decides what to send and when. This module sends it, waits, and tells t
 """
 
 import math
-from collections.abc import Callable
 
 import trio
 
@@ -21,19 +20,17 @@ from .query import Query, check_link
 from .server_list import AddressSearch, ServerList
 
 
-async def ask_zone(
-    lookup: Lookup, zone_question: ZoneQuestion, on_first_query: Callable[[], None] | None = None
-) -> UsableReply:
+async def ask_zone(lookup: Lookup, zone_question: ZoneQuestion) -> UsableReply:
     """The first good reply of the zone's servers. Raises Failure."""
     servers, first = ServerList(lookup, zone_question), None
     # Mostly the first server answers in time, and that case needs no task and no plan.
     if address := servers.next_address():
-        if on_first_query:
-            on_first_query()
+        if before_query := lookup.resolution.before_query:
+            before_query(lookup, zone_question)
         first = Query(lookup, zone_question.delegation, servers.names[address], servers.first_request(address))
         if servers.companion(address):
             first.poll()  # which sends it, ahead of the plan's making
-            return await _Driver(lookup, zone_question, servers, on_first_query).run(first, two_at_once=True)
+            return await _Driver(lookup, zone_question, servers).run(first, two_at_once=True)
         try:
             # On a busy server the other tasks' turn outlasts a round trip, which saves setting a timer.
             await trio.lowlevel.checkpoint()
@@ -48,20 +45,14 @@ async def ask_zone(
         )
         if first.usable and first.usable.rank is not Rank.GUESS and not is_in_doubt:
             return first.usable
-    return await _Driver(lookup, zone_question, servers, on_first_query).run(first)
+    return await _Driver(lookup, zone_question, servers).run(first)
 
 
 class _Driver:
-    def __init__(
-        self,
-        lookup: Lookup,
-        zone_question: ZoneQuestion,
-        servers: ServerList,
-        on_first_query: Callable[[], None] | None,
-    ) -> None:
+    def __init__(self, lookup: Lookup, zone_question: ZoneQuestion, servers: ServerList) -> None:
         self._lookup, self._delegation, self._servers = lookup, zone_question.delegation, servers
-        self._on_first_query = on_first_query
-        self._plan = Plan(zone_question, servers, lookup.resolution.progress.deadlines)
+        self._zone_question = zone_question
+        self._plan = Plan(zone_question, servers, lookup.resolution.deadlines)
         self._queries: list[Query] = []
         self._asleep = trio.CancelScope()
         self._must_check_uplink = zone_question.delegation.route in PUBLIC_ROUTES and not zone_question.zone_just_failed
@@ -90,7 +81,7 @@ class _Driver:
             for query in self._queries:
                 query.close(timed_out=not plan.winner)
         finally:
-            self._lookup.resolution.progress.deadlines.pop(self._delegation.zone, None)
+            self._lookup.resolution.deadlines.pop(self._delegation.zone, None)
             if self._servers.names_forwarders and not plan.is_over(trio.current_time()):
                 for found in plan.cut_short(trio.current_time()):
                     self._lookup.report(found)
@@ -141,8 +132,8 @@ class _Driver:
                 self._lookup.report(move)
 
     def _send(self, request: Request, nursery: trio.Nursery) -> None:
-        if self._on_first_query:
-            self._on_first_query()
+        if before_query := self._lookup.resolution.before_query:
+            before_query(self._lookup, self._zone_question)
         if request.reason == "probe" and not self._is_checking_uplink and self._plan.has_heard_nothing:
             self._is_checking_uplink = True
             nursery.start_soon(self._check_uplink)

@@ -22,7 +22,7 @@ def keep(lookup: Lookup, usable: UsableReply, alias: Answer) -> None:
             break
         # The apex cannot have been delegated away, so its records are the zone's own even without a signature.
         is_own = _bears_signature_of(zone, reply) if is_checked else name == zone and reply.kind is ReplyKind.ANSWER
-        is_sure = (is_own or is_forwarded) and lookup.resolution.state.short_cuts
+        is_sure = (is_own or is_forwarded) and lookup.state.short_cuts
         ttl = lifetime(reply, lookup.policy.max_ttl)
         answer = alias._replace(name=name, kind=reply.kind, records=reply.records, authority=reply.authority)
         answer = answer._replace(ttl=ttl, expires=usable.received + ttl, child_ns=None)

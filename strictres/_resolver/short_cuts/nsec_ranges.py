@@ -9,7 +9,7 @@ do little harm, but a cache that believed them would take the zone down. So:
 """
 
 import contextlib
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..._cache.answers import VALIDATED_DS
@@ -35,22 +35,32 @@ class _Cover(NamedTuple):
     range: Range
 
 
-async def derive_or(
-    lookup: Lookup, name: Name, rdtype: int, in_hand: Answer | None, ask: Callable[[], Awaitable[Answer]]
-) -> Answer:
-    """The denial that a cached range proves, or else what `ask` gives."""
-    cover = None
-    if not (in_hand or lookup.resolution.refresh):
-        cover = _cover_of(lookup, name)
-        if derived := _derive(lookup, name, rdtype, cover):
-            return lookup.use(derived, "range")
-    answer = await ask()
-    _note(lookup, answer, cover)
-    return answer
+class RangeSearch:
+    """For one question: first `derive` a denial if a range allows it, and else `learn_from` the real answer."""
+
+    def __init__(self, lookup: Lookup, name: Name, rdtype: int) -> None:
+        self._lookup, self._name, self._type = lookup, name, rdtype
+        self._is_enabled = lookup.policy.settings.aggressive_nsec and lookup.state.short_cuts
+        self._cover: _Cover | None = None
+
+    def derive(self) -> Answer | None:
+        lookup = self._lookup
+        if not self._is_enabled or lookup.resolution.refresh:
+            return None
+        self._cover = _cover_of(lookup, self._name)
+        derived = _derive(lookup, self._name, self._type, self._cover)
+        return derived and lookup.use(derived, "range")
+
+    def learn_from(self, validated: Answer) -> None:
+        if validated.kind is not ReplyKind.NXDOMAIN:
+            if self._cover:  # a range has denied a name that exists
+                self._lookup.gate.distrust_ranges(self._cover.zone)
+        elif self._is_enabled and validated.security is Security.SECURE and _is_plain(validated):
+            _keep_ranges(self._lookup, validated)
 
 
 def _cover_of(lookup: Lookup, name: Name) -> _Cover | None:
-    """The remembered range that proves that the name does not exist."""
+    """The cached range that proves that the name does not exist."""
     ranges = lookup.cache.ranges
     zone = closest(parent(name), ranges) if ranges.bytes_used else None
     if zone is None or (sample := ranges.latest(zone)) is None or not lookup.view.speaks_for(zone, name):
@@ -64,6 +74,7 @@ def _cover_of(lookup: Lookup, name: Name) -> _Cover | None:
 
 
 def _derive(lookup: Lookup, name: Name, rdtype: int, cover: _Cover | None) -> Answer | None:
+    """A registry's ranges are always believed, and a site's only during a flood, and then only for a moment."""
     if cover is None:
         return _ds_from_the_chain(lookup, name) if rdtype == DS else None
     if lookup.cache.answers.has_had_records(name):
@@ -91,12 +102,7 @@ def _ds_from_the_chain(lookup: Lookup, name: Name) -> Answer | None:
     return link._replace(type=DS, authority=(sample.authority[0], *proof)).lasting(int(sample.expires - link.learned))
 
 
-def _note(lookup: Lookup, answer: Answer, cover: _Cover | None) -> None:
-    """Learn from a validated answer. `cover` is what was known of its name before."""
-    if cover and answer.kind is not ReplyKind.NXDOMAIN:
-        lookup.gate.distrust_ranges(cover.zone)
-    if answer.kind is not ReplyKind.NXDOMAIN or answer.security is not Security.SECURE or not _is_plain(answer):
-        return
+def _keep_ranges(lookup: Lookup, answer: Answer) -> None:
     zone = answer.authority[0].name
     if _denies_a_known_name(lookup, answer, zone):
         lookup.gate.distrust_ranges(zone)
@@ -132,12 +138,14 @@ def _denies_a_known_name(lookup: Lookup, denial: Answer, zone: Name) -> bool:
 
 
 def _is_the_whole_chain(rrset: RRset, zone: Name) -> bool:
+    """Whether the range leads from a name back to that very name."""
     if rrset.type == NSEC:
         return split_rdata(NSEC, rrset.rdatas[0])[0][0].lower() == rrset.name
     return (span := read_span(rrset, zone)) is not None and span.owner == span.next
 
 
 def _start(rrset: RRset, zone: Name) -> Position | None:
+    """Where the range begins. One with opt-out denies nothing for sure, and is not kept (section 5.2)."""
     if rrset.type == NSEC:
         return canonical_order(rrset.name)
     return [span.owner] if (span := read_span(rrset, zone)) and not span.opt_out else None

@@ -3,11 +3,13 @@
 The zone may have moved, its servers may have new addresses, or a wrong DS may have been mended. So the question is put
 once more, as if that zone's delegation, addresses and keys had expired. The cache changes only if there is news.
 
-Where all of that is new, the referral itself may have been wrong, so another of the parent's servers is asked for it.
+Where all of that has only just been learned, the referral itself may have been wrong. Then another of the parent's
+servers is asked for it.
+
+Either way the parent is asked at most once for each time that the failure is cached (RFC 9520 section 3.3).
 """
 
-from collections.abc import Awaitable, Callable, Collection
-from typing import NamedTuple
+from typing import Final
 
 import trio
 
@@ -16,102 +18,123 @@ from ..._cache.entries import Answer, Delegation
 from ..._cache.failures import FailureScope
 from ..._findings import kinds
 from ..._protocol import limits
-from ..._protocol.addresses import Address
 from ..._protocol.codes import AAAA, DNSKEY, DS, NS, A
 from ..._protocol.names import ROOT, Name, ancestors, parent
 from .. import failure_caching, waits
-from ..outcome import FailedZone, Failure
-from ..state import Lookup
-from . import referrals
+from ..asking.attempts import ZoneQuestion
+from ..asking.zone import ask_zone
+from ..cache_view import Question
+from ..outcome import NO_FAILED_ZONE, FailedZone, Failure
+from ..state import Lookup, Once
+from .entries import delegation_in
+from .referrals import is_whole_and_authoritative
 
-_LEAST_AGE = limits.FIRST_FAILURE_TTL  # what is younger is as good as new
-_IN_VAIN = "recheck in vain"
-
-
-class _Recheck(NamedTuple):
-    zone: Name
-    failed: Collection[Address]
-    questions: list[tuple[Name, int]]  # whose cached answers the zone depends on
+_LEAST_AGE: Final = limits.FIRST_FAILURE_TTL  # seconds; what is younger is as good as new
 
 
-async def after(lookup: Lookup, failure: Failure, again: Callable[[], Awaitable[Answer]]) -> Answer:
-    """What `again` gives once the zone has been learned anew. Raises the failure where that is no better."""
-    progress, zones = lookup.resolution.progress, _failed_zones(lookup, failure)
-    rechecks = [recheck for zone in zones if (recheck := _recheck_of(lookup, zone, failure))]
-    for recheck in rechecks:
-        if lookup.tracer:
-            lookup.tracer.cache_hit(recheck.zone, NS, "doubted")
-        if recheck.zone == ROOT:
-            lookup.gate.forget_root()  # its parent is the hints
-        lookup.view.take_for_expired(*recheck)
-        progress.dead_ends.clear()
+async def recheck(lookup: Lookup, name: Name, rdtype: int, failure: Failure) -> Answer | None:
+    """The answer once the zone has been learned anew, or None if that is no better.
+
+    If the second try gets further and then fails, as at missing glue, that failure says more, and is raised.
+    """
+    if failure.failed_zone is NO_FAILED_ZONE or kinds.LIMIT_EXCEEDED.matches(failure.finding):
+        return None
+    doubted = _put_in_doubt(lookup, failure)
     answer = None
     try:
         with trio.move_on_after(max(waits.LEAST_FOR_RECHECK, waits.STUB_PATIENCE - lookup.time_spent())):
-            if rechecks or (zones and await _has_another_referral(lookup, zones[0], failure)):
-                answer = await again()
+            if doubted or await _has_another_referral(lookup, failure):
+                answer = await lookup.state.walk.ask_servers(lookup, name, rdtype, None)
     except Failure as second:
         if second.scope is FailureScope.REFERRAL or kinds.DNSSEC_BOGUS.matches(second.finding):
-            raise  # it got further, and so says more
+            raise
     finally:
-        for recheck in rechecks:
-            lookup.view.trust_again(recheck.zone, recheck.questions)
+        for zone, questions in doubted.items():
+            lookup.view.trust_again(zone, questions)
             if answer is None:
-                progress.first_time(_IN_VAIN, recheck.zone)
-    if answer is None:
-        raise failure.copy()
+                lookup.resolution.done.add((Once.RECHECK_IN_VAIN, zone))
     return answer
 
 
-async def _has_another_referral(lookup: Lookup, failed_zone: FailedZone, failure: Failure) -> bool:
-    resolution, zone = lookup.resolution, failed_zone.zone
-    delegation = resolution.view.delegation(zone)
-    if delegation is None or not delegation.source or failure.cycle or failure.scope is FailureScope.LOOKUP:
-        return False
-    if resolution.budget.queries >= limits.QUERIES_WITH_ALL_TRIES or not resolution.progress.first_time(
-        "another referral", zone
-    ):
-        return False
-    if not failure_caching.may_recheck(lookup, zone, failure.finding):
-        return False
-    # Servers that do not even exist speak against the referral more than servers that fail do.
-    tries = limits.PARENTS_ASKED if failed_zone.has_glueless and not failed_zone.addresses else 1
-    return await referrals.seek_another(lookup, delegation, tries)
+def _put_in_doubt(lookup: Lookup, failure: Failure) -> dict[Name, list[Question]]:
+    """Have this question take for expired what may be out of date. Returns those zones, each with its answers."""
+    failed = failure.failed_zone
+    suspects = {failed.zone: (failed, _addresses_of_servers(lookup, failed.zone))}
+    if kinds.DNSSEC_BOGUS.matches(failure.finding):
+        # The keys may be old. Or the reply is from a false server, to which a forged referral led from however high up.
+        suspects[failed.zone][1].extend([(failed.zone, rdtype) for rdtype in (VALIDATED_DS, DS, DNSKEY)])
+        for above in filter(None, map(lookup.view.delegation, ancestors(parent(failed.zone)))):
+            if not _is_hinted(lookup, above):
+                suspect = FailedZone(above.zone, above.learned), _addresses_of_servers(lookup, above.zone)
+                suspects.setdefault(above.zone, suspect)
+
+    doubted = [suspect for suspect in suspects.values() if _is_due(lookup, *suspect, failure)]
+    for (zone, _, addresses, _), questions in doubted:
+        lookup.trace_cache_use(zone, NS, "doubted")
+        if zone == ROOT:
+            lookup.gate.forget_root()  # its parent is the hints
+        lookup.view.take_for_expired(zone, addresses, questions)
+        lookup.resolution.dead_ends.clear()
+    return {suspect.zone: questions for suspect, questions in doubted}
 
 
-def _failed_zones(lookup: Lookup, failure: Failure) -> list[FailedZone]:
-    """A bogus reply may come from a false server, to which a forged referral led from however high up."""
-    if failure.failed_zone is None or kinds.LIMIT_EXCEEDED.matches(failure.finding):
-        return []
-    if not kinds.DNSSEC_BOGUS.matches(failure.finding):
-        return [failure.failed_zone]
-    above = filter(None, map(lookup.view.delegation, ancestors(parent(failure.failed_zone.zone))))
-    return [
-        failure.failed_zone,
-        *(FailedZone(known.zone, known.learned) for known in above if not _is_hinted(lookup, known)),
-    ]
+def _is_due(lookup: Lookup, suspect: FailedZone, questions: list[Question], failure: Failure) -> bool:
+    """A zone is not rechecked if all that is known of it is new, or if it has just been."""
+    resolution = lookup.resolution
+    answers = filter(None, [lookup.cache.answers.get(*question) for question in questions])
+    is_old = min([suspect.learned, *[answer.learned for answer in answers]]) <= resolution.started - _LEAST_AGE
+    was_in_vain = (Once.RECHECK_IN_VAIN, suspect.zone) in resolution.done
+    return is_old and not was_in_vain and failure_caching.may_recheck(lookup, suspect.zone, failure.finding)
+
+
+def _addresses_of_servers(lookup: Lookup, zone: Name) -> list[Question]:
+    delegation = lookup.view.delegation(zone)
+    servers = delegation.referral.servers[: limits.SERVERS] if delegation else ()
+    return [(server.name, rdtype) for server in servers if server.name for rdtype in (A, AAAA)]
 
 
 def _is_hinted(lookup: Lookup, delegation: Delegation) -> bool:
+    """Whether it is the root, with no address but those of the hints, which no forger can have changed."""
     servers = delegation.referral.servers
     return delegation.zone == ROOT and all(lookup.policy.hinted.issuperset(server.glue) for server in servers)
 
 
-def _recheck_of(lookup: Lookup, failed_zone: FailedZone, failure: Failure) -> _Recheck | None:
-    """None where nothing is old enough to be rechecked, or where it has just been."""
-    resolution, zone = lookup.resolution, failed_zone.zone
-    with_keys = kinds.DNSSEC_BOGUS.matches(failure.finding) and failed_zone is failure.failed_zone
-    questions = _what_it_rests_on(lookup, zone, with_keys=with_keys)
-    answers = filter(None, (lookup.cache.answers.get(*question) for question in questions))
-    is_old = min([failed_zone.learned, *(answer.learned for answer in answers)]) <= resolution.started - _LEAST_AGE
-    was_in_vain = resolution.progress.is_done(_IN_VAIN, zone)
-    if is_old and not was_in_vain and failure_caching.may_recheck(lookup, zone, failure.finding):
-        return _Recheck(zone, failed_zone.addresses, questions)
-    return None
+async def _has_another_referral(lookup: Lookup, failure: Failure) -> bool:
+    """Whether the parent, asked again, says something else of the zone. That then takes the place of the referral."""
+    resolution, failed = lookup.resolution, failure.failed_zone
+    delegation = lookup.view.delegation(failed.zone)
+    if delegation is None or not delegation.source or failure.cycle or failure.scope is FailureScope.LOOKUP:
+        return False
+    has_queries = resolution.budget.queries < limits.QUERIES_WITH_ALL_TRIES
+    is_first = has_queries and resolution.is_first_time(Once.SEEK_ANOTHER_REFERRAL, failed.zone)
+    if not (is_first and failure_caching.may_recheck(lookup, failed.zone, failure.finding)):
+        return False
+
+    question = (failed.zone, A)
+    of_any = ZoneQuestion(lookup.view.parent_of(delegation), question, question, zone_just_failed=True)
+    tries = [of_any._replace(avoid=(delegation.source,))]
+    if failed.has_glueless and not failed.addresses:
+        # Servers that do not even exist speak against the referral more than servers that fail do.
+        tries += [of_any] * (limits.PARENTS_ASKED - 1)
+    with trio.move_on_after(waits.PAST_A_BROKEN_ZONE):
+        for zone_question in tries:
+            if await _is_contradicted(lookup, delegation, zone_question):
+                return True
+    return False
 
 
-def _what_it_rests_on(lookup: Lookup, zone: Name, *, with_keys: bool) -> list[tuple[Name, int]]:
-    delegation = lookup.view.delegation(zone)
-    servers = delegation.referral.servers[: limits.SERVERS] if delegation else ()
-    addresses = [(server.name, rdtype) for server in servers if server.name for rdtype in (A, AAAA)]
-    return addresses + [(zone, rdtype) for rdtype in (VALIDATED_DS, DS, DNSKEY) if with_keys]
+async def _is_contradicted(lookup: Lookup, failed: Delegation, zone_question: ZoneQuestion) -> bool:
+    try:
+        usable = await ask_zone(lookup, zone_question)
+    except Failure:
+        return False
+    referral = usable.reply.referral
+    if not is_whole_and_authoritative(usable) or (referral and set(referral.servers) == set(failed.referral.servers)):
+        return False
+    lookup.resolution.dead_ends.clear()
+    lookup.view.false_referrals.add(failed.referral._replace(ttl=0))
+    lookup.view.delegations.pop(failed.zone, None)
+    lookup.gate.end_delegation(failed.zone, usable.delegation, usable.asked, usable.received)
+    if referral:
+        delegation_in(lookup, usable, referral)
+    return True

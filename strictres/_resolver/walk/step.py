@@ -1,157 +1,81 @@
-"""One step of the walk: ask a zone, and accept its referral.
+"""One step of the walk: put one question to one zone, and get its answer or the delegation that it refers to.
 
-Identical steps that are outstanding at the same time are merged. The first is the leader, and the others wait for its
-result. They take it only where it is theirs too, since the leader may have fallen back on its own full name, or failed
-for reasons of its own. Otherwise they ask for themselves.
+`asking/` finds a server that replies, and `referrals.py` decides whether a referral may be followed. This module joins
+the two, and spares the queries where the zone is known to be down, or where another question has just sent them.
 """
 
-import math
-from collections.abc import Callable
-from typing import NamedTuple
-
-import trio
-
-from ..._cache.entries import PUBLIC_ROUTES, Delegation, Route
+from ..._cache.entries import Delegation
 from ..._cache.failures import FailureScope
-from ..._findings import kinds, traits
-from ..._findings.finding import Finding
+from ..._findings import kinds
 from ..._protocol.codes import NS
-from ..._protocol.names import is_within
-from .. import failure_caching, waits
+from .. import failure_caching
 from ..asking.attempts import UsableReply, ZoneQuestion
-from ..asking.faults import cycle_through
 from ..asking.zone import ask_zone
 from ..outcome import Failure, Ignoring
-from ..outstanding import OutstandingStep
-from ..state import Checking, Lookup
+from ..state import Lookup, Once
 from . import referrals
+from .merging import Step
 
 
-class _Ending(NamedTuple):
-    result: UsableReply | Delegation | Failure
-    findings: tuple[Finding, ...]
-    failure_expires: float
+async def take_step(lookup: Lookup, zone_question: ZoneQuestion) -> UsableReply | Delegation:
+    zone = zone_question.delegation.referral.zone
+    if zone_question.is_thorough and (known := failure_caching.of_zone(lookup, FailureScope.ZONE, zone)):
+        return await _in_spite_of(known, lookup, zone_question)
+    if lookup.waiting_zones and (dead_end := lookup.resolution.dead_ends.get(zone)):
+        lookup.trace_cache_use(zone, NS, "failure")
+        raise dead_end.copy()
 
-
-async def take_step(
-    lookup: Lookup, zone_question: ZoneQuestion, on_first_query: Callable[[], None] | None = None
-) -> UsableReply | Delegation:
-    """The zone's answer, or the delegation that it refers to."""
-    resolution, delegation, avoid = lookup.resolution, zone_question.delegation, tuple(zone_question.avoid)
-    question, full_question = zone_question.question, zone_question.full_question
-    zone, since = delegation.referral.zone, delegation.since
-    if not (avoid or zone_question.zone_just_failed):
-        try:
-            failure_caching.check_zone(lookup, FailureScope.ZONE, zone)
-        except Failure:
-            # Its servers were silent, but perhaps only for certain questions. So a few others get a brief try.
-            if failure_caching.may_try_another_question(lookup, zone):
-                with Ignoring(Failure):
-                    return await take_step(lookup, zone_question._replace(zone_just_failed=True), on_first_query)
-            raise
-    if lookup.waiting_zones and zone in resolution.progress.dead_ends:
-        if lookup.tracer:
-            lookup.tracer.cache_hit(zone, NS, "failure")
-        raise resolution.progress.dead_ends[zone].copy()
-    if resolution.prime and delegation.route in PUBLIC_ROUTES:
-        resolution.prime()
-
-    # Where the step for a minimised name is of no use, those with the same full question still go together.
-    outstanding = resolution.state.outstanding
-    passes_cd = lookup.checking is Checking.DISABLED and delegation.route is Route.FORWARD
-    leader = None
-    alone = bool(avoid and lookup.view.expired_zones)  # a recheck may have other servers than any step has
-    for asked in (question, full_question):
-        if leader is not None and outstanding.get((zone, since, asked, passes_cd, avoid)) is leader:
-            asked = (asked[0], -asked[1])  # that key is still taken, so those who gave up on it meet at another
-        leader = outstanding.get(key := (zone, since, asked, passes_cd, avoid))
-        if leader is None or alone or leader.leads_to(lookup.step):
-            break
-        if result := await _join(leader, lookup, zone_question):
-            return result
-
-    step = OutstandingStep(resolution, full_question)
-    if not alone:
-        outstanding.setdefault(key, step)
-    if lookup.step:
-        lookup.step.waits_on.append(step)
-    to_share: UsableReply | Delegation | Failure | None = None
+    step = Step(lookup, zone_question)
+    if step.has_leader and (shared := await step.join()):
+        return shared
+    inner = step.begin()
+    ending: UsableReply | Delegation | Failure | None = None
     try:
-        inner = Lookup(resolution, lookup.tracer, lookup.checking, lookup.waiting_zones, step, lookup.count)
-        to_share = result = await _ask(inner, zone_question, on_first_query)
+        usable = await _ask(inner, zone_question)
+        referral = usable.reply.referral
+        ending = result = await referrals.accept_or_reject(inner, usable, referral) if referral else usable
         return result
     except Failure as failure:
         failure_caching.cache_zone(lookup, failure)
-        # A failure with servers left out is not cached, but it is the same for all who leave those out.
-        is_shared = failure.scope is not FailureScope.LOOKUP or (avoid and traits.OUT_OF_REACH.matches(failure.finding))
-        to_share = failure.copy() if is_shared or traits.LINK_FAULT.matches(failure.finding) else None
+        ending = failure.copy()
         raise
     finally:
-        if outstanding.get(key) is step:
-            del outstanding[key]
-        if lookup.step:
-            lookup.step.waits_on.remove(step)
-            lookup.step.findings.update(step.findings)
-        if step.is_awaited:
-            step.finish(to_share and _Ending(to_share, tuple(step.findings), resolution.failure_expires))
+        step.end(ending)
 
 
-async def _join(
-    leader: OutstandingStep, lookup: Lookup, zone_question: ZoneQuestion
-) -> UsableReply | Delegation | None:
-    if lookup.tracer:
-        lookup.tracer.joined(
-            zone_question.question, zone_question.delegation.zone, same_question=leader.owner is lookup.resolution
-        )
-    with trio.move_on_after(math.inf if leader.question == zone_question.full_question else waits.ANOTHER_NAME):
-        await leader.wait(lookup.step)
-    ending: _Ending | None = leader.outcome
-    if ending is None or not (
-        leader.question == zone_question.full_question or _applies_to(zone_question, ending.result)
-    ):
-        return None
-    lookup.inherit(ending.findings)
-    lookup.resolution.cap_failure_ttl(ending.failure_expires)
-    if isinstance(ending.result, Failure):
-        raise ending.result.copy()
-    return ending.result
+async def _in_spite_of(known: Failure, lookup: Lookup, zone_question: ZoneQuestion) -> UsableReply | Delegation:
+    """The zone's servers were silent just now, but perhaps only for certain questions. So a few others get a try."""
+    if failure_caching.may_try_another_question(lookup, zone_question.delegation.zone):
+        with Ignoring(Failure):
+            return await take_step(lookup, zone_question._replace(zone_just_failed=True))
+    raise known.copy()
 
 
-def _applies_to(zone_question: ZoneQuestion, result: UsableReply | Delegation | Failure) -> bool:
-    """Whether what came of a step towards another name is the result of this one too."""
-    if isinstance(result, UsableReply):
-        return result.question in (zone_question.question, zone_question.full_question)
-    zone = result.zone if isinstance(result, Delegation) else result.dead_zone
-    return zone is not None and is_within(zone_question.question[0], zone)
-
-
-async def _ask(
-    lookup: Lookup, zone_question: ZoneQuestion, on_first_query: Callable[[], None] | None
-) -> UsableReply | Delegation:
+async def _ask(lookup: Lookup, zone_question: ZoneQuestion) -> UsableReply:
+    """Ask the zone. If its servers lack addresses, sibling glue that the parent left out may still give them one."""
     zone = zone_question.delegation.referral.zone
-    if lookup.waiting_zones and (cycle := cycle_through(zone, lookup.waiting_zones)):
-        if lookup.tracer and lookup.resolution.progress.first_time("cycle", zone):
+    if cycle := lookup.cycle_through(zone):
+        if lookup.tracer and lookup.resolution.is_first_time(Once.TRACE_CYCLE, zone):
             lookup.tracer.cycle(cycle)
-        if fuller := await referrals.seek_sibling_glue(lookup, zone_question.delegation, cycle):
-            zone_question = zone_question._replace(delegation=fuller)
+        fuller = await referrals.seek_sibling_glue(lookup, zone_question.delegation, cycle)
+        zone_question = zone_question._replace(delegation=fuller or zone_question.delegation)
     while True:
         try:
-            usable = await ask_zone(lookup, zone_question, on_first_query)
-            break
+            usable = await ask_zone(lookup, zone_question)
         except Failure as failure:
-            fuller = None
-            lacks_addresses = failure.failed_zone is not None and failure.failed_zone.has_glueless
-            if (
-                lacks_addresses
-                and not kinds.LIMIT_EXCEEDED.matches(failure.finding)
-                and not (zone_question.avoid or zone_question.zone_just_failed)
-            ):
-                fuller = await referrals.seek_sibling_glue(lookup, zone_question.delegation, failure.cycle)
-            if fuller is None:
-                if failure.dead_zone == zone and not kinds.NO_ROUTE.matches(failure.finding):
-                    lookup.resolution.progress.dead_ends[zone] = failure.copy()
-                raise
-            zone_question = zone_question._replace(delegation=fuller)
-    failure_caching.clear_zone(lookup, zone)
-    referral = usable.reply.referral
-    return await referrals.accept(lookup, usable, referral) if referral else usable
+            zone_question = await _with_more_glue(lookup, zone_question, failure.copy())
+        else:
+            failure_caching.clear_zone(lookup, zone)
+            return usable
+
+
+async def _with_more_glue(lookup: Lookup, zone_question: ZoneQuestion, failure: Failure) -> ZoneQuestion:
+    """The same question under a referral that has more sibling glue. Raises the failure where there is none."""
+    delegation = zone_question.delegation
+    lacks_addresses = failure.failed_zone.has_glueless and not kinds.LIMIT_EXCEEDED.matches(failure.finding)
+    may_help = lacks_addresses and zone_question.is_thorough
+    if may_help and (fuller := await referrals.seek_sibling_glue(lookup, delegation, failure.cycle)):
+        return zone_question._replace(delegation=fuller)
+    if failure.dead_zone == delegation.zone and not kinds.NO_ROUTE.matches(failure.finding):
+        lookup.resolution.dead_ends[delegation.zone] = failure
+    raise failure.copy()

@@ -1,4 +1,11 @@
-"""Where the validator gets its DS and DNSKEY records: from referrals, from memory, or by asking."""
+"""Where the validator gets its DS and DNSKEY records: from referrals, from the cache, or by asking.
+
+An answer is validated with its zone's keys. Those are validated with the zone's DS, which is an answer from the zone
+above, and so on up to a trust anchor (RFC 4035 section 5). Each DS, or proof that there is none, is one *link*.
+
+A proof that there is no DS lets unsigned answers pass, so that is what an attacker wants to plant or to keep alive.
+Most of the care below goes into never relying on one that something newer has contradicted.
+"""
 
 from ..._cache.answers import VALIDATED_DS
 from ..._cache.entries import Answer, Rank, Security
@@ -10,18 +17,19 @@ from ..._protocol.codes import DNSKEY, DS, NS
 from ..._protocol.names import Name, parent
 from ..._protocol.replies import ReplyKind
 from ..outcome import Failure, Ignoring
-from ..state import Fetch, Lookup
+from ..state import Lookup
 
 
 class TrustChain:
     """The validator's source of DS and DNSKEY records."""
 
-    def __init__(self, lookup: Lookup, fetch: Fetch) -> None:
-        self._lookup, self._fetch = lookup, fetch
+    def __init__(self, lookup: Lookup) -> None:
+        self._lookup = lookup
         self._resolution, self._cache, self._view = lookup.resolution, lookup.cache, lookup.view
         self._has_used_a_last_resort = False
 
     async def check(self, answer: Answer) -> Answer:
+        """The answer, marked as secure or insecure. Raises Bogus, or Failure where a link cannot be fetched."""
         tracer = self._lookup.tracer
         try:
             validated = await self._validate(answer)
@@ -38,6 +46,7 @@ class TrustChain:
         return validated.answer
 
     async def ds(self, name: Name) -> Answer:
+        """The validated DS at a name, or the proof that there is none."""
         link = self._known_link(name)
         if link is None:
             try:
@@ -48,15 +57,16 @@ class TrustChain:
                 if link is None:
                     raise
         elif link.ttl and link.refresh_at <= self._lookup.now() < link.expires:
-            self._view.due[name, NS] = None
+            self._view.due[name, NS] = None  # the next referral will bring the DS along
         self._view.answers[name, VALIDATED_DS] = link
         return self._relied_on(link)
 
     async def dnskey(self, zone: Name) -> Answer:
-        keys = await self._fetch(self._lookup, zone, DNSKEY)
+        """The zone's validated keys."""
+        keys = await self._lookup.find_answer(zone, DNSKEY)
         if keys.security is Security.INSECURE:  # they were judged before the zone had a DS
             self._view.answers[zone, DNSKEY] = _unchecked(keys)
-            keys = await self._fetch(self._lookup, zone, DNSKEY)
+            keys = await self._lookup.find_answer(zone, DNSKEY)
         return self._relied_on(keys)
 
     def _relied_on(self, link: Answer) -> Answer:
@@ -82,10 +92,10 @@ class TrustChain:
             link = await self._ds_from_referral(delegation.ds)
             if link := link or await self._unsigned_with(delegation.referral.parent, name):
                 return link
-        link = await self._fetch(self._lookup, name, DS)
+        link = await self._lookup.find_answer(name, DS)
         if link.security is Security.INSECURE and link.learned < self._resolution.started:
             self._view.answers[name, DS] = _unchecked(link)  # the zone above may have got a DS since
-            link = await self._fetch(self._lookup, name, DS)
+            link = await self._lookup.find_answer(name, DS)
         return link
 
     async def _ds_from_referral(self, ds: Answer) -> Answer | None:
@@ -113,21 +123,21 @@ class TrustChain:
         return None
 
     async def _expired_link(self, name: Name, failure: Failure) -> Answer | None:
-        """It goes with an expired delegation. While its signatures last, anyone could send it again and be believed.
+        """A last resort, which goes with an expired delegation while the parent is out of reach.
 
-        So it is validated again as if someone had, and nothing that has expired overrules a live DS above it. The gate
-        has deleted it if any reply has since shown another DS for this name.
+        While its signatures last, anyone could send it again and be believed. So it is validated again as if someone
+        had, and nothing that has expired overrules a live DS above it. The gate has deleted it if any reply has since
+        shown another DS for this name.
         """
         if not self._resolution.may_use_stale(failure):
             return None
         if (expired := self._cache.answers.get(name, VALIDATED_DS, stale=True)) is None:
             return None
         try:
-            validated = await _WithExpiredKeys(self._lookup, self._fetch)._validate(_unchecked(expired))
+            validated = await _WithExpiredKeys(self._lookup)._validate(_unchecked(expired))
         except (Bogus, Failure):
             return None
-        if self._lookup.tracer:
-            self._lookup.tracer.cache_hit(name, DS, "stale")
+        self._lookup.trace_cache_use(name, DS, "stale")
         return validated.answer._replace(rank=Rank.BY_LAST_RESORT)
 
     async def _validate(self, answer: Answer) -> Validated:
