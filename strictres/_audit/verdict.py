@@ -128,16 +128,14 @@ def _replies_vary(zone: ZoneAudit) -> bool:
 
 def _is_falsely_denied(zone: ZoneAudit) -> bool:
     asked = {question_text(*a.question) for s in zone.evidence.child_servers if (a := s.attempts.get("question"))}
-    return any(
-        (facts_of(found) or {}).get("records") in asked for found in kinds.PROOF_DENIES_TOO_MUCH.among(zone.findings)
-    )
+    return any(facts_of(found).get("records") in asked for found in kinds.PROOF_DENIES_TOO_MUCH.among(zone.findings))
 
 
 def _lacks_glue(outcome: Outcome, own: Sequence[ZoneAudit]) -> bool:
     """Glue that is omitted further up counts only where no server at all is left to ask."""
     zones = {zone.summary.zone for zone in own}
     missing = kinds.MISSING_GLUE.among(outcome.findings)
-    return any(found.zone in zones or (facts_of(found) or {}).get("is_all", True) for found in missing)
+    return any(found.zone in zones or facts_of(found).get("is_all", True) for found in missing)
 
 
 def _needs_tolerance(*met: Sequence[Finding]) -> bool:

@@ -30,13 +30,16 @@ _FAILING_PENALTY: Final = 5.0
 _MOST_FAILED_ZONES: Final = 4
 
 
-class _Server:
+class ServerRecord:
+    """What is known of one address."""
+
     __slots__ = (
         "at_least",
         "cookie",
         "cookie_until",
         "expires",
         "fails",
+        "family",
         "is_resolver",
         "last_reply",
         "misses",
@@ -49,8 +52,8 @@ class _Server:
         "variation",
     )
 
-    def __init__(self, expires: float) -> None:
-        self.expires = expires
+    def __init__(self, address: Address, expires: float) -> None:
+        self.family, self.expires = family(address), expires
         self.round_trip: float | None = None  # smoothed, with its variation, as in RFC 6298 section 2
         self.variation = 0.0
         self.at_least = 0.0  # the longest that it has been waited for since its last reply
@@ -63,11 +66,27 @@ class _Server:
         self.retries_paid_at = -math.inf  # each retry in vain moves this later
         self.fails: tuple[Name, ...] = ()  # the zones for which it was lame or bogus, latest first
 
+    def note_round_trip(self, seconds: float) -> None:
+        if self.round_trip is None:  # a second query costs less here than a second segment does in TCP
+            self.round_trip, self.variation = seconds, seconds / 8
+        else:
+            self.variation += (abs(self.round_trip - seconds) - self.variation) / 4
+            self.round_trip += (seconds - self.round_trip) / 8
+
+    def note_cookie(self, cookie: bytes, now: float) -> None:
+        if len(cookie) > CLIENT_COOKIE_SIZE:  # some servers merely echo ours
+            if not self.cookie.startswith(cookie[:CLIENT_COOKIE_SIZE]):
+                self.cookie_until = now + _COOKIE_SECONDS
+            self.cookie = cookie
+
+    def note_no_cookie(self, now: float) -> None:
+        self.cookie, self.no_cookie_until = b"", now + _NO_COOKIE_SECONDS
+
 
 class Servers:
     def __init__(self, size: float, now: Callable[[], float]) -> None:
         self._now = now
-        self.by_address: Lru[Address, _Server] = Lru(size, lambda _: _ENTRY_BYTES)
+        self.by_address: Lru[Address, ServerRecord] = Lru(size, lambda _: _ENTRY_BYTES)
         self._family_missed = {4: False, 6: False}  # whether its latest query went unanswered
         self._family_unrouted = {4: False, 6: False}
         self.last_reply = -math.inf  # from any server of the public tree
@@ -134,7 +153,7 @@ class Servers:
         """Whether it may be asked again. Otherwise a flood of questions for a broken zone would be multiplied."""
         if not self.has_retries_left(address):
             return False
-        server = self._entry(address)
+        server = self.record(address)
         server.retries_paid_at = max(server.retries_paid_at, self._now()) + _RETRY_SECONDS
         return True
 
@@ -153,80 +172,66 @@ class Servers:
     def prefers_ipv6(self) -> bool:
         return self._family_unrouted[4] and not self._family_unrouted[6]
 
-    def note_reply(self, address: Address, round_trip: float | None, *, public: bool, useful: bool) -> None:
-        server, now, own_family = self._entry(address), self._now(), family(address)
+    def note_reply(self, server: ServerRecord, *, is_public: bool, is_useful: bool) -> None:
+        now = self._now()
         server.misses, server.at_least, server.last_reply, server.silent_until = 0, 0.0, now, -math.inf
-        if useful:
+        if is_useful:
             server.retries_paid_at = -math.inf
         if not server.fails:
             server.expires = now + _MEMORY_SECONDS
-        self._family_missed[own_family] = False
-        if public:
+        self._family_missed[server.family] = False
+        if is_public:
             self.last_reply = now
-            self._family_unrouted[own_family] = False
-        if round_trip is None:
-            return
-        if server.round_trip is None:  # a second query costs less here than a second segment does in TCP
-            server.round_trip, server.variation = round_trip, round_trip / 8
-        else:
-            server.variation += (abs(server.round_trip - round_trip) - server.variation) / 4
-            server.round_trip += (round_trip - server.round_trip) / 8
+            self._family_unrouted[server.family] = False
 
     def note_outrun(self, address: Address, waited: float) -> None:
         """Another server answered first."""
-        server = self._entry(address)
+        server = self.record(address)
         server.at_least = max(server.at_least, waited)
 
     def note_miss(self, address: Address) -> None:
-        server = self._entry(address)
+        server = self.record(address)
         server.misses = min(server.misses + 1, 8)
         self._family_missed[family(address)] = True
 
     def note_silence(self, address: Address) -> None:
-        self._entry(address).silent_until = self._now() + _SILENT_SECONDS
+        self.record(address).silent_until = self._now() + _SILENT_SECONDS
 
     def note_no_route(self, address: Address) -> None:
         self._family_missed[family(address)] = self._family_unrouted[family(address)] = True
 
     def note_lame(self, address: Address, zone: Name) -> None:
-        server = self._entry(address)
+        server = self.record(address)
         server.fails = (zone, *(other for other in server.fails if other != zone))[:_MOST_FAILED_ZONES]
 
     def note_resolver(self, address: Address) -> None:
-        self._entry(address).is_resolver = True
+        self.record(address).is_resolver = True
 
     def note_bogus(self, address: Address, zone: Name) -> None:
         self.note_lame(address, zone)
-        server = self._entry(address)
+        server = self.record(address)
         if server.spec and not server.spec.edns_size:  # it could not send signatures
             server.spec = None
 
     def note_spec(self, address: Address, spec: QuerySpec) -> None:
-        server = self._entry(address)
+        server = self.record(address)
         server.spec = spec._replace(cookie=spec.cookie or bool(server.cookie))
         server.spec_until = self._now() + (_TCP_SECONDS if spec.tcp else _MEMORY_SECONDS)
 
-    def note_cookie(self, address: Address, cookie: bytes) -> None:
-        if len(cookie) > CLIENT_COOKIE_SIZE:  # some servers merely echo ours
-            server = self._entry(address)
-            if not server.cookie.startswith(cookie[:CLIENT_COOKIE_SIZE]):
-                server.cookie_until = self._now() + _COOKIE_SECONDS
-            server.cookie = cookie
-
     def note_no_cookie(self, address: Address) -> None:
-        server = self._entry(address)
-        server.cookie, server.no_cookie_until = b"", self._now() + _NO_COOKIE_SECONDS
+        self.record(address).note_no_cookie(self._now())
 
-    def _known(self, address: Address) -> _Server | None:
+    def _known(self, address: Address) -> ServerRecord | None:
         server = self.by_address.peek(address)
         return server if server is not None and server.expires > self._now() else None
 
-    def _entry(self, address: Address) -> _Server:
+    def record(self, address: Address) -> ServerRecord:
+        """A new one is made for an address that is unknown, or has been forgotten."""
         if (server := self._known(address)) is None:
-            server = _Server(self._now() + _MEMORY_SECONDS)
+            server = ServerRecord(address, self._now() + _MEMORY_SECONDS)
             self.by_address.put(address, server)
         return server
 
     def restore(self, address: Address, round_trip: float, variation: float, expires: float) -> None:
-        server = self._entry(address)
+        server = self.record(address)
         server.round_trip, server.variation, server.expires = round_trip, variation, min(expires, server.expires)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from . import kinds, traits
 from .catalogue import Severity, kind_of
-from .finding import SEVERITIES, Finding, Reference, facts_of, fill, worst_first
+from .finding import SEVERITIES, Finding, Reference, facts_of, fill, has_facts, worst_first
 
 
 class Group(NamedTuple):
@@ -25,7 +25,7 @@ class Group(NamedTuple):
     @property
     def defect(self) -> str:
         """`message` without the remedy, which for a symptom would send the reader to the wrong party."""
-        if facts_of(self.first) is None:
+        if not has_facts(self.first):
             return self.first.message
         return self._fill(kind_of(self.first).defect, "these servers").rstrip(".") + "."
 
@@ -45,7 +45,7 @@ class Group(NamedTuple):
     @property
     def defect_and_remedy(self) -> tuple[str, str]:
         """The two halves of `sentence`, each as a sentence of its own."""
-        if facts_of(self.first) is None:
+        if not has_facts(self.first):
             return self.first.message, ""
         kind = kind_of(self.first)
         defect, remedy = self._fill(kind.defect), self._fill(kind.remedy)
@@ -53,11 +53,11 @@ class Group(NamedTuple):
 
     def _fill(self, template: str, servers: str = "") -> str:
         *others, last = [found.label for found in self.findings]
-        facts = dict(facts_of(self.first) or {})
+        facts = dict(facts_of(self.first))
         if not others:
             return fill(template, self.first.zone, last, facts)
         if "name_server" in kind_of(self.first).blanks:
-            *names, last_name = [str((facts_of(found) or {})["name"]) for found in self.findings]
+            *names, last_name = [str(facts_of(found)["name"]) for found in self.findings]
             facts["name_server"] = f"Each of the name servers {', '.join(names)} and {last_name}"
         if not servers:
             servers = f"{others[0]} and {last}" if len(others) == 1 else f"{last} and {len(others)} more servers"
@@ -125,7 +125,7 @@ def _accounts_for(cause: Finding, other: Finding) -> bool:
 
 def _hides_the_address(cause: Finding, no_address: Finding) -> bool:
     """A server has no address because its look-up failed with this cause, or because its name lies in a broken zone."""
-    facts = facts_of(no_address) or {}
+    facts = facts_of(no_address)
     holds_the_name = cause.zone != "." and str(facts.get("name")).endswith(f".{cause.zone}")
     return (holds_the_name and cause.severity == "error") or facts.get("error") == Reference.to(cause)
 
@@ -154,6 +154,6 @@ def grouped(findings: Iterable[Finding]) -> list[Group]:
 
 def _all_but_the_server(found: Finding) -> object:
     facts, blanks = facts_of(found), kind_of(found).blanks
-    if facts is None or ("server" in blanks and not found.server):
+    if not has_facts(found) or ("server" in blanks and not found.server):
         return found  # it cannot be worded for several servers, so it stands alone
     return found.code, found.cause, found.severity, found.zone, *(facts.get(blank) for blank in blanks)

@@ -83,13 +83,18 @@ def finding(kind: FindingKind, zone: Name, server: str | None = None, host: Name
 def with_severity(found: Finding, severity: Severity) -> Finding:
     """An audit weighs a defect by what it does to the name: the same one may fail it, or only slow it down."""
     weighed = replace(found, severity=severity)
-    object.__setattr__(weighed, "_facts", facts_of(found))
+    if has_facts(found):
+        object.__setattr__(weighed, "_facts", facts_of(found))
     return weighed
 
 
-def facts_of(found: Finding) -> Mapping[str, object] | None:
-    """None for a finding that was read back from saved state or JSON, which keep only the message."""
-    return getattr(found, "_facts", None)
+def facts_of(found: Finding) -> Mapping[str, object]:
+    return getattr(found, "_facts", {})
+
+
+def has_facts(found: Finding) -> bool:
+    """A finding that was read back from saved state or JSON has only its message, and cannot be worded anew."""
+    return hasattr(found, "_facts")
 
 
 def fill(template: str, zone: str, server: str, facts: Mapping[str, object]) -> str:

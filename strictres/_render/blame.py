@@ -45,7 +45,7 @@ def blame(report: CheckReport | WhyReport) -> Blame:
     names = report.names if isinstance(report, WhyReport) else ()
     if traits.OF_ALL_ALIASES.matches(told):
         return Blame(aliases=names) if names[1:] else Blame(zones=(told.zone,))
-    party, facts = party_to(told, report.zones) or told.zone, facts_of(told) or {}
+    party, facts = party_to(told, report.zones) or told.zone, facts_of(told)
     if kinds.DANGLING_ALIAS.matches(told):
         return Blame(zones=(party,), aliases=(str(facts.get("name")),))
     if kinds.DELEGATION_CYCLE.matches(told):
@@ -115,7 +115,7 @@ def _names_its_server(found: Finding) -> bool:
 
 def _wrong_ds_tags(told: Finding, summary: ZoneSummary) -> tuple[int, ...]:
     if traits.OF_ONE_DS.matches(told):
-        return tuple(ds.tag for ds in summary.ds if ds.tag == (facts_of(told) or {}).get("tag"))
+        return tuple(ds.tag for ds in summary.ds if ds.tag == facts_of(told).get("tag"))
     keys_are_known = bool(summary.keys) or traits.NO_MATCHING_KEY.matches(told)
     if kinds.DNSSEC_BOGUS.matches(told) and keys_are_known and not any(map(summary.is_secured_by, summary.ds)):
         return tuple(ds.tag for ds in summary.ds)
@@ -129,5 +129,5 @@ def _servers_in(found: Finding, summary: ZoneSummary | None) -> list[tuple[str, 
         return [(name, None) for name in sorted(unglued)]
     if found.server and (_names_its_server(found) or any(row.address == found.server for row in rows)):
         return [(found.server_name or "", found.server)]
-    name = (facts_of(found) or {}).get("name")
+    name = facts_of(found).get("name")
     return [(row.name, None) for row in rows if row.name == name]

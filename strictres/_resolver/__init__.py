@@ -14,7 +14,7 @@ waits, tracer    every time-out; the events that a trace is made from
 from .._protocol.queries import QuerySpec
 from . import waits
 from .asking.attempts import Attempt
-from .asking.faults import fault_of
+from .asking.symptoms import fault_of
 from .cache_view import Question
 from .engine import Engine
 from .outcome import Outcome

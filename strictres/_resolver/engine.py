@@ -29,11 +29,11 @@ from .._protocol.queries import QuerySpec
 from .._protocol.replies import ReplyKind
 from .._transport import Transport
 from . import failure_caching, waits
-from .asking.attempts import Attempt, Request, ZoneQuestion
-from .asking.query import ask_server, check_link
+from .asking.attempts import FIRST, Attempt, Request, ZoneQuestion
+from .asking.query import ask_server
 from .asking.uplink import Uplink
 from .cache_view import CacheView, Question
-from .local_faults import LocalFaults, local_faults_first
+from .local_faults import LocalFaults, check_link, local_faults_first
 from .outcome import Failure, Ignoring, Outcome, over_limit
 from .short_cuts import early_keys
 from .state import Checking, Lookup, Meter, Resolution, ResolverState, Walk
@@ -188,7 +188,7 @@ class Engine:
         lookup.gate = self._gate_for_probes
         delegation = Delegation(Referral(zone, zone, (), 0), Route.STUB)
         tries = (waits.ZONE,) if spec.tcp or is_tls(address) else tries or waits.PROBES
-        return await ask_server(lookup, delegation, b"", Request(address, question, spec, "first"), tries)
+        return await ask_server(lookup, delegation, b"", Request(address, question, spec, FIRST), tries)
 
     async def check_uplink(self, since: float) -> bool:
         """Whether this host's link has worked since that time on trio's clock. It sends queries if it has to."""

@@ -4,8 +4,12 @@ Each is reported before the failure that it causes, and that failure keeps its c
 They are told from a zone's faults by asking about the root, whose reply is well known.
 """
 
-from collections.abc import Collection, Sequence
+import itertools
+import math
+from collections.abc import Collection, Container, Sequence
+from typing import Final
 
+import trio
 from cachetools import LRUCache
 
 from .._cache.entries import Answer, Delegation, Route
@@ -19,12 +23,14 @@ from .._protocol.names import ROOT, Name
 from .._protocol.queries import USUAL_SPEC
 from .._protocol.text import date_text, question_text
 from . import waits
-from .asking.attempts import Attempt, Request
+from .asking.attempts import PROBE, TO_CHECK_THE_LINK, Attempt, Request
 from .asking.query import ask_server
-from .outcome import Failure
+from .asking.uplink import Link, Witness
+from .outcome import Failure, Ignoring
 from .state import Lookup, Once
 
-_MOST_REMEMBERED = 64
+_MOST_REMEMBERED: Final = 64
+_TRIES_OF_A_LINK: Final = 3  # so that a lossy link seldom passes for a lost one
 
 
 def local_faults_first(findings: Collection[Finding]) -> tuple[Finding, ...]:
@@ -32,7 +38,7 @@ def local_faults_first(findings: Collection[Finding]) -> tuple[Finding, ...]:
 
 
 class LocalFaults:
-    """A cached failure keeps only its own finding, so the local faults that caused it are kept here."""
+    """A cached failure keeps only its own finding. So that its repeats name the local fault too, that is kept here."""
 
     def __init__(self) -> None:
         self._by_failure: LRUCache[Finding, tuple[Finding, ...]] = LRUCache(_MOST_REMEMBERED)
@@ -48,19 +54,22 @@ class LocalFaults:
 
 
 def acts_as_resolver(attempt: Attempt) -> bool:
-    message = attempt.message
-    return message is not None and message.flags & (AA | RA) == RA and message.rcode != SERVFAIL
+    """No root server offers recursion, and all set AA for the root's own data."""
+    return attempt.flags & (AA | RA) == RA and attempt.rcode != SERVFAIL
 
 
 async def check_for_interception(
     lookup: Lookup, root: Delegation, attempts: Sequence[Attempt], names: dict[Address, Name]
 ) -> None:
-    """A private root may recurse as well, but it answers for the root itself with AA (RFC 9609 section 4.1)."""
+    """If all who replied in the root's place act as resolvers, the network may be answering every query to port 53.
+
+    A private root may recurse as well, but it answers for the root itself with AA (RFC 9609 section 4.1).
+    """
     replied = [attempt for attempt in attempts if attempt.message]
     if not replied or not all(acts_as_resolver(attempt) for attempt in replied):
         return
     address, true_roots = replied[0].address, lookup.state.true_roots
-    if lookup.now() < true_roots.get(address, lookup.now()):
+    if lookup.now() < true_roots.get(address, -math.inf):
         return
     is_about_root = replied[0].question[0] == ROOT
     about_root = replied[0] if is_about_root else await _ask_for_root_soa(lookup, root, address, names[address])
@@ -72,9 +81,8 @@ async def check_for_interception(
 
 
 async def check_the_forwarder(lookup: Lookup, bogus: Answer) -> None:
-    """Any other zone may really have lost its signatures, so a forwarder is judged by those of the root."""
-    forwarders = lookup.policy.routes.get(ROOT)
-    if not (forwarders and forwarders.route is Route.FORWARD and bogus.zone == ROOT):
+    """Report a forwarder that strips signatures. It goes by the root's, since any other zone may have lost its own."""
+    if bogus.zone != ROOT or not (forwarders := _forwarders_of(lookup, ROOT)):
         return
     if bogus.has_signatures or not lookup.policy.anchors.ds_set(ROOT):
         return
@@ -88,14 +96,18 @@ async def check_the_forwarder(lookup: Lookup, bogus: Answer) -> None:
 
 def blame_the_forwarder(lookup: Lookup, answer: Answer, bogus: Bogus) -> Bogus:
     """A forwarder that filters a name makes up a reply, and cannot sign it. That is no fault of the zone."""
-    route = lookup.policy.routes.get(answer.zone)
-    if route is None or route.route is not Route.FORWARD or answer.has_signatures:
+    if answer.has_signatures or not _forwarders_of(lookup, answer.zone):
         return bogus
     if answer.type == DNSKEY and any(
         (rrset.name, rrset.type) == (answer.name, SOA) for rrset in answer.records + answer.authority
     ):
         return bogus  # the zone itself says that it has no keys
     return Bogus(kinds.UNSIGNED_FROM_FORWARDER, bogus.zone, records=question_text(answer.name, answer.type))
+
+
+def _forwarders_of(lookup: Lookup, zone: Name) -> Delegation | None:
+    servers = lookup.policy.routes.get(zone)
+    return servers if servers and servers.route is Route.FORWARD else None
 
 
 def check_the_clock(lookup: Lookup, verdicts: list[Bogus]) -> None:
@@ -106,8 +118,48 @@ def check_the_clock(lookup: Lookup, verdicts: list[Bogus]) -> None:
             lookup.report(finding(kinds.CLOCK_OUTSIDE_ROOT_SIGNATURES, ROOT, dates=verdicts[0].facts["dates"], now=now))
 
 
+async def check_link(lookup: Lookup, link: Link, since: float, suspects: Container[Address] = ()) -> bool:
+    """Whether our own link has worked at any time since then. `asking/uplink.py` explains how that is told.
+
+    If there is no witness but the `suspects` themselves, nobody can tell, and the link is taken to have worked.
+    """
+    if link.worked_at >= since or not (witnesses := link.witnesses(suspects)):
+        return True
+    hedge_delays = [lookup.cache.servers.hedge_delay(witness.request.address) for witness in witnesses]
+    wait = max(waits.WITNESS, 2 * max(hedge_delays))
+
+    # Many questions may want to know at once. One of them asks, and another takes over if that one ends first.
+    is_asking = False
+    try:
+        with trio.move_on_after(wait) as waiting:
+            async with trio.open_nursery() as nursery:
+                while link.worked_at < since:
+                    if link.checked_at < since:
+                        is_asking, link.checked_at = True, trio.current_time()
+                        waiting.deadline = link.checked_at + wait
+                        for number, witness in zip(range(_TRIES_OF_A_LINK), itertools.cycle(witnesses)):
+                            nursery.start_soon(_ask_witness, lookup, witness, number * wait / _TRIES_OF_A_LINK, wait)
+                    await trio.sleep(waits.UPLINK_POLL)
+                nursery.cancel_scope.cancel()
+        is_asking = False
+    finally:
+        if is_asking:
+            link.checked_at = -math.inf
+    if link.worked_at < since:
+        link.note_loss(trio.current_time())
+    elif link.worked_at > link.checked_at + hedge_delays[0]:
+        link.faltered_at = trio.current_time()
+    return link.worked_at >= since
+
+
+async def _ask_witness(lookup: Lookup, witness: Witness, after: float, wait: float) -> None:
+    await trio.sleep(after)
+    with Ignoring(Failure):
+        await ask_server(lookup, witness.delegation, b"", witness.request._replace(purpose=TO_CHECK_THE_LINK), [wait])
+
+
 async def _ask_for_root_soa(lookup: Lookup, delegation: Delegation, address: Address, server: Name) -> Attempt | None:
-    request = Request(address, (ROOT, SOA), USUAL_SPEC, "probe")
+    request = Request(address, (ROOT, SOA), USUAL_SPEC, PROBE)
     try:
         return await ask_server(lookup, delegation, server, request, [waits.ROOT_SOA])
     except Failure:

@@ -4,6 +4,8 @@ sockets   UDP and TCP
 tls       DNS over TLS, to forwarders; `tls_trust` has the certificates and sessions that it accepts
 pacing    a limit on the queries a second to each server, around any of the others
 memory    no network at all, for the demo, replays and tests
+
+`sender` sends a query through any of them, and waits for its reply.
 """
 
 import errno

@@ -72,11 +72,20 @@ def test_the_wrappers_read_nothing_private_of_the_engine():
     assert private and [name for name in private if not re.fullmatch(r"self\.\w+|.*\._replace", name)] == []
 
 
-def test_the_plan_has_no_io_and_no_clock():
-    for name in ("plan", "server_list", "retries", "faults", "attempts"):
+def test_the_scheduler_never_sends_and_never_waits():
+    for name in (
+        "scheduler",
+        "server_list",
+        "more_addresses",
+        "symptoms",
+        "retries",
+        "faults",
+        "zone_failure",
+        "policy",
+    ):
         path = PACKAGE / f"_resolver/asking/{name}.py"
         assert not re.search(r"\b(trio|await|import time)\b", path.read_text())
-        assert not modules_imported_by(path) & {"query", "zone", "glueless", "_clock"}
+        assert not modules_imported_by(path) & {"query", "zone", "glueless", "local_faults"}
 
 
 def test_no_pattern_has_a_possessive_group():

@@ -245,7 +245,7 @@ def test_a_failure_doubles_unless_it_is_that_of_servers_that_have_gone(cache):
     for _ in range(2):
         seconds.append(cache.fail((FailureScope.ZONE, FOO), cache.foo.learned).seconds)
         cache.now += 20
-        cache.memory.servers.note_reply(NS3, 0.1, public=True, useful=True)
+        cache.memory.servers.note_reply(cache.memory.servers.record(NS3), is_public=True, is_useful=True)
     cache.refer("foo.test", NS3), cache.fail((FailureScope.ZONE, FOO), cache.foo.learned)
     assert (seconds, cache.memory.failures.get((FailureScope.ZONE, FOO))) == ([5, 10], None)
 

@@ -1,27 +1,24 @@
 """One question to one server, as dig sends it.
 
-This shares the resolver's transport and wire code, but cannot use `Engine.probe`. A probe cannot set AD or CD, has its
-own timeouts, and keeps only what a resolver may trust, while the user wants to see the whole reply.
+This shares the resolver's sender and wire code, but cannot use `Engine.probe`. A probe cannot set AD or CD, has its own
+timeouts, and keeps only what a resolver may trust, while the user wants to see the whole reply.
 """
 
-import contextlib
-import itertools
 import os
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import trio
 
-from ..._errors import reason
 from ..._protocol.addresses import Address, is_tls
 from ..._protocol.codes import EXTENDED_ERROR, FORMERR, IN, OPT
 from ..._protocol.limits import EDNS_SIZE
 from ..._protocol.names import ROOT
-from ..._protocol.queries import is_truncated, mismatch
+from ..._protocol.queries import is_truncated
 from ..._protocol.scanner import RECORD_HEAD, Message, WireError, edns_options, scan
 from ..._protocol.writer import write_padding, write_query, write_question
 from ..._resolver import Question
 from ..._transport import Transport
+from ..._transport.sender import Transaction, send_until_done
 
 _RESEND_AFTER = 1.0  # seconds, and twice as long each time
 
@@ -93,40 +90,31 @@ async def _exchange(transport: Transport, address: Address, question: Question, 
     ident = int.from_bytes(os.urandom(2)) if options.ident is None else options.ident
     asked = write_question(*question, options.rdclass)
     query = options.write(ident, asked)
-    result = nothing = Response(address, options.tcp, problem="timed out")
+    sent: list[Transaction] = []
 
-    async def send_and_listen() -> None:
-        nonlocal result
-        sent = trio.current_time()
-        try:
-            with contextlib.closing(transport.send(address, query, options.tcp)) as exchange:
-                while (wire := exchange.take()) is None or (fault := mismatch(ident, asked, wire)):
-                    if wire is not None and not nursery.cancel_scope.cancel_called:
-                        result = nothing._replace(problem=f"timed out; what came had the wrong {fault}")
-                    await trio.lowlevel.checkpoint()  # a stream of strays must not outlast the timeout
-                    await exchange.wait()
-            ending = _read(Response(address, options.tcp, seconds=trio.current_time() - sent), wire, options.rdclass)
-        except OSError as error:
-            ending = nothing._replace(problem=reason(error))
-        if not nursery.cancel_scope.cancel_called:
-            result = ending
-            nursery.cancel_scope.cancel()
+    def send() -> Transaction:
+        sent.append(Transaction(address, trio.current_time()))
+        sent[-1].send(transport, query, asked, trio.Lock(), tcp=options.tcp)
+        return sent[-1]
 
-    with trio.move_on_after(options.timeout):
-        async with trio.open_nursery() as nursery:
-            for pause in _pauses(options):
-                nursery.start_soon(send_and_listen)
-                await trio.sleep(pause)
-    return result
+    last = await send_until_done(send, _pauses(options))
+    if last.wire:
+        return _read(Response(address, options.tcp, seconds=last.seconds), last.wire, options.rdclass)
+    strays = [] if last.error else [transaction.last_stray for transaction in sent if transaction.strays]
+    problem = f"timed out; what came had the wrong {strays[-1]}" if strays else last.problem
+    return Response(address, options.tcp, problem=problem)
 
 
-def _pauses(options: QueryOptions) -> Iterable[float]:
-    """How long to wait after each time that the query is sent."""
+def _pauses(options: QueryOptions) -> list[float]:
+    """How long to wait after each time that the query is sent. Together they make up the timeout."""
     if options.tcp:
         return [options.timeout]
     if options.tries:
         return [options.timeout / options.tries] * options.tries
-    return (_RESEND_AFTER * 2**tries for tries in itertools.count())
+    pauses = [_RESEND_AFTER]
+    while sum(pauses) < options.timeout:
+        pauses.append(2 * pauses[-1])
+    return [*pauses[:-1], options.timeout - sum(pauses[:-1])]
 
 
 def _read(response: Response, wire: bytes, rdclass: int) -> Response:

@@ -49,7 +49,7 @@ class SecondChances:
 
 
 def _failed(attempts: dict[QuerySpec, Attempt]) -> list[QuerySpec]:
-    whole = next((attempt.size for spec, attempt in attempts.items() if spec.tcp and attempt.usable), None)
+    whole = next((len(attempt.wire) for spec, attempt in attempts.items() if spec.tcp and attempt.usable), None)
 
     def has_failed(spec: QuerySpec, attempt: Attempt) -> bool:
         if attempt.truncated:

@@ -1,15 +1,14 @@
-"""What to try next with a server that has not given a usable reply.
+"""How a server is asked again when it has failed, and nothing shows why. `symptoms.py` has the cases that do.
 
 One bad reply, or none, proves little: packets get lost, and an address often has several machines behind it. So a
 server is asked again, each time a little differently, since it or its firewall may also fail on just one kind of query:
 
     second try    without a cookie (or with one, if the first had none), and with the full name if the zone may see it
-    third         over TCP, with other questions beside it that may lead past the fault
+    third         over TCP, with *probes* beside it: other questions, which may lead past the fault
     fourth        without EDNS; for a signed zone, with the smallest buffer
     fifth, sixth  the usual way again, and then without EDNS over the other transport
 
-A silent server gets the first four, since RFC 9520 section 3.1 allows three queries over each transport. Where a reply
-shows what is wrong, as TC and BADCOOKIE do, the remedy for that comes first.
+A silent server gets the first four, since RFC 9520 section 3.1 allows three queries over each transport.
 
 The resolver must not become an amplifier. So only the first three addresses of a zone get more than a second try, a
 question that has sent many queries stops retrying, and so does everyone where retries have lately been in vain.
@@ -20,16 +19,24 @@ from typing import Final
 
 from ..._cache.entries import Route
 from ..._protocol import limits
-from ..._protocol.addresses import Address, is_tls
-from ..._protocol.codes import BADCOOKIE, DS, NS, RA, SERVFAIL, SOA, A
+from ..._protocol.addresses import is_tls
+from ..._protocol.codes import DS, NS, RA, SERVFAIL, SOA, A
 from ..._protocol.names import steps_down
 from ..._protocol.queries import USUAL_SPEC, WITHOUT_COOKIE, WITHOUT_EDNS, QuerySpec
-from ..._protocol.reasons import Reason
-from ..._protocol.replies import ReplyKind
 from .. import waits
 from ..cache_view import Question
-from .attempts import Attempt, Request, ZoneQuestion
-from .server_list import ServerList
+from .attempts import (
+    AFTER_MALFORMED,
+    AFTER_TRUNCATION,
+    PROBE,
+    RETRY,
+    RETRY_WITH_FULL_NAME,
+    RETRY_WITH_RECURSION,
+    RETRY_WITHOUT_EDNS,
+    Attempt,
+    Request,
+)
+from .server_list import AddressState, ServerList
 
 _SMALL_BUFFER: Final = WITHOUT_COOKIE._replace(edns_size=limits.PLAIN_UDP_SIZE)
 _SHORTER_NAMES: Final = 2
@@ -39,181 +46,137 @@ _ADDRESSES_PROBED: Final = 2  # with each question that may lead on
 class Retries:
     """Those of one question to one zone."""
 
-    def __init__(self, zone_question: ZoneQuestion, servers: ServerList) -> None:
-        self._zone_question, self._servers, self._history = zone_question, servers, servers.history
-        self._attempts: dict[Address, list[Attempt]] = {}
-        self._ways_left: dict[Address, list[QuerySpec]] = {}
-        self._probed: set[Address] = set()
+    def __init__(self, servers: ServerList) -> None:
+        self._servers, self._lookup, self._history = servers, servers.lookup, servers.history
         self._probes_sent: Counter[Question] = Counter()
 
-    def note(self, attempt: Attempt) -> None:
-        self._attempts.setdefault(attempt.address, []).append(attempt)
+    def wait_before_retry(self, server: AddressState, silent: Attempt) -> float:
+        """The seconds that an unanswered query is given before the same server is asked again.
 
-    def made(self, address: Address) -> list[Attempt]:
-        return self._attempts.get(address, [])
+        A server whose round trip is known has most likely just lost a packet, so its first retry comes soon.
+        """
+        delay, tries = self._history.hedge_delay(server.address), len(server.tries)
+        seems_up = self._history.has_round_trip(server.address) and (tries == 1 or server.has_replied)
+        if seems_up and not silent.spec.tcp:
+            return max(waits.SOONEST_RETRY, 2 * delay)
+        return max(waits.RETRIES[min(tries, len(waits.RETRIES)) - 1], (3 if silent.spec.tcp else 1.5) * delay)
 
-    def all_made(self) -> list[Attempt]:
-        return [attempt for made in self._attempts.values() for attempt in made]
-
-    def has_replied(self, address: Address) -> bool:
-        return any(attempt.done and not attempt.error for attempt in self.made(address))
-
-    def any_replied(self) -> bool:
-        return any(map(self.has_replied, self._attempts))
-
-    def wait_after(self, silent: Attempt) -> float:
-        """How long it is given before the same server is asked again."""
-        address = silent.address
-        hedge_delay, tries = self._history.hedge_delay(address), len(self.made(address))
-        if not silent.spec.tcp and self._history.has_round_trip(address) and (tries == 1 or self.has_replied(address)):
-            return max(waits.SOONEST_RETRY, 2 * hedge_delay)
-        return max(waits.RETRIES[min(tries, len(waits.RETRIES)) - 1], (3 if silent.spec.tcp else 1.5) * hedge_delay)
-
-    def remedy(self, attempt: Attempt) -> Request | None:
-        """For a reply that shows what is wrong. It is sent at once."""
-        address, question, spec = attempt.address, attempt.question, attempt.spec
-        made = self.made(address)
-        if len(made) >= limits.TRIES_PER_ADDRESS or is_tls(address):  # a query over TLS keeps EDNS, for its padding
-            return None
-        is_malformed = attempt.reply is not None and attempt.reply.kind is ReplyKind.MALFORMED
-        if not spec.tcp and attempt.truncated:
-            over_tcp = spec._replace(tcp=True)
-            is_under_way = any(other.spec == over_tcp and not other.done for other in made)
-            return None if is_under_way else Request(address, question, over_tcp, "truncated")
-        if attempt.lacks_cookie:
-            is_first = not any(other.reason == "cookie" for other in made)
-            return Request(address, question, spec._replace(tcp=True), "cookie") if is_first else None
-        if not spec.tcp and is_malformed and len(made) == 1:
-            return Request(address, question, spec._replace(tcp=True), "malformed")
-        if attempt.message and attempt.message.rcode == BADCOOKIE:  # RFC 7873 section 5.3
-            again = sum(other.reason == "cookie" for other in made)
-            return Request(address, question, USUAL_SPEC._replace(tcp=again > 0), "cookie") if again < 2 else None
-        if attempt.edns_rejected and len(made) == 1:  # it may be the cookie, or a fault that passes
-            return next(iter(self.next_try(attempt)), None)
-        if attempt.edns_rejected and not spec.cookie:  # RFC 6891 section 6.2.2
-            return self._without_edns(attempt)
-        return self._without_edns(attempt) if attempt.reason == "malformed" and not attempt.truncated else None
-
-    def next_try(self, last: Attempt) -> list[Request]:
+    def next_try(self, server: AddressState, last: Attempt) -> list[Request]:
         """The server's next try and any probes that go beside it, or nothing where it has had its share."""
-        address, made = last.address, self.made(last.address)
-        if is_tls(address) and last.reply is None:
-            return []  # the connection does its own retries
-        if last is not made[-1] or last.unroutable or not self._may_retry(last):
+        if not self._may_retry(server, last):
             return []
-        if last.message and len(made) > 1 and self._may_need_recursion(last):
-            return [Request(address, self._zone_question.full_question, last.spec._replace(recurse=True), "recursion")]
-        if last.reason == "malformed" and (without_edns := self._without_edns(last)):
+        question, is_second_try = self._servers.zone_question.full_question, len(server.tries) == 1
+        if not is_second_try and self._may_be_a_resolver(server, last):
+            return [Request(server.address, question, last.spec._replace(recurse=True), RETRY_WITH_RECURSION)]
+        if last.purpose is AFTER_MALFORMED and (without_edns := self.without_edns(server, last)):
             return [without_edns]
-        ways = self._ways_for(address)
-        if last.usable or (isinstance(last.error, ConnectionRefusedError) and last.spec.tcp):
-            ways[:] = [spec for spec in ways if not spec.tcp]  # no wait for TCP is worth it now
-        if not ways:
+        if (spec := self._next_spec(server, last)) is None:
             return []
-        spec = ways.pop(0)
-        if last.reason == "truncated" and not isinstance(last.error, ConnectionRefusedError):
-            spec = spec._replace(tcp=True)  # over UDP it would only be truncated again
-        question = self._zone_question.full_question
-        reason: Reason = "no-edns" if last.spec.edns_size and not spec.edns_size else "retry"
-        requests = [Request(address, question, spec, reason if question == last.question else "full-name")]
-        is_late = not last.done and self._servers.time_spent() > waits.HURRY_AFTER
-        return requests + self._probes(last) if (len(made) > 1 or is_late) and not last.usable else requests
-
-    def _may_retry(self, last: Attempt) -> bool:
-        address, tries = last.address, len(self.made(last.address))
-        is_silent = not self.has_replied(address)
-        is_forwarders_failure = last.message and last.message.rcode == SERVFAIL and self._servers.names_forwarders
-        if self._zone_question.zone_just_failed:
-            most = 1 if is_silent else 2
-        elif is_forwarders_failure or not self._is_among_the_first(address):
-            most = 2
-        elif is_silent:
-            most = len(waits.RETRIES) + 1
+        if question != last.question:
+            purpose = RETRY_WITH_FULL_NAME
         else:
-            most = 3 if last.usable else limits.TRIES_PER_ADDRESS
-        budget = limits.QUERIES_WITH_SECOND_TRIES if tries == 1 else limits.QUERIES_WITH_ALL_TRIES
-        if tries >= most or self._servers.queries_sent >= budget:
-            return False
-        return self._history.spend_retry(address)
+            purpose = RETRY_WITHOUT_EDNS if last.spec.edns_size and not spec.edns_size else RETRY
+        retry = Request(server.address, question, spec, purpose)
+        # The probes go with the third try, or with the second if the question is running out of time.
+        is_in_a_hurry = not last.done and self._lookup.time_spent() > waits.HURRY_AFTER
+        is_time_to_probe = (is_in_a_hurry or not is_second_try) and not last.usable
+        return [retry, *self._probes(server, last)] if is_time_to_probe else [retry]
 
-    def _is_among_the_first(self, address: Address) -> bool:
-        """Those that reply are counted apart from the silent ones, which could otherwise take all the places."""
-        has_replied = self.has_replied(address)
-        alike = [
-            other
-            for other, made in self._attempts.items()
-            if self.has_replied(other) == has_replied and not made[0].unroutable
-        ]
-        return address in alike[: limits.ADDRESSES_TRIED_EVERY_WAY]
-
-    def _ways_for(self, address: Address) -> list[QuerySpec]:
-        if address not in self._ways_left:
-            first = self.made(address)[0].spec
-            plain = first._replace(cookie=False)
-            # A server that is known to give cookies has more likely lost a packet, and its cookie stops forgeries.
-            has_lacked_it = any(attempt.lacks_cookie for attempt in self.made(address))
-            keeps_cookie = self._history.gives_cookies(address) and not has_lacked_it
-            second = first._replace(cookie=keeps_cookie or not first.cookie)
-            other_edns = WITHOUT_EDNS if first.edns_size else WITHOUT_COOKIE
-            if is_tls(address):
-                ways = [first, first]
-            elif self._servers.needs_edns:
-                ways = [second, plain._replace(tcp=not first.tcp), _SMALL_BUFFER, USUAL_SPEC, WITHOUT_EDNS]
-            else:
-                ways = [
-                    second,
-                    plain._replace(tcp=not first.tcp),
-                    other_edns,
-                    USUAL_SPEC,
-                    other_edns._replace(tcp=True),
-                ]
-            self._ways_left[address] = ways
-        return self._ways_left[address]
-
-    def _without_edns(self, attempt: Attempt) -> Request | None:
-        """A signed zone's answer is of no use without EDNS, so there this stays the last resort."""
-        ways = self._ways_for(attempt.address)
-        if self._servers.needs_edns or WITHOUT_EDNS not in ways:
+    def without_edns(self, server: AddressState, last: Attempt) -> Request | None:
+        """Take that try out of turn. For a signed zone it stays the very last, since its answer would be of no use."""
+        specs = self._specs_left(server)
+        if self._servers.needs_edns or WITHOUT_EDNS not in specs:
             return None
-        ways.remove(WITHOUT_EDNS)
-        return Request(
-            attempt.address, attempt.question, WITHOUT_EDNS._replace(recurse=attempt.spec.recurse), "no-edns"
-        )
+        specs.remove(WITHOUT_EDNS)
+        return last.again(WITHOUT_EDNS._replace(recurse=last.spec.recurse), RETRY_WITHOUT_EDNS)
 
-    def _may_need_recursion(self, last: Attempt) -> bool:
-        """Some zones list a resolver as their server."""
-        if (
-            self._zone_question.delegation.route is not Route.REFERRAL
-            or not last.message
-            or not last.message.flags & RA
-        ):
+    # How often.
+
+    def _may_retry(self, server: AddressState, last: Attempt) -> bool:
+        if last is not server.tries[-1] or last.unroutable:
             return False
-        return last.message.rcode != SERVFAIL and not any(other.spec.recurse for other in self.made(last.address))
+        if is_tls(server.address) and last.reply is None:
+            return False  # the connection does its own retries
+        tries, usual = len(server.tries), self._usual_tries(server, last)
+        has_tries_left = tries < self._servers.query_policy.most_tries(usual, last, has_replied=server.has_replied)
+        budget = limits.QUERIES_WITH_SECOND_TRIES if tries == 1 else limits.QUERIES_WITH_ALL_TRIES
+        has_budget = self._lookup.resolution.budget.queries < budget
+        return has_tries_left and has_budget and self._history.spend_retry(server.address)
 
-    def _probes(self, last: Attempt) -> list[Request]:
-        """Other questions. A reply to any of them shows that the server is up, and so that its zone is not dead."""
-        address, zone = last.address, self._servers.zone
-        # A probe may bring a referral, so it needs the cookie that stops forgeries, where the server gives one.
-        spec = self.made(address)[0].spec._replace(cookie=self._history.gives_cookies(address))
-        if self._servers.names_forwarders or address in self._probed:
+    def _usual_tries(self, server: AddressState, last: Attempt) -> int:
+        # Those that reply are counted apart from the silent ones, which could otherwise take all the first places.
+        asked = [other for other in self._servers.asked if not other.tries[0].unroutable]
+        alike = [other for other in asked if other.has_replied == server.has_replied]
+        if server not in alike[: limits.ADDRESSES_TRIED_EVERY_WAY]:
+            return 2
+        if not server.has_replied:
+            return len(waits.RETRIES) + 1
+        return 3 if last.usable else limits.TRIES_PER_ADDRESS
+
+    # In which way.
+
+    def _next_spec(self, server: AddressState, last: Attempt) -> QuerySpec | None:
+        specs, is_refused = self._specs_left(server), isinstance(last.error, ConnectionRefusedError)
+        if last.usable or (is_refused and last.spec.tcp):  # no wait for TCP is worth it now
+            specs[:] = [spec for spec in specs if not spec.tcp]
+        if not specs:
+            return None
+        would_be_truncated = last.purpose is AFTER_TRUNCATION and not is_refused
+        return specs.pop(0)._replace(tcp=True) if would_be_truncated else specs.pop(0)
+
+    def _specs_left(self, server: AddressState) -> list[QuerySpec]:
+        if server.specs_left is None:
+            server.specs_left = self._all_specs(server)
+        return server.specs_left
+
+    def _all_specs(self, server: AddressState) -> list[QuerySpec]:
+        """The table at the top of this file, from the second try on."""
+        first = server.tries[0].spec
+        if is_tls(server.address):
+            return [first, first]
+        # A server that is known to give cookies has more likely lost a packet, and its cookie stops forgeries.
+        has_lacked_it = any(attempt.lacks_cookie for attempt in server.tries)
+        keeps_cookie = self._history.gives_cookies(server.address) and not has_lacked_it
+        second = first._replace(cookie=keeps_cookie or not first.cookie)
+        third = first._replace(cookie=False, tcp=not first.tcp)
+        if self._servers.needs_edns:
+            return [second, third, _SMALL_BUFFER, USUAL_SPEC, WITHOUT_EDNS]
+        other_edns = WITHOUT_EDNS if first.edns_size else WITHOUT_COOKIE
+        return [second, third, other_edns, USUAL_SPEC, other_edns._replace(tcp=True)]
+
+    def _may_be_a_resolver(self, server: AddressState, last: Attempt) -> bool:
+        """Some zones list a resolver as their server. It sets RA, and answers only when it is asked to recurse."""
+        if self._servers.delegation.route is not Route.REFERRAL or not last.flags & RA:
+            return False
+        return last.rcode != SERVFAIL and not any(attempt.spec.recurse for attempt in server.tries)
+
+    # With which other questions.
+
+    def _probes(self, server: AddressState, last: Attempt) -> list[Request]:
+        """A reply to any of them shows that the server is up, and so that its zone is not dead."""
+        address, zone = server.address, self._servers.zone
+        if server.was_probed or not self._servers.query_policy.silence_is_telling:
             return []
-        self._probed.add(address)
+        server.was_probed = True
         questions = [question for question in self._leads() if self._probes_sent[question] < _ADDRESSES_PROBED]
         self._probes_sent.update(questions)
-        if is_silent := not self.has_replied(address):
+        if not server.has_replied:
             questions.append((zone, A))
-        probes = [
-            Request(address, other, spec, "probe") for other in dict.fromkeys(questions) if other != last.question
-        ]
-        if is_silent and self._servers.needs_edns:  # where the retries must keep EDNS
-            probes.append(Request(address, (zone, SOA), WITHOUT_EDNS, "probe"))
+        # A probe may bring a referral, so it needs the cookie that stops forgeries, where the server gives one.
+        spec = server.tries[0].spec._replace(cookie=self._history.gives_cookies(address))
+        probes = [Request(address, other, spec, PROBE) for other in dict.fromkeys(questions) if other != last.question]
+        if self._servers.needs_edns and not server.has_replied:
+            # The retries must keep EDNS here, so only a probe can show that this is what the server drops.
+            probes.append(Request(address, (zone, SOA), WITHOUT_EDNS, PROBE))
         return probes
 
     def _leads(self) -> list[Question]:
-        """Type A or a shorter name may bring a referral or an alias, and the zone's NS set may name more servers."""
-        zone, (name, rdtype) = self._servers.zone, self._zone_question.full_question
-        names = steps_down(zone, name)[:-1][:_SHORTER_NAMES] if self._zone_question.question == (name, rdtype) else []
-        leads = [(shorter, A) for shorter in names]
-        if rdtype != A and name != zone and not (rdtype == DS and self._servers.is_private(name)):
+        """A shorter name or type A may bring a referral or an alias, and the zone's NS set may name more servers."""
+        zone, zone_question = self._servers.zone, self._servers.zone_question
+        name, rdtype = zone_question.full_question
+        is_minimised = zone_question.question != zone_question.full_question
+        leads = [] if is_minimised else [(shorter, A) for shorter in steps_down(zone, name)[:-1][:_SHORTER_NAMES]]
+        # Only its DS may be asked of the public parent of a private zone (RFC 8375 section 4).
+        if rdtype != A and name != zone and not (rdtype == DS and self._lookup.policy.is_private(name)):
             leads.append((name, A))
-        return [*leads, (zone, NS)] if self._zone_question.delegation.route is Route.REFERRAL else leads
+        return [*leads, (zone, NS)] if self._servers.delegation.route is Route.REFERRAL else leads

@@ -1,338 +1,230 @@
-"""The addresses of one zone's servers, best first, and the look-ups that could find more.
+"""The addresses of one zone's servers, best first: the SLIST of RFC 1034 section 5.3.2.
 
-This is the SLIST of RFC 1034 section 5.3.2. It only reads the cache, and sends nothing.
+It starts with the referral's glue, and with any cached addresses of the servers that have none. `more_addresses.py` may
+add others later. "Best" goes by each address's `history` from earlier questions, above all its round trip. Ties are
+broken by a hash of the address and the resolver's seed, so that a replay asks the same servers as its recording.
+
+What happens to an address during this one question is kept in its `AddressState`.
 """
 
+import itertools
 import zlib
-from collections import Counter
-from collections.abc import Sequence
-from typing import Final, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Final
 
-from ..._cache.entries import PUBLIC_ROUTES, Caveat, ChildNs, Delegation, Rank, Route
+from ..._cache.entries import PUBLIC_ROUTES, Caveat, Delegation, Route
 from ..._findings import kinds
-from ..._findings.finding import finding
-from ..._protocol import addresses, limits
-from ..._protocol.addresses import Address
-from ..._protocol.codes import AAAA, DS, HTTPS, A
+from ..._findings.catalogue import FindingKind
+from ..._findings.finding import Finding, finding
+from ..._protocol import limits
+from ..._protocol.addresses import Address, family
+from ..._protocol.codes import AAAA, HTTPS, A
 from ..._protocol.glue import GlueKind, NameServer
-from ..._protocol.names import Name, ancestors, parent
-from ..._protocol.queries import USUAL_SPEC
+from ..._protocol.names import Name
+from ..._protocol.queries import USUAL_SPEC, QuerySpec
 from .. import waits
-from ..outcome import Failure
-from ..state import Lookup, Once
-from .attempts import Attempt, Request, ZoneQuestion
+from ..state import Lookup
+from .attempts import FIRST, Attempt, Request, ZoneQuestion
+from .policy import policy_for
 from .uplink import Link
 
-ADDRESS_TYPES: Final = {4: A, 6: AAAA}
-
 _TCP_ROUND_TRIPS: Final = 3
-_SHARE_FOR_DS: Final = 1 / 3  # some forwarders drop that type, and validation may then find another way
-_ASKED_BRIEFLY: Final = 3  # addresses
-_FEW, _EXPLORE_EVERY = 4, 97  # addresses; queries
+# In a zone with more than a few addresses, one query in so many goes to a new one first.
+_FEW: Final = 4
+_EXPLORE_EVERY: Final = 97
 
 
-class AddressSearch(NamedTuple):
-    """A server whose addresses may be looked up."""
+class AddressState:
+    """All that one zone question knows of one address."""
 
-    server: NameServer
-    rdtypes: tuple[int, ...]
-    optional: bool  # the server has an address already, or has been reported for having none
+    def __init__(self, address: Address) -> None:
+        self.address = address
+        # Where it came from.
+        self.is_last_resort = False  # its reply counts only once the zone's real servers have had their time
+        self.only_the_child_lists_it = False
+        # How it has been asked.
+        self.tries: list[Attempt] = []  # the queries for the real question, as opposed to probes
+        self.specs_left: list[QuerySpec] | None = None  # the ways of asking that remain; None before its first retry
+        self.was_probed = False
+        # What came of that.
+        self.answered_probe: QuerySpec | None = None  # how a probe was sent that got a reply
+        self.fault: Finding | None = None  # what it has been blamed for
+
+    @property
+    def has_replied(self) -> bool:
+        """Whether anything has come back for the real question, however bad."""
+        return any(attempt.wire for attempt in self.tries)
 
 
 class ServerList:
     def __init__(self, lookup: Lookup, zone_question: ZoneQuestion) -> None:
-        self._lookup, self._zone_question, self._delegation = lookup, zone_question, zone_question.delegation
-        self.zone, self.waiting_zones, self.history = (
-            zone_question.delegation.referral.zone,
-            lookup.waiting_zones,
-            lookup.cache.servers,
-        )
-        self._ready: list[Address] = []
-        self._searches: list[AddressSearch] | None = None
+        self.lookup, self.zone_question, self.query_policy = lookup, zone_question, policy_for(zone_question)
+        self.delegation = delegation = zone_question.delegation
+        self.zone, self.history = delegation.referral.zone, lookup.cache.servers
         self.names: dict[Address, Name] = {}  # every address so far, and its server
-        self.failures: list[Failure] = []  # of look-ups
-        self.denied: set[Name] = set()  # servers whose own zones have said that they have no address
-        self.last_resorts: set[Address] = set()  # their replies count only once the others have had their time
-        self.only_the_child_lists: set[Address] = set()
-        self.child_ns: ChildNs | None = None  # what a probe has brought
-        self.has_last_resort_reply = False  # one is enough, so no more of them are asked
-        self.skips_resolvers = False  # enough of those that are known to be resolvers have been heard
-        self._childs_names: set[Name] = set()
-        self.timed_out_searches = 0
-        self.wrong_family = False
+        self.asked: list[AddressState] = []  # those that have been, in that order
+        self.has_wrong_family = False  # an address was left out for -4 or -6
+        self._ready: list[Address] = []  # those that are yet to be asked; the best comes last
+        self._states: dict[Address, AddressState] = {}
 
-        self._listed = zone_question.delegation.referral.servers
-        if len(self._listed) > limits.SERVERS:
-            self._listed = _some_of_each_kind(self._listed)
-        for server in self._listed:
-            self._add(server.name, server.glue or self._remembered_addresses(server.name))
+        self.listed = delegation.referral.servers
+        if len(self.listed) > limits.SERVERS:
+            self.listed = _some_of_each_kind(self.listed)
+        for server in self.listed:
+            self._take(server.name, server.glue or self.cached_addresses(server.name))
         self._sort()
-        if zone_question.zone_just_failed:
-            self._ready.sort(key=self.history.has_route)
-            self._searches, self._ready = [], self._ready[-_ASKED_BRIEFLY:]
+        if most := self.query_policy.most_addresses:
+            self._ready = sorted(self._ready, key=self.history.has_route)[-most:]
+
+    def state(self, address: Address) -> AddressState:
+        """It is made on first use, since a zone may have dozens of addresses and mostly only one is asked."""
+        if address not in self._states:
+            self._states[address] = AddressState(address)
+        return self._states[address]
+
+    # Whom to ask.
+
+    @property
+    def has_more(self) -> bool:
+        return bool(self._ready)
+
+    def next_address(self) -> Address | None:
+        """An address from the DNS may point at this host or at a multicast group. Those are reported and skipped."""
+        while self._ready:
+            address = self._ready.pop()
+            if self.lookup.policy.may_query(address, self.delegation.route):
+                return address
+            self.lookup.report(self.finding(kinds.FORBIDDEN_ADDRESS, address))
+        return None
+
+    def choose_a_companion(self, first: Address) -> bool:
+        """While there are queries to spare, a server that may well be nearer is asked at the same time as the first.
+
+        Returns whether there is one, which is then the next address. A browser can do without HTTPS records, and asks
+        for addresses at the same time, so those questions get none.
+        """
+        if not self._ready or self.zone_question.question[1] == HTTPS or not self.has_spare_queries():
+            return False
+        others = list(filter(self.history.is_new, reversed(self._ready)))
+        if not (others or self.history.has_round_trip(first)):
+            others = self._ready[-1:]
+        # Another address of the same server is likely to be just as far away.
+        of_other_servers = [address for address in others if self.names[address] != self.names[first]]
+        for companion in (of_other_servers + others)[:1]:
+            self._ready.remove(companion)
+            self._ready.append(companion)
+        return bool(others)
+
+    def has_spare_queries(self) -> bool:
+        return self.delegation.route in PUBLIC_ROUTES and self.lookup.has_spare_queries()
+
+    def skip(self, is_useless: Callable[[Address], bool]) -> None:
+        self._ready = list(itertools.filterfalse(is_useless, self._ready))
+
+    def add(self, name: Name, found: Sequence[Address], *, as_last_resort: bool = False) -> bool:
+        """Take further addresses of a server. Returns whether any of them is new, and can be asked."""
+        for address in set(found) - self.names.keys():
+            self.state(address).is_last_resort |= as_last_resort
+        before = len(self._ready)
+        self._take(name, found)
+        if is_longer := len(self._ready) > before:
+            self._sort()
+            self._ready.sort(key=self.is_last_resort, reverse=True)
+        return is_longer
+
+    def is_last_resort(self, address: Address) -> bool:
+        return self.state(address).is_last_resort
+
+    # How to ask.
 
     @property
     def needs_edns(self) -> bool:
-        return self._lookup.view.is_signed(self._delegation)
+        """A signed zone's answer is of no use without its signatures, which come only with EDNS."""
+        return self.lookup.view.is_signed(self.delegation)
 
-    @property
-    def names_forwarders(self) -> bool:
-        return self._delegation.route is Route.FORWARD
+    def first_request(self, address: Address) -> Request:
+        """An address is first asked in the way that last worked for it."""
+        spec = self.history.spec(address)
+        if not spec.edns_size and self.needs_edns:
+            spec = USUAL_SPEC
+        if self.zone_question.tcp_first:
+            spec = spec._replace(tcp=True)
+        return Request(address, self.zone_question.question, spec, FIRST)
 
-    @property
-    def timeout(self) -> float:
-        return self._lookup.policy.settings.timeout
+    def delegation_for(self, address: Address) -> Delegation:
+        """The one under which a query goes to that address, and whose rank its reply will have at most."""
+        return self.delegation.as_last_resort() if self.is_last_resort(address) else self.delegation
 
-    @property
-    def queries_sent(self) -> int:
-        """By the whole question."""
-        return self._lookup.resolution.budget.queries
+    def hedge_delay(self, attempt: Attempt) -> float:
+        """The seconds after which a query is late, and another server is asked as well."""
+        delay = min(self.history.hedge_delay(attempt.address), waits.ALL_ASKED_WITHIN / len(self.names))
+        return delay * _TCP_ROUND_TRIPS if attempt.spec.tcp else delay
 
-    def is_private(self, name: Name) -> bool:
-        return self._lookup.policy.is_private(name)
-
-    def deadline_after(self, first: Attempt) -> float:
-        """A forwarder has a whole resolution to do, so it gets all the time that the question has left."""
-        if self._zone_question.zone_just_failed:
-            return first.started + max(waits.BRIEF, 2 * self.history.hedge_delay(first.address))
-        usual = first.started + waits.ZONE
-        if not self.names_forwarders:
-            return usual
-        share = _SHARE_FOR_DS if first.question[1] == DS else 1
-        return max(usual, first.started + share * (self.timeout - self.time_spent()) - waits.TO_NAME_A_FORWARDER)
-
-    def time_spent(self) -> float:
-        return self._lookup.time_spent()
-
-    @property
-    def has_guessed_an_alias(self) -> bool:
-        """Whether this zone has had its whole time for an earlier link of the chain, and dropped the type there too."""
-        return (Once.WAIT_OUT_A_DROPPED_TYPE, self.zone) in self._lookup.resolution.done
-
-    def note_guessed_alias(self) -> None:
-        self._lookup.resolution.is_first_time(Once.WAIT_OUT_A_DROPPED_TYPE, self.zone)
+    # What is known of the servers.
 
     @property
     def links(self) -> list[Link]:
         """Those without which none of these servers can be reached: the whole uplink, and perhaps one family of it."""
-        uplink = self._lookup.state.uplink
-        return [uplink, only] if (only := uplink.only_family_of(self.names)) else [uplink]
+        return self.lookup.state.uplink.links_to(self.names)
 
-    def delegation_for(self, address: Address) -> Delegation:
-        """The one under which a query goes to that address."""
-        return self._delegation.as_last_resort() if address in self.last_resorts else self._delegation
-
-    def first_request(self, address: Address) -> Request:
-        spec = self.history.spec(address)
-        if not spec.edns_size and self.needs_edns:
-            spec = USUAL_SPEC
-        if self._zone_question.tcp_first:
-            spec = spec._replace(tcp=True)
-        return Request(address, self._zone_question.question, spec, "first")
-
-    def hedge_delay(self, attempt: Attempt) -> float:
-        """How long to wait before asking another server as well."""
-        hedge_delay = min(self.history.hedge_delay(attempt.address), waits.ALL_ASKED_WITHIN / len(self.names))
-        return hedge_delay * _TCP_ROUND_TRIPS if attempt.spec.tcp else hedge_delay
-
-    def next_address(self) -> Address | None:
-        if self.has_last_resort_reply:
-            self._ready = [address for address in self._ready if address not in self.last_resorts]
-        if self.skips_resolvers:
-            self._ready = [address for address in self._ready if not self.history.is_resolver(address)]
-        while self._ready:
-            address = self._ready.pop()
-            if self._lookup.policy.may_query(address, self._delegation.route):
-                return address
-            self._lookup.report(finding(kinds.FORBIDDEN_ADDRESS, self.zone, address, self.names[address]))
-        return None
-
-    def companion(self, first: Address) -> Address | None:
-        """Who is asked at the same time, while there are queries to spare: a server that may well be nearer."""
-        if not self._ready or self._zone_question.question[1] == HTTPS or not self.has_spare_queries():
-            return None  # a browser can do without HTTPS records, and asks for addresses at the same time
-        others = [address for address in reversed(self._ready) if self.history.is_new(address)]
-        if not self.history.has_round_trip(first) and not others:
-            others = self._ready[-1:]
-        other = min(others, key=lambda address: self.names[address] == self.names[first], default=None)
-        if other is not None:
-            self._ready.remove(other)
-            self._ready.append(other)
-        return other
-
-    def has_spare_queries(self) -> bool:
-        return self._delegation.route in PUBLIC_ROUTES and self._lookup.has_spare_queries()
-
-    def cap_failure_ttl(self, until: float) -> None:
-        """A failure that rests on what is remembered of a server must not be cached for longer."""
-        self._lookup.resolution.cap_failure_ttl(until)
-
-    def last_resort(self) -> Address | None:
-        """Root hints that priming did not confirm, or the in-domain glue that a server has in its own delegation.
-
-        That glue is from the one parent that may give it, and it can be right where the server's zone is wrong. Where
-        that zone has denied any address, the glue stands in for no failure, and has the rank of its delegation.
-        """
-        if self._zone_question.zone_just_failed:
-            return None
-        self._add(b"", self._delegation.spares)
-        for server in self._listed:
-            if server.name and server.kind is not GlueKind.IN_DOMAIN:
-                glue, rank = self._glue_at_home(server.name)
-                has_no_other = server.name in self.denied and server.name not in self.names.values()
-                self.add(server.name, glue, as_last_resort=not has_no_other or rank < Rank.AUTHORITATIVE)
-        return self.next_address()
-
-    def add_childs_servers(self) -> bool:
-        """Bring in the servers and addresses that only the zone itself gives. Returns whether there are any.
-
-        They are for when all that the parent lists has failed, and count only while its delegation lives. Where a
-        server has no glue, the zone can move without a change there, so the word of a former address is not taken.
-        """
-        if self._delegation.route is not Route.REFERRAL or self._zone_question.zone_just_failed:
-            return False
-        child_ns = self.child_ns or self._lookup.cache.delegations.child_ns_under(self._delegation)
-        is_current = child_ns is not None and (child_ns.source in self.names or self.has_glueless())
-        own = child_ns.servers(self.zone, self._lookup.now())[: limits.SERVERS] if child_ns and is_current else ()
-        listed = {server.name for server in self._listed}
-        unlisted = tuple([server for server in own if server.name not in listed])
-        self._listed += unlisted
-        self._childs_names.update(server.name for server in unlisted)
-        known = set(self.names)
-        for server in (*own, *self._listed):
-            self.add(server.name, (*server.glue, *self._remembered_addresses(server.name)), as_last_resort=True)
-        self.only_the_child_lists |= self.names.keys() - known
-        searches = self._plan_searches([s for s in unlisted if s.kind is not GlueKind.IN_DOMAIN])
-        self._pending_searches().extend(searches)
-        return self.has_more() or bool(searches)
-
-    def has_more(self) -> bool:
-        return bool(self._ready)
-
-    def next_search(self) -> AddressSearch | None:
-        searches = self._pending_searches()
-        return searches.pop(0) if searches else None
-
-    def needs_search(self) -> bool:
-        """Whether the next look-up is of a server that nothing is known of."""
-        if not (searches := self._pending_searches()):
-            return False
-        search = searches[0]
-        return not (search.optional or search.server.glue or search.server.kind is GlueKind.IN_DOMAIN)
-
-    def may_search_beside(self, running: int) -> bool:
-        """One that has timed out keeps its place, or a zone whose servers lie in dead zones would fail too late."""
-        return running + self.timed_out_searches < limits.LOOKUPS_AT_ONCE
-
-    def keep_for_later(self, server: NameServer, rdtypes: tuple[int, ...]) -> None:
-        if rdtypes:
-            self._pending_searches().append(AddressSearch(server, rdtypes, optional=True))
-
-    def add(self, name: Name, found: Sequence[Address], *, as_last_resort: bool) -> bool:
-        """Returns whether there is a new address to ask."""
-        new = set(found) - self.names.keys()
-        if name in self._childs_names:
-            self.only_the_child_lists |= new
-        if as_last_resort or name in self._childs_names:
-            self.last_resorts |= new
-        if added := self._add(name, found):
-            self._sort()
-        return added
-
+    @property
     def has_glueless(self) -> bool:
         """Whether there is a server outside the zone itself for which no address is known."""
         named = set(self.names.values())
-        return any(s.kind is not GlueKind.IN_DOMAIN and not s.glue and s.name not in named for s in self._listed)
+        return any(s.kind is not GlueKind.IN_DOMAIN and not s.glue and s.name not in named for s in self.listed)
 
-    def _pending_searches(self) -> list[AddressSearch]:
-        if self._searches is None:
-            self._searches = self._plan_searches(self._listed)
-        return self._searches
+    def finding(self, kind: FindingKind, address: Address, /, **facts: object) -> Finding:
+        return finding(kind, self.zone, address, self.names.get(address, b""), **facts)
 
-    def _plan_searches(self, servers: Sequence[NameServer]) -> list[AddressSearch]:
-        """Servers without glue come first, then those whose sibling glue may be stale."""
-        if self._delegation.route is not Route.REFERRAL or self.zone in self.waiting_zones:
-            return []  # inside a cycle, the outer look-up is the one to try the other names
-        rdtypes = tuple(ADDRESS_TYPES[family] for family in self._lookup.policy.families)
-        named = set(self.names.values())
-        searches = [
-            AddressSearch(server, rdtypes, server.name in named and not server.glue)
-            for server in servers
-            if not (server.glue and server.kind is GlueKind.IN_DOMAIN)
-        ]
-        # Names in one domain share its fate, so each domain gets a turn before any gets a second.
-        turns: Counter[Name] = Counter()
-        ranked = []
-        for search in sorted(searches, key=self._search_order):
-            turns[domain := parent(search.server.name)] += 1
-            ranked.append((self._search_order(search)[:3], turns[domain], search))
-        return [search for *_, search in sorted(ranked, key=lambda entry: entry[:2])]
-
-    def _search_order(self, search: AddressSearch) -> tuple[bool, bool, bool, int, int]:
-        (name, kind, glue), seed = search.server, self._lookup.state.seed
-        return kind is GlueKind.IN_DOMAIN, search.optional, bool(glue), self._steps_to(name), zlib.crc32(name, seed)
-
-    def _steps_to(self, name: Name) -> int:
-        """How many labels lie between a name and the closest zone whose servers are known."""
-        known = self._lookup.cache.delegations.get
-        return next((steps for steps, zone in enumerate(ancestors(name)) if known(zone)), len(name))
-
-    def _glue_at_home(self, name: Name) -> tuple[tuple[Address, ...], Rank]:
-        home = next(filter(None, map(self._lookup.view.delegation, ancestors(name))))
-        servers = home.referral.servers if home.route is Route.REFERRAL else ()
-        return next((s.glue for s in servers if s.name == name and s.kind is GlueKind.IN_DOMAIN), ()), home.rank
-
-    def _remembered_addresses(self, name: Name) -> list[Address]:
-        resolution, found = self._lookup.resolution, list[Address]()
+    def cached_addresses(self, name: Name) -> list[Address]:
+        view, found = self.lookup.view, list[Address]()
         for rdtype in (A, AAAA):
-            answer = resolution.view.remembered_to_build_on(name, rdtype)
+            answer = view.remembered_to_build_on(name, rdtype)
             if answer and answer.caveat is not Caveat.FOR_CD_ONLY:
                 found += answer.addresses
-                if answer.records and answer.refresh_at <= resolution.started:
-                    resolution.view.due[name, rdtype] = None
+                view.renew_if_due(answer, self.lookup.resolution.started)
         return found
 
-    def _add(self, name: Name, found: Sequence[Address]) -> bool:
-        if len(found) > limits.ADDRESSES_PER_SERVER and self._delegation.route is Route.REFERRAL:
+    def _take(self, name: Name, found: Sequence[Address]) -> None:
+        if len(found) > limits.ADDRESSES_PER_SERVER and self.delegation.route is Route.REFERRAL:
             found = self._some_of_each_family(found)
-        before = len(self._ready)
         for address in found:
-            if addresses.family(address) not in self._lookup.policy.families:
-                self.wrong_family = True
-            elif address not in self.names:
-                self.names[address] = name
-                if address not in self._zone_question.avoid:
-                    self._ready.append(address)
-        return len(self._ready) > before
+            if address in self.names:
+                continue
+            if family(address) not in self.lookup.policy.families:
+                self.has_wrong_family = True
+                continue
+            self.names[address] = name
+            if address not in self.zone_question.avoid:
+                self._ready.append(address)
 
     def _some_of_each_family(self, found: Sequence[Address]) -> list[Address]:
-        """Addresses that cannot be used must not crowd out those that can."""
-        ordered = sorted(found, key=lambda address: not self._lookup.policy.may_query(address, Route.REFERRAL))
-        by_family = ([address for address in ordered if addresses.family(address) == family] for family in (4, 6))
+        """Their number is limited, and addresses that cannot be used must not crowd out those that can."""
+        ordered = sorted(found, key=lambda address: not self.lookup.policy.may_query(address, Route.REFERRAL))
+        by_family = [[address for address in ordered if family(address) == version] for version in (4, 6)]
         return [address for same in by_family for address in same[: limits.ADDRESSES_PER_SERVER]]
 
     def _sort(self) -> None:
         if len(self._ready) < 2:
             return
-        rank, zone, seed = self.history.rank, self.zone, self._lookup.state.seed
-        # The other addresses of a server would say the same.
-        avoided = {self.names.get(address) for address in self._zone_question.avoid}
+        state, rank, zone = self.lookup.state, self.history.rank, self.zone
+        # The other addresses of a server that is to be avoided would say the same, so they come last.
+        avoided = {self.names.get(address) for address in self.zone_question.avoid}
         self._ready.sort(
             key=lambda address: (
-                address in self.last_resorts,
                 self.names[address] in avoided,
                 rank(address, zone),
-                zlib.crc32(address.encode(), seed),
+                zlib.crc32(address.encode(), state.seed),
             ),
             reverse=True,
         )
-        if len(self._ready) > _FEW and self._lookup.state.queries_sent % _EXPLORE_EVERY == 1:
+        if len(self._ready) > _FEW and state.queries_sent % _EXPLORE_EVERY == 1:
             # A resolver that never has queries to spare must still find the nearest of many servers.
             self._ready.sort(key=self.history.is_new)
 
 
 def _some_of_each_kind(servers: Sequence[NameServer]) -> tuple[NameServer, ...]:
-    """Those that this host may have no route to must not crowd out the others."""
-    kinds = [[server for server in servers if family in map(addresses.family, server.glue)] for family in (4, 6)]
-    kinds.append([server for server in servers if not server.glue])
-    return tuple({server: None for kind in kinds for server in kind[: limits.SERVERS]})
+    """Their number is limited, and servers that this host may have no route to must not crowd out the others."""
+    groups = [[server for server in servers if version in map(family, server.glue)] for version in (4, 6)]
+    groups.append([server for server in servers if not server.glue])
+    return tuple({server: None for group in groups for server in group[: limits.SERVERS]})

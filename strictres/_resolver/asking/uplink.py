@@ -6,6 +6,8 @@ root server and a top-level domain answered. If those stay unanswered too, the l
 was being asked at that time is blamed for its silence.
 
 A host can also lose just IPv6, or just IPv4. So each family is watched in the same way, for the zones that need it.
+
+This module only keeps the record. `local_faults.check_link` sends the queries.
 """
 
 import math
@@ -18,7 +20,7 @@ from ..._protocol.addresses import Address, family
 from ..._protocol.codes import SOA
 from ..._protocol.names import ROOT, parent
 from ..._protocol.queries import USUAL_SPEC
-from .attempts import Request
+from .attempts import TO_CHECK_THE_LINK, Request
 
 _WITNESSES: Final = 2
 # The places of witnesses in the tree. The higher one is, the less likely it is to be down itself.
@@ -34,7 +36,7 @@ class Witness(NamedTuple):
 
 
 class Link:
-    """What is known of one way out of this host. Its times are those of trio's clock. `query.check_link` checks it."""
+    """What is known of one way out of this host. Its times are those of trio's clock. `check_link` tests it."""
 
     def __init__(self) -> None:
         self.worked_at = -math.inf  # when the latest query was sent that got a reply
@@ -64,17 +66,19 @@ class Uplink(Link):
         self.asked_at = -math.inf  # when the latest query was sent
         self._private_zones, self._by_family = policy.routes, {4: Link(), 6: Link()}
         for address in () if ROOT in policy.routes else sorted(policy.hinted):
-            request = Request(address, (ROOT, SOA), USUAL_SPEC, "uplink")
+            request = Request(address, (ROOT, SOA), USUAL_SPEC, TO_CHECK_THE_LINK)
             self._by_family[family(address)].spares.append(Witness(policy.hints, request))
 
     def take_over(self, old: "Uplink") -> None:
         self.by_place = {place: witness for place, witness in old.by_place.items() if place != _PRIVATE}
 
-    def only_family_of(self, addresses: Collection[Address]) -> Link | None:
+    def links_to(self, addresses: Collection[Address]) -> list[Link]:
+        """The whole uplink, and also one family of it if the addresses are all of that family."""
         families = set(map(family, addresses))
-        return self._by_family[families.pop()] if len(families) == 1 else None
+        return [self, self._by_family[families.pop()]] if len(families) == 1 else [self]
 
     def note_reply(self, delegation: Delegation, request: Request, sent: float) -> None:
+        """A query that has got a reply shows that the link worked when it was sent, and can serve as a witness."""
         zone, its_family = delegation.referral.zone, self._by_family[family(request.address)]
         if zone == ROOT:
             place = _ROOT

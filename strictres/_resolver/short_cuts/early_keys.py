@@ -13,7 +13,7 @@ def start(nursery: trio.Nursery, lookup: Lookup, zone_question: ZoneQuestion) ->
     """A query is about to go to the zone. If its reply will need keys that are not cached, ask for those now."""
     zone = zone_question.delegation.zone
     is_wanted = lookup.state.short_cuts and lookup.checking is Checking.ON and zone_question.question != (zone, DNSKEY)
-    if not (is_wanted and lookup.view.is_signed(zone_question.delegation)):
+    if zone_question.zone_just_failed or not (is_wanted and lookup.view.is_signed(zone_question.delegation)):
         return
     if lookup.resolution.is_first_time(Once.FETCH_KEYS_EARLY, zone) and not lookup.cache.answers.get(zone, DNSKEY):
         nursery.start_soon(_fetch_keys, lookup, zone)

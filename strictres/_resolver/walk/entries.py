@@ -13,8 +13,9 @@ from ..._protocol.names import Name, is_below
 from ..._protocol.replies import Reply, ReplyKind
 from ..._registries import is_known_registry
 from ..asking.attempts import UsableReply
+from ..asking.policy import POLICY_BY_ROUTE
 from ..short_cuts import alias_chain
-from ..state import Checking, Lookup
+from ..state import Lookup
 
 
 def answer_in(lookup: Lookup, usable: UsableReply, name: Name, rdtype: int) -> Answer:
@@ -37,7 +38,7 @@ def answer_in(lookup: Lookup, usable: UsableReply, name: Name, rdtype: int) -> A
         child_ns=usable.child_ns,
     )
     if reply.kind is ReplyKind.ALIAS and usable.question == (name, rdtype):
-        if name == answer.zone and delegation.route is not Route.FORWARD:
+        if name == answer.zone and not POLICY_BY_ROUTE[delegation.route].speaks_for_subzones:
             lookup.report(finding(kinds.ALIAS_AT_APEX, name, answer.source))
         alias_chain.keep(lookup, usable, answer)
     return answer
@@ -48,7 +49,7 @@ def _caveat(lookup: Lookup, usable: UsableReply) -> Caveat:
     policy, delegation = lookup.policy, usable.delegation
     if policy.expects_signatures(delegation):
         return Caveat.SIGNED_ZONE
-    if lookup.checking is Checking.DISABLED and delegation.route is Route.FORWARD:
+    if POLICY_BY_ROUTE[delegation.route].passes_on_cd(lookup):
         return Caveat.FOR_CD_ONLY
     # The server may also hold a signed zone further down, and answer for that one without a referral.
     anchor = policy.settings.dnssec and policy.anchors.above(usable.question[0])

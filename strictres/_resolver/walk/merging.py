@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import trio
 
-from ..._cache.entries import Delegation, Route
+from ..._cache.entries import Delegation
 from ..._cache.failures import FailureScope
 from ..._findings import traits
 from ..._findings.finding import Finding
@@ -23,9 +23,10 @@ from ..._protocol.addresses import Address
 from ..._protocol.names import Name, is_within
 from .. import waits
 from ..asking.attempts import UsableReply, ZoneQuestion
+from ..asking.policy import POLICY_BY_ROUTE
 from ..cache_view import Question
 from ..outcome import Failure
-from ..state import Checking, Lookup
+from ..state import Lookup
 
 
 class StepKey(NamedTuple):
@@ -45,7 +46,7 @@ class Step:
     def __init__(self, lookup: Lookup, zone_question: ZoneQuestion) -> None:
         self._lookup, self._zone_question = lookup, zone_question
         delegation, avoid = zone_question.delegation, zone_question.avoid
-        passes_on_cd = lookup.checking is Checking.DISABLED and delegation.route is Route.FORWARD
+        passes_on_cd = POLICY_BY_ROUTE[delegation.route].passes_on_cd(lookup)
         self._key = StepKey(delegation.referral.zone, delegation.since, zone_question.question, passes_on_cd, avoid)
         # A recheck may have other servers for the zone than any other step has, so it neither joins nor leads.
         self._outstanding = {} if avoid and lookup.view.expired_zones else lookup.state.outstanding

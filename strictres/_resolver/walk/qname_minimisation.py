@@ -32,6 +32,7 @@ from ..._protocol.text import name_text
 from ..._registries import is_address_registry, is_known_registry, is_private_suffix, is_registry
 from .. import waits
 from ..asking.attempts import ZoneQuestion
+from ..asking.policy import POLICY_BY_ROUTE
 from ..short_cuts.dname import substituted
 from ..state import Lookup
 
@@ -61,7 +62,7 @@ class Minimiser:
         if len(zone) > len(self._passed):
             self._passed = zone
         is_enabled = self._lookup.policy.settings.qname_minimisation or self._seeks_a_cut
-        if not is_enabled or delegation.route is Route.FORWARD or self._passed == self.name:
+        if not is_enabled or POLICY_BY_ROUTE[delegation.route].speaks_for_subzones or self._passed == self.name:
             return ZoneQuestion(delegation, full, full)
         if parent(self.name) == self._passed:  # no label is left to hide, but the type may be
             return ZoneQuestion(delegation, (self.name, A) if self._may_hide_the_type(zone) else full, full)

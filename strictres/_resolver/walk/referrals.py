@@ -31,11 +31,18 @@ from ..._protocol.addresses import Address, from_rdata
 from ..._protocol.codes import AA, SOA, A
 from ..._protocol.glue import GlueKind, Referral
 from ..._protocol.names import Name, is_within
-from ..._protocol.reasons import Reason
 from ..._protocol.replies import ReplyKind
 from ..._protocol.text import name_text
 from .. import waits
-from ..asking.attempts import Request, UsableReply, ZoneQuestion
+from ..asking.attempts import (
+    FOR_MISSING_GLUE,
+    FOR_SIBLING_GLUE,
+    FOR_THE_CHILDS_SOA,
+    Purpose,
+    Request,
+    UsableReply,
+    ZoneQuestion,
+)
 from ..asking.faults import Faults
 from ..asking.query import ask_server
 from ..asking.server_list import ServerList
@@ -81,7 +88,7 @@ async def _seek_a_complete_referral(
     lookup: Lookup, rejected: UsableReply, zone: Name
 ) -> tuple[list[UsableReply], UsableReply | None]:
     """Returns every reply, starting with the rejected one, and the one that may take its place, if there is any."""
-    asking = _AskingAgain(lookup, rejected.delegation, rejected.question, "missing-glue")
+    asking = _AskingAgain(lookup, rejected.delegation, rejected.question, FOR_MISSING_GLUE)
     is_complete = functools.partial(_may_replace_the_rejected, lookup, zone)
     lookup.state.recovering.append(zone)  # meanwhile, stale answers from below the cut are held back
     try:
@@ -103,7 +110,7 @@ async def _may_replace_the_rejected(lookup: Lookup, cut: Name, usable: UsableRep
     if _has_soa_within(usable, cut):
         return True
     spec = lookup.cache.servers.spec(usable.address)._replace(tcp=usable.over_tcp)
-    request = Request(usable.address, (cut, SOA), spec, "child-zone")
+    request = Request(usable.address, (cut, SOA), spec, FOR_THE_CHILDS_SOA)
     with Ignoring(Failure):
         soa = await ask_server(lookup, usable.delegation, b"", request, waits.PROBES)
         return soa.usable is not None and _has_soa_within(soa.usable, cut)
@@ -159,7 +166,7 @@ async def seek_sibling_glue(lookup: Lookup, delegation: Delegation, cycle: tuple
     parent = lookup.view.parent_of(delegation)._replace(findings=delegation.findings)
     has_more = functools.partial(_has_more_sibling_glue, delegation.referral)
     servers = limits.PARENTS_ASKED if cycle else 1  # a cycle shows at once, but other failures have used up the time
-    asking = _AskingAgain(lookup, parent, (zone, A), "sibling-glue")
+    asking = _AskingAgain(lookup, parent, (zone, A), FOR_SIBLING_GLUE)
     fuller = await asking.until(has_more, delegation.source, servers=servers)
     if not (fuller and fuller.reply.referral):
         return None
@@ -196,8 +203,8 @@ def _gaps(referral: Referral) -> tuple[int, int]:
 
 
 class _AskingAgain:
-    def __init__(self, lookup: Lookup, parent: Delegation, question: tuple[Name, int], reason: Reason) -> None:
-        self._lookup, self._zone_question, self._reason = lookup, ZoneQuestion.plain(parent, *question), reason
+    def __init__(self, lookup: Lookup, parent: Delegation, question: tuple[Name, int], purpose: Purpose) -> None:
+        self._lookup, self._zone_question, self._purpose = lookup, ZoneQuestion.plain(parent, *question), purpose
         self.replies: list[UsableReply] = []
 
     async def until(
@@ -230,19 +237,19 @@ class _AskingAgain:
 
     async def _over_tcp(self, address: Address) -> UsableReply | None:
         """If the reply is of no use, the server gets a second try without a cookie."""
-        lookup, inquiry, reason = self._lookup, self._zone_question, self._reason
-        servers = ServerList(lookup, inquiry)
+        lookup, (parent, question, *_) = self._lookup, self._zone_question
+        servers = ServerList(lookup, self._zone_question)
         usual = servers.first_request(address).spec._replace(tcp=True)
         wait = min(max(4 * servers.history.hedge_delay(address), waits.LEAST_FOR_TCP), waits.ZONE)
         for spec in (usual, usual._replace(cookie=False)):
-            request = Request(address, inquiry.question, spec, reason)
-            attempt = await ask_server(lookup, inquiry.delegation, servers.names.get(address, b""), request, [wait])
+            request = Request(address, question, spec, self._purpose)
+            attempt = await ask_server(lookup, parent, servers.names.get(address, b""), request, [wait])
             if attempt.usable:
                 self.replies.append(attempt.usable)
                 return attempt.usable
             if attempt.reply is None:
                 break
-        faults = Faults(inquiry, servers, lookup.report)
-        faults.note(attempt)
-        faults.report_errors()
+        faults = Faults(servers)
+        faults.note_failed(servers.state(address), attempt)
+        faults.report_network_errors()
         return None
