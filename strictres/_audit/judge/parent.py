@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from ..._findings import kinds
 from ..._findings.finding import Finding, finding, label
-from ..._findings.missing_glue import SeenReferral, diagnose, omitted_addresses
+from ..._findings.missing_glue import SeenReferral, diagnose, omission, omitted_addresses
 from ..._protocol import glue, limits, names
 from ..._protocol.addresses import DNS_PORT, Address, split_port
 from ..._protocol.codes import SOA
@@ -63,9 +63,8 @@ def _omitted_glue(parent: ParentZone, server: ParentServer) -> Iterator[Finding]
     """A server gets one finding at most, about the largest size at which it omits glue."""
     for query in reversed(server.queries.values()):
         if omitted := _omitted(parent, query):
-            text = listing([f"{name_text(name)} ({address})" for name, address in omitted])
             hint = _DigHint(parent.child, query.spec, query.address)
-            yield finding(kinds.GLUE_OMITTED, parent.child, server.address, server.name, names=text, hint=hint)
+            yield omission(parent.child, server.address, server.name, omitted, hint)
             return
 
 

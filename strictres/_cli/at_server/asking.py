@@ -7,18 +7,18 @@ from ..._assemble import build_engine, transport_for
 from ..._audit.collect.exchange import QueryOptions, Response, ask
 from ..._config.settings import Settings
 from ..._errors import InputError
-from ..._findings import kinds
-from ..._findings.finding import Finding, finding
+from ..._findings.finding import Finding
+from ..._findings.missing_glue import SeenReferral, diagnose
 from ..._input.questions import parse_name
 from ..._input.servers import Server, require_family
 from ..._protocol import addresses
 from ..._protocol.addresses import Address
 from ..._protocol.codes import AA, AAAA, IN, NOERROR, NXDOMAIN, RA, SOA, A
-from ..._protocol.glue import Referral, missing_glue, omitted_glue
+from ..._protocol.glue import Referral, missing_glue
 from ..._protocol.names import ROOT, Name, ancestors, is_within, parent
 from ..._protocol.replies import USELESS, ReplyKind, classify
 from ..._protocol.scanner import Message
-from ..._protocol.text import name_text, names_listing
+from ..._protocol.text import name_text
 from ..._resolver import Question
 from ..._trace.report import Report
 from ..._transport import Transport
@@ -185,19 +185,16 @@ class _Client:
 
     async def _glue_findings(self, response: Response, question: Question, referral: Referral) -> tuple[Finding, ...]:
         """RFC 9471 section 3.1. TCP tells glue that the server left out from glue that its zone lacks."""
-        if not (missing := missing_glue(referral)):
+        if not missing_glue(referral):
             return ()
-        fuller: Referral | None = referral
+        seen = [SeenReferral(referral, response.address, response.tcp, self._host)]
         if not response.tcp:
             again = await ask(self._transport, response.address, question, self._options._replace(tcp=True))
             whole = None if again.problem else again.message
             fuller = classify(whole, referral.parent, *question).referral if whole else None
-        causes = {kinds.GLUE_MISSING_WITHOUT_TCP: missing}
-        if fuller and fuller.zone == referral.zone:
-            omitted = list(dict.fromkeys(name for name, _ in omitted_glue(referral, fuller)))
-            causes = {kinds.GLUE_OMITTED: omitted, kinds.GLUE_ABSENT: [name for name in missing if name not in omitted]}
-        where = (referral.zone, response.address, self._host)
-        return tuple(finding(cause, *where, names=names_listing(names)) for cause, names in causes.items() if names)
+            if fuller and fuller.zone == referral.zone:
+                seen.append(SeenReferral(fuller, response.address, True, self._host))
+        return diagnose(seen, every_address=True)
 
 
 def _kind_of(message: Message, question: Question) -> ReplyKind:
