@@ -33,15 +33,15 @@ class Answers:
 
     @property
     def bytes_used(self) -> float:
-        return self.nodes.currsize + self.last_resorts.currsize
+        return self.nodes.bytes_used + self.last_resorts.bytes_used
 
     def node(self, name: Name) -> Node:
         """A copy of all that is known of the name."""
-        return dict(self.nodes.get(name) or ())
+        return dict(self.nodes.use(name) or ())
 
     def get(self, name: Name, rdtype: int, *, stale: bool = False) -> Answer | None:
         """What was given for this very type. Load balancers give an alias for some types only."""
-        node = self.nodes.get(name)
+        node = self.nodes.use(name)
         if node is None or (answer := node.get(rdtype)) is None:
             return None
         now = self._now()
@@ -79,7 +79,7 @@ class Answers:
         if answer.kind is ReplyKind.NXDOMAIN:
             return False
         top = closest(answer.name, self._delegations.private_zones) or ROOT
-        nodes_above = filter(None, map(self.nodes.get, [top, *steps_down(top, answer.name)]))
+        nodes_above = filter(None, map(self.nodes.use, [top, *steps_down(top, answer.name)]))
         denials = [other for node in nodes_above for other in node.values() if other.kind is ReplyKind.NXDOMAIN]
         return any(
             denial.learned > answer.learned and not denial.outdated and denial.may_outdate(answer) for denial in denials

@@ -28,21 +28,25 @@ class Delegations:
 
     @property
     def bytes_used(self) -> float:
-        return self.by_zone.currsize + self.child_ns.currsize
+        return self.by_zone.bytes_used + self.child_ns.bytes_used
 
     def get(self, zone: Name, *, stale: bool = False) -> Delegation | None:
         """By its own TTL. The caller checks that it `descends` from the delegation above."""
-        delegation = self.by_zone.get(zone)
+        delegation = self.by_zone.use(zone)
         grace = limits.STALE_SECONDS if stale else 0
         return delegation if delegation and delegation.expires + grace > self._now() else None
 
     def between(self, zone: Name, name: Name) -> list[Delegation]:
         """The cuts that are known below a zone, down to the name itself. They may have expired or ended."""
-        return list(filter(None, map(self.by_zone.peek, steps_down(zone, name))))
+        cuts = []
+        for step in steps_down(zone, name):
+            if cut := self.by_zone.peek(step):
+                cuts.append(cut)
+        return cuts
 
     def child_ns_under(self, delegation: Delegation) -> ChildNs | None:
         """The zone's own NS set, if it was sent under this very delegation."""
-        kept = self.child_ns.get(delegation.zone)
+        kept = self.child_ns.use(delegation.zone)
         return kept if kept and kept.learned >= delegation.since else None
 
     def has_ended_between(self, zone: Name, name: Name, moment: float) -> bool:

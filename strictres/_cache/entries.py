@@ -148,6 +148,9 @@ class Answer(NamedTuple):
         origin = (self.source, Caveat.NONE, False, self.rank, self.delegation_learned, self.asked, self.child_ns)
         return Answer(*head, self.findings, Security.SECURE, self.unsigned_cut, *origin)
 
+    def without_child_ns(self) -> "Answer":
+        return Answer(*self[:-1])  # that is the last field
+
     def for_clients(self) -> "Answer":
         return self.lasting(limits.UNCHECKED_TTL) if self.may_prove_bogus else self
 

@@ -57,7 +57,7 @@ class Failures:
 
     @property
     def bytes_used(self) -> float:
-        return self.by_key.currsize
+        return self.by_key.bytes_used
 
     def get(self, key: Key) -> CachedFailure | None:
         failure = self.by_key.peek(key)
@@ -68,7 +68,7 @@ class Failures:
         if in_force := self.get(key):
             return in_force
         now, seconds = self._clock.now(), float(limits.FIRST_FAILURE_TTL)
-        if may_double and (last := self.by_key.get(key)) and self._continues(last):
+        if may_double and (last := self.by_key.use(key)) and self._continues(last):
             seconds = min(2 * last.seconds, limits.LONGEST_FAILURE_TTL)
         return CachedFailure(finding, now, seconds, min(now + seconds, not_after), self._clock.wall() - now)
 

@@ -53,7 +53,7 @@ class Gate:
         """Offer an answer, or under a pseudo-type a note. Returns whether it was fit for the cache."""
         child_ns = answer.child_ns
         if child_ns:
-            answer = answer._replace(child_ns=None)
+            answer = answer.without_child_ns()
         if rdtype >= 0:
             self._end_cuts_above(answer)
         if answer.is_last_resort:
@@ -79,7 +79,7 @@ class Gate:
 
     def discard_unchecked(self, answer: Answer) -> None:
         """It was cached for a client that set CD, or for the resolver's own use, and has now failed validation."""
-        self._cache.answers.last_resorts.pop((answer.name, answer.type), None)
+        self._cache.answers.last_resorts.discard((answer.name, answer.type))
         node = self._cache.answers.node(answer.name)
         if answer.type in node and node[answer.type].security is Security.UNCHECKED:
             del node[answer.type]
@@ -105,7 +105,7 @@ class Gate:
 
     def admit_range(self, zone: Name, new: Range) -> None:
         if self._is_fit(new.denial):
-            self._cache.ranges.put(zone, new._replace(denial=new.denial._replace(child_ns=None)))
+            self._cache.ranges.put(zone, new._replace(denial=new.denial.without_child_ns()))
 
     def distrust_ranges(self, zone: Name) -> None:
         self._cache.ranges.distrust(zone, limits.NEGATIVE_TTL)
@@ -144,7 +144,7 @@ class Gate:
         if node:
             self._cache.answers.nodes.put(name, node)
         else:
-            self._cache.answers.nodes.pop(name, None)
+            self._cache.answers.nodes.discard(name)
 
     # Delegations.
 
@@ -177,7 +177,7 @@ class Gate:
             self._cache.delegations.by_zone.put(ROOT, root)
 
     def forget_root(self) -> None:
-        self._cache.delegations.by_zone.pop(ROOT, None)
+        self._cache.delegations.by_zone.discard(ROOT)
 
     def end_delegation(self, zone: Name, asked_under: Delegation, asked: float, received: float) -> None:
         """The parent's referral had to be rejected, or the parent no longer gives one."""
@@ -222,7 +222,7 @@ class Gate:
             if child_ns.learned + child_ns.lowest_ttl < expires and (ttl := child_ns.ttl(zone)) is not None:
                 expires = min(expires, child_ns.learned + max(ttl, limits.LEAST_CHILD_NS_TTL))
         if expires < known.expires or not known.is_real:
-            delegations.by_zone.put(zone, known._replace(expires=expires, is_real=True))
+            delegations.by_zone.revise(zone, known._replace(expires=expires, is_real=True))
 
     def _still_stands(self, zone: Name, delegation_learned: float) -> bool:
         return self._flushes == self._cache.flushes and self._cache.delegations.has_stood(zone, delegation_learned)
@@ -255,7 +255,7 @@ class Gate:
         return True
 
     def clear_failure(self, key: Key) -> None:
-        self._cache.failures.by_key.pop(key, None)
+        self._cache.failures.by_key.discard(key)
 
     def clear_failures(self) -> None:
         """What stands in for a failure goes with it."""

@@ -37,7 +37,7 @@ class Ranges:
 
     @property
     def bytes_used(self) -> float:
-        return self._zones.currsize
+        return self._zones.bytes_used
 
     def __contains__(self, zone: object) -> bool:
         return isinstance(zone, bytes) and zone in self._zones
@@ -47,19 +47,19 @@ class Ranges:
 
     def latest(self, zone: Name) -> Answer | None:
         """A live denial of the zone, which shows its SOA and how it denies."""
-        known = self._zones.get(zone)
+        known = self._zones.use(zone)
         return known.latest if known and known.latest and known.latest.expires > self._now() else None
 
     def before(self, zone: Name, position: Position) -> Range | None:
         """The one live range that may cover the position. The last of a chain wraps around."""
-        known = self._zones.get(zone)
+        known = self._zones.use(zone)
         if known is None or not known.ranges:
             return None
         found = known.ranges[bisect.bisect_right(known.ranges, position, key=_start) - 1]
         return found if found.denial.expires > self._now() else None
 
     def put(self, zone: Name, new: Range) -> None:
-        known = self._zones.get(zone) or _Zone()
+        known = self._zones.use(zone) or _Zone()
         if known.distrusted_until > self._now():
             return
         at = bisect.bisect_left(known.ranges, new.start, key=_start)
@@ -74,7 +74,7 @@ class Ranges:
 
     def count_missing_name(self, zone: Name) -> bool:
         """Returns whether there is a flood of them. It ends about a second after the last."""
-        known, now = self._zones.get(zone), self._now()
+        known, now = self._zones.use(zone), self._now()
         if known is None:
             return False
         left = max(0.0, known.missing - (now - known.counted_at) * _USUAL_A_SECOND)

@@ -93,7 +93,7 @@ class Servers:
 
     @property
     def bytes_used(self) -> float:
-        return self.by_address.currsize
+        return self.by_address.bytes_used
 
     def rank(self, address: Address, zone: Name) -> float:
         """Lower is better."""

@@ -70,15 +70,15 @@ class Snapshots:
         nodes: list[Node] = []
         delegations: list[Delegation] = []
         round_trips: list[RoundTrip] = []
-        room_for_nodes, room_for_delegations, now = answers.nodes.maxsize, cuts.maxsize, self._now()
+        room_for_nodes, room_for_delegations, now = answers.nodes.most_bytes, cuts.most_bytes, self._now()
         for entry in entries:
             if isinstance(entry, Node):
                 if room_for_nodes > 0 and (node := _moved_node(entry, shift, now)).answers:
-                    room_for_nodes -= answers.nodes.getsizeof(node.answers)
+                    room_for_nodes -= answers.nodes.size_of(node.answers)
                     nodes.append(node)
             elif isinstance(entry, Delegation):
                 if room_for_delegations > 0 and _is_of_use(entry.expires + shift, now):
-                    room_for_delegations -= cuts.getsizeof(entry)
+                    room_for_delegations -= cuts.size_of(entry)
                     delegations.append(_moved_delegation(entry, shift, now))
             elif entry.expires + shift > now:
                 round_trips.append(entry)
@@ -96,14 +96,14 @@ class Snapshots:
         cache, is_overruled = self._cache.answers.nodes, self._cache.delegations.has_ended_between
         known = cache.peek(name) or {}
         answers = {key: old for key, old in known.items() if not is_overruled(old.zone, name, old.learned)}
-        return Node(name, answers) if answers and cache.getsizeof(answers) <= _LARGEST_ENTRY else None
+        return Node(name, answers) if answers and cache.size_of(answers) <= _LARGEST_ENTRY else None
 
     def _delegation(self, zone: Name) -> Delegation | None:
         cache, is_overruled = self._cache.delegations.by_zone, self._cache.delegations.has_ended_between
         delegation = cache.peek(zone)
         if not delegation or delegation.has_ended or is_overruled(ROOT, zone, delegation.learned):
             return None
-        return delegation if cache.getsizeof(delegation) <= _LARGEST_ENTRY else None
+        return delegation if cache.size_of(delegation) <= _LARGEST_ENTRY else None
 
     def _round_trip(self, address: Address) -> RoundTrip | None:
         server = self._cache.servers.by_address.peek(address)

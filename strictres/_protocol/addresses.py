@@ -1,5 +1,6 @@
 """Server addresses, and which of them may be queried."""
 
+import functools
 import socket
 from collections.abc import Iterable
 from ipaddress import ip_address, ip_network
@@ -10,9 +11,11 @@ from typing import Final
 Address = str
 
 DNS_PORT: Final = 53
+_MOST_SHARED: Final = 1024  # a few hosters serve most zones, and all their delegations then share one text
 _MAPPED_PREFIX: Final = bytes(10) + b"\xff\xff"
 
 
+@functools.lru_cache(_MOST_SHARED)
 def from_rdata(rdata: bytes) -> Address:
     """The address in an A or AAAA record. An IPv4-mapped one becomes the IPv4 address that it reaches."""
     if len(rdata) == 4 or rdata.startswith(_MAPPED_PREFIX):

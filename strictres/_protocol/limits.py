@@ -1,4 +1,4 @@
-"""Every bound on the work of one question, and on what it leaves behind. Its waits are in `_resolver/waits.py`."""
+"""The bounds on the work of one question, and on what it leaves behind. Its waits are in `_resolver/waits.py`."""
 
 from typing import Final
 

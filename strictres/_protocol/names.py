@@ -48,11 +48,11 @@ def closest(name: Name, zones: Container[Name]) -> Name | None:
 
 def steps_down(zone: Name, name: Name) -> list[Name]:
     """The names from just below the zone down to the name, one label at a time."""
-    steps = []
+    steps: list[Name] = []
     while len(name) > len(zone):
-        steps.append(name)
+        steps.insert(0, name)
         name = name[name[0] + 1 :]
-    return steps[::-1]
+    return steps
 
 
 def labels(name: Name) -> list[bytes]:

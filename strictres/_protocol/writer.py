@@ -5,7 +5,7 @@ from typing import Final
 
 from .codes import CNAME, DO, EXTENDED_ERROR, IN, MX, NS, OPT, PADDING, PTR, RRSIG, SOA
 from .limits import EDNS_SIZE
-from .names import ROOT, Name
+from .names import ROOT, Name, ancestors
 from .records import RRset, split_rdata
 from .scanner import HEADER, QUESTION_TAIL, RECORD_HEAD
 
@@ -45,15 +45,14 @@ class Writer:
     """
 
     def __init__(self, question: bytes, limit: int) -> None:
-        self._wire = bytearray(HEADER.size)
-        self._offsets: dict[bytes, int] = {}
+        self._wire = bytearray(HEADER.size) + question
+        # Where each name so far begins, so that later ones can point there (RFC 1035 section 4.1.4).
+        end = len(self._wire) - QUESTION_TAIL.size
+        self._offsets = {name: end - len(name) for name in ancestors(question[: -QUESTION_TAIL.size].lower())}
         self._counts = [0, 0, 0]
         self._questions = 1 if question else 0
         self._limit = limit
         self.ttl_offsets: list[int] = []  # where the TTL of each record lies
-        if question:
-            self._write_name(question[: -QUESTION_TAIL.size].lower())
-            self._wire[HEADER.size :] = question
 
     def __len__(self) -> int:
         return len(self._wire)

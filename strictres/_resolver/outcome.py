@@ -63,20 +63,25 @@ class Outcome(NamedTuple):
 
     def records(self, now: float) -> list[RRset]:
         """The answer section, with the TTLs that are left. A DNAME that applies twice stands once."""
-        return _counted_down([(link, link.records) for link in self.chain], now)
+        section: _Section = {}
+        for link in self.chain:
+            _add_counted_down(section, link.records, link, now)
+        return list(section.values())
 
     def authority(self, now: float) -> list[RRset]:
-        return _counted_down([(link, link.authority) for link in self.chain], now)
+        section: _Section = {}
+        for link in self.chain:
+            _add_counted_down(section, link.authority, link, now)
+        return list(section.values())
 
 
-def _counted_down(sections: list[tuple[Answer, tuple[RRset, ...]]], now: float) -> list[RRset]:
-    rrsets: dict[tuple[Name, int, bytes], RRset] = {}
-    for link, section in sections:
-        ttl = link.ttl_left(now)
-        for name, rdtype, _, rdatas, signatures in section:
-            side = rdatas[0] if rdtype == NSEC else b""  # a zone cut has two, the parent's and the child's
-            rrsets.setdefault((name, rdtype, side), RRset(name, rdtype, ttl, rdatas, signatures))
-    return list(rrsets.values())
+_Section = dict[tuple[Name, int, bytes], RRset]
+
+
+def _add_counted_down(section: _Section, rrsets: tuple[RRset, ...], link: Answer, now: float) -> None:
+    for name, rdtype, _, rdatas, signatures in rrsets:
+        side = rdatas[0] if rdtype == NSEC else b""  # a zone cut has two, the parent's and the child's
+        section.setdefault((name, rdtype, side), RRset(name, rdtype, link.ttl_left(now), rdatas, signatures))
 
 
 class FailedZone(NamedTuple):

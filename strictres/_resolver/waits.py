@@ -1,4 +1,4 @@
-"""Every wait of a resolution, in seconds. A stub gives up after 5, and should hear why before that.
+"""The fixed waits of a resolution, in seconds. A stub gives up after 5, and should hear why before that.
 
 They run on trio's clock, which `_timers.py` stops while the process cannot listen.
 The waits for one server grow from its round trip: see `_cache/servers.py`. Lifetimes are in `_protocol/limits.py`.

@@ -27,28 +27,28 @@ class Transaction:
     Always `close` one that has been sent. A subclass can read the reply as it comes, by overriding the `on_` methods.
     """
 
+    sent = False
+    done = False
+    waits_to_be_read = False  # its reply has come, and is in our own backlog
+    wire = b""
+    seconds = 0.0
+    error: OSError | None = None
+    strays = 0
+    last_stray = ""  # what was wrong with it
+    _exchange: Exchange | None = None
+    _large_reply = b""
+
     def __init__(self, address: Address, started: float) -> None:
         self.address, self.started = address, started  # by trio's clock
-        self.sent = self.done = False
-        self.waits_to_be_read = False  # its reply has come, and is in our own backlog
-        self.wire, self.seconds = b"", 0.0
-        self.error: OSError | None = None
-        self.strays, self.last_stray = 0, ""  # how many have come, and what was wrong with the last
-        self._exchange: Exchange | None = None
 
     @property
     def problem(self) -> str:
         """Why there is no reply."""
         return reason(self.error) if self.error else "timed out"
 
-    @property
-    def is_open(self) -> bool:
-        return self._exchange is not None
-
     def send(self, transport: Transport, query: bytes, question: bytes, turn: trio.Lock, *, tcp: bool) -> None:
         """`question` is the section as the reply must repeat it, and `turn` is held while a large reply is read."""
         self._id, self._question, self._turn, self._is_tcp = query[0] << 8 | query[1], question, turn, tcp
-        self._large_reply = b""
         try:
             self._exchange = transport.send(self.address, query, tcp)
             self.sent = True

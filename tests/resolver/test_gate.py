@@ -57,7 +57,7 @@ def test_every_write_of_a_simulation_passes_the_gate(monkeypatch):
 
         return watching
 
-    for method in ("__setitem__", "__delitem__"):
+    for method in ("put", "revise", "discard", "clear"):
         monkeypatch.setattr(Lru, method, watched(getattr(Lru, method)))
     assert not runner.report_of(3)
     assert writers == {"gate.py", "servers.py"}
@@ -69,7 +69,19 @@ def _is_a_container(frame):
 
 def test_no_other_module_has_code_that_writes():
     stores = {"nodes", "last_resorts", "by_zone", "child_ns", "by_key", "ranges", "answers", "delegations", "failures"}
-    writes = {"put", "pop", "popitem", "clear", "update", "setdefault", "remove_where", "flush", "distrust"}
+    writes = {
+        "put",
+        "revise",
+        "discard",
+        "pop",
+        "popitem",
+        "clear",
+        "update",
+        "setdefault",
+        "remove_where",
+        "flush",
+        "distrust",
+    }
     writers = set()
     for path in Path(strictres.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):

@@ -217,7 +217,7 @@ def test_a_late_referral_is_followed_but_nothing_of_it_is_kept(cache, news):
     cache.now = 11
     late = cache.refer("foo.test", NS1, asked=9, ds=cache.denial(FOO, DS, ReplyKind.NODATA))
     assert (late.referral, late.ds, cache.admit(cache.answer(under=late))) == (cache.foo.referral, None, False)
-    assert cache.delegations.by_zone[FOO].learned == 10
+    assert cache.delegations.by_zone.peek(FOO).learned == 10
 
 
 def test_a_late_renewal_gives_way_to_the_newer_one(cache):
@@ -279,7 +279,7 @@ def test_a_flush_also_takes_what_would_answer_from_above(cache):
 
 def test_each_flush_shuts_out_the_questions_that_began_before_it(cache):
     cache.admit(cache.answer(child_ns=ChildNs(b"", 9999, cache.now)))
-    assert (Gate(cache.memory).flush(FOO, whole_zone=True), cache.delegations.child_ns) == (2, {})
+    assert (Gate(cache.memory).flush(FOO, whole_zone=True), list(cache.delegations.child_ns)) == (2, [])
     cache.gate = Gate(cache.memory)
     Gate(cache.memory).flush(WWW, whole_zone=False)
     assert not cache.admit(cache.answer(f"a.test A {WRONG}", under=cache.test))

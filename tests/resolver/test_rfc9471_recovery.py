@@ -189,7 +189,7 @@ async def test_a_failed_referral_is_replaced_even_if_memory_has_dropped_the_pare
     await trio.sleep(600)
 
     def forgets(ask, reply):
-        world.engine._cache.delegations.by_zone.pop(parse_name("test"), None)
+        world.engine._cache.delegations.by_zone.discard(parse_name("test"))
         return refuses(ask, reply)
 
     world.quirk(forgets, *CHILDREN)

@@ -48,7 +48,7 @@ def fill(engine, names):
             servers = tuple(NameServer(label + zone, GlueKind.IN_DOMAIN, (host,)) for label in (b"\1a", b"\1b"))
             referral = Referral(zone, b"\4test\0", servers, 3600)
             Gate(memory).restore([], [Delegation(referral, expires=now + 3600, source=host, learned=now, since=now)])
-            memory.servers.note_reply(host, 0.02, public=True, useful=True)
+            memory.servers.record(host).note_round_trip(0.02)
 
 
 class Worker:

@@ -105,15 +105,16 @@ class UsableReply(NamedTuple):
 class Attempt(Transaction):
     """One query. Once it is `done`, it has an `error`, is `truncated`, or has a `reply`."""
 
+    truncated = False
+    message: Message | None = None  # the reply as it was parsed
+    reply: Reply | None = None  # what that says
+    usable: UsableReply | None = None  # the same, if it says anything about the name
+    lacks_cookie = False  # the server is known to give one, so this reply may be forged (RFC 7873 section 5.3)
+    may_be_for_the_cookie = False  # it is NXDOMAIN, which some load balancers give to any query with a cookie
+
     def __init__(self, request: Request, started: float) -> None:
-        address, self.question, self.spec, self.purpose = request
-        super().__init__(address, started)
-        self.truncated = False
-        self.message: Message | None = None  # the reply as it was parsed
-        self.reply: Reply | None = None  # what that says
-        self.usable: UsableReply | None = None  # the same, if it says anything about the name
-        self.lacks_cookie = False  # the server is known to give one, so this reply may be forged (RFC 7873 section 5.3)
-        self.may_be_for_the_cookie = False  # it is NXDOMAIN, which some load balancers give to any query with a cookie
+        self.address, self.question, self.spec, self.purpose = request
+        self.started = started
 
     @property
     def rcode(self) -> int | None:

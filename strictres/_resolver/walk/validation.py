@@ -193,6 +193,6 @@ def _server_name(lookup: Lookup, answer: Answer) -> Name:
     delegation = lookup.view.delegation(answer.zone)
     for server in delegation.referral.servers if delegation else ():
         known = filter(None, [lookup.view.remembered(server.name, rdtype) for rdtype in (A, AAAA)])
-        if answer.source in (*server.glue, *[address for found in known for address in found.addresses]):
+        if answer.source in server.glue or any(answer.source in found.addresses for found in known):
             return server.name
     return b""
