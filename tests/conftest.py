@@ -41,6 +41,23 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--fast", action="store_true", help="a sample of the tests that takes about a minute")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """`--fast` leaves out real servers, simulations and slow tests, and runs one case of each other test."""
+    if config.option.fast:
+        first_cases = {}
+        for item in items:
+            if item.path.parent.name not in ("real", "simulation") and not item.get_closest_marker("slow"):
+                first_cases.setdefault((item.path, item.originalname), item)
+        sample = set(first_cases.values())
+        config.hook.pytest_deselected(items=[item for item in items if item not in sample])
+        items[:] = first_cases.values()
+
+
 def pytest_configure(config):
     """Shuffle the files, and the tests within each. `--random-order-bucket=none` keeps the order as written."""
     if config.option.random_order_seed.startswith("default:"):

@@ -19,7 +19,10 @@ from strictres._server.observe.counters import Counters
 from strictres._server.observe.metrics import _Collector
 from tests.support.commands import CHECKOUT
 
-PAGES = {path.name: path for path in [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]}
+PAGES = {
+    path.name: path
+    for path in [CHECKOUT / "README.md", CHECKOUT / "CONTRIBUTING.md", *sorted(CHECKOUT.glob("docs/*.md"))]
+}
 
 
 def blocks(language):
@@ -116,5 +119,5 @@ def test_links_lead_somewhere(page):
 @pytest.mark.source
 def test_the_architecture_page_names_files_that_exist():
     files = [path.as_posix() for path in CHECKOUT.glob("[st]*/**/*.py")]
-    named = re.findall(r"`([\w/]+\.py)`", PAGES["architecture.md"].read_text())
+    named = re.findall(r"`([\w/]+\.py)`", PAGES["architecture.md"].read_text() + PAGES["CONTRIBUTING.md"].read_text())
     assert named and [name for name in named if not any(path.endswith("/" + name) for path in files)] == []

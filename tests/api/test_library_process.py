@@ -140,6 +140,7 @@ def test_closing_ends_the_thread():
     assert output_of(program).split() == ["2", "1"]
 
 
+@pytest.mark.slow
 def test_the_examples_of_the_manual_pass_a_strict_type_check(tmp_path):
     examples = re.findall(r"```python\n(.*?)```", (CHECKOUT / "docs/library.md").read_text(), re.S)
     for number, example in enumerate(examples):

@@ -185,6 +185,7 @@ def test_the_terminal_shows_counts_and_the_first_few(cli):
     assert "and 5 more; --json has them all" in out
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_number_of_delegations(cli, monkeypatch):
     monkeypatch.setattr(spool, "_BUFFERED", 1000)
 

@@ -60,6 +60,7 @@ def theirs(section):
     }
 
 
+@pytest.mark.slow
 @given(messages())
 def test_the_scanner_reads_what_dnspython_writes(message):
     scanned = scan(message.to_wire(max_size=65535))
@@ -69,6 +70,7 @@ def test_the_scanner_reads_what_dnspython_writes(message):
         assert {(*rrset[:3], frozenset(map(bytes.lower, rrset.rdatas))) for rrset in ours.values()} == theirs(section)
 
 
+@pytest.mark.slow
 @given(messages())
 def test_dnspython_reads_what_the_writer_writes(message):
     writer = Writer(write_question(message.question[0].name.to_wire(), 1), 65535)
@@ -92,6 +94,7 @@ def test_names_relate_as_in_dnspython(one, other):
     assert (names.canonical_order(ours[0]) < names.canonical_order(ours[1])) == (one < other)
 
 
+@pytest.mark.slow
 @given(
     messages(),
     st.lists(st.tuples(st.integers(0, 400), st.integers(0, 255)), max_size=4),

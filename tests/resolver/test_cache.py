@@ -100,6 +100,7 @@ async def test_rfc9520_a_dead_zone_is_held_for_all_its_names():
     assert len(world.asked) == 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "unplug", [lambda world: world.quirk(silent, *world.network.hosts), lambda w: w.network.hosts.clear()]
 )
@@ -118,6 +119,7 @@ async def test_after_a_long_outage_it_resolves_within_seconds(unplug):
     assert (result.says, result.seconds < 0.1) == (GOOD, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("signed", [False, True])
 async def test_the_bound_in_bytes_holds_for_real_memory(signed):
     world = World(signed=signed, cache_size=1)

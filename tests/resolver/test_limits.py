@@ -3,6 +3,12 @@ import itertools
 import pytest
 import trio
 
+from strictres._protocol import limits
+from strictres._protocol.queries import USUAL_SPEC
+from strictres._resolver.asking.attempts import FIRST, Request
+from strictres._resolver.asking.query import ask_server
+from strictres._resolver.outcome import Failure
+from strictres._resolver.state import Checking
 from tests.support.quirks import omits_glue, refuses, silent, when
 from tests.support.world import *
 
@@ -132,3 +138,12 @@ async def test_a_question_that_joins_a_step_gets_the_findings_of_that_step_alone
         while not world.asked_at(OTHER):
             await trio.sleep(0.001)
         assert (await world.resolve("www.slow.example")).findings == set()
+
+
+async def test_a_budget_that_runs_out_between_two_sendings_is_a_plain_failure():
+    lookup = foo_world().quirk(silent, NS1).engine._own_lookup(Checking.OFF)
+    lookup.resolution.budget.queries = limits.QUERIES - 1
+    request = Request(NS1, (parse_name("foo.test"), 1), USUAL_SPEC, FIRST)
+    with pytest.raises(Failure) as raised:
+        await ask_server(lookup, lookup.policy.hints, b"", request, [0.1, 0.1])
+    assert raised.value.finding.cause == "queries"

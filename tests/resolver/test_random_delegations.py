@@ -1,5 +1,6 @@
 """On random delegation graphs, the resolver agrees with a plain model of what can be reached."""
 
+import pytest
 import trio
 import trio.testing
 from hypothesis import given
@@ -46,6 +47,7 @@ def reachable(graph, lame, lenient):
     return found
 
 
+@pytest.mark.slow
 @given(
     graphs, st.sets(st.sampled_from(ZONES), max_size=2), st.booleans(), st.booleans(), st.booleans(), st.integers(0, 9)
 )

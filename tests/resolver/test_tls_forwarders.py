@@ -289,6 +289,7 @@ def test_one_resolver_serves_several_runs_and_leaves_nothing_open(forwarder):
         assert ended.acquire(timeout=PATIENCE)
 
 
+@pytest.mark.slow
 def test_new_engines_share_the_connection_which_closes_when_idle(forwarder, monkeypatch):
     async def main():
         for number in range(10):

@@ -98,6 +98,7 @@ async def test_a_wrong_ds_that_is_mended_stops_counting_long_before_its_ttl():
     assert await world.says() == GOOD
 
 
+@pytest.mark.slow
 async def test_rfc9520_3_3_the_parent_of_a_failing_zone_is_asked_once_for_each_hold():
     world = foo_world().quirk(refuses, *CHILDREN)
     moments = []

@@ -60,6 +60,7 @@ def test_each_minute_has_what_the_counters_gained_in_it():
     assert len(history.by_minute) == 2
 
 
+@pytest.mark.slow
 def test_the_largest_post_fits_its_slot():
     failures, omissions = Tally(3600), Tally(3600)
     for group in range(recorder._GROUPS_POSTED):

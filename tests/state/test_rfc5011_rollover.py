@@ -67,6 +67,7 @@ def root(machine_for, monkeypatch):
     return Root(machine_for(foo_world(signed=True)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rdtype", [DS, DNSKEY])
 async def test_6_3_a_whole_roll_with_restarts(root, log, rdtype):
     machine = root.machine
@@ -222,6 +223,7 @@ async def test_a_clock_jump_does_not_cut_the_hold_down_short(root, reboot, has_b
     assert root.trusts(A, B)
 
 
+@pytest.mark.slow
 async def test_a_host_that_is_off_at_night_gets_there(root):
     root.publish(A, B, by=[A])
     root.machine.start()
