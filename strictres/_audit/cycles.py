@@ -51,8 +51,8 @@ class Cycles:
             return None
         cycle = self._cycle_from(zone, needs)
         if can_reach(needs, self._with_glue):
-            return finding(kinds.CYCLE_BROKEN_BY_GLUE, zone, ring=cycle)
-        return finding(kinds.UNBROKEN_CYCLE, zone, ring=cycle)
+            return finding(kinds.CYCLE_BROKEN_BY_GLUE, zone, cycle=cycle)
+        return finding(kinds.UNBROKEN_CYCLE, zone, cycle=cycle)
 
     def _leading_to_a_cycle(self) -> set[Name]:
         """The zones that cannot be reached without sibling glue, less those whose servers lead only to dead ends."""

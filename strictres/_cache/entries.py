@@ -185,7 +185,7 @@ class Delegation(NamedTuple):
     parent_since: float | None = None  # the same, of the delegation that it was learned through; None for a root hint
     answer: Answer | None = None  # one that came with the referral, as a last resort. It is never cached.
     rank: Rank = Rank.AUTHORITATIVE  # the most that anything learned through it can have
-    is_real: bool = False  # its servers have answered, so the referral was no false one
+    servers_have_answered: bool = False  # so the referral was no false one
 
     @property
     def zone(self) -> Name:

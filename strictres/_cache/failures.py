@@ -37,7 +37,7 @@ class FailureScope(IntEnum):
     RECHECK = 5  #   a zone, and its parent has been asked again        zone           time alone
 
 
-# The extent and the name; for a question, also its type and how it is checked.
+# The scope and the name; for a question, also its type and how it is checked.
 Key = tuple[FailureScope, Name] | tuple[FailureScope, Name, int, int]
 
 

@@ -155,7 +155,9 @@ class Gate:
         # Adding a server takes the zone from nobody, so it is no change.
         is_renewal = known is not None and not known.has_ended and _servers(known) <= _servers(offered)
         if known:
-            offered = offered._replace(since=known.since if is_renewal else offered.since, is_real=known.is_real)
+            offered = offered._replace(
+                since=known.since if is_renewal else offered.since, servers_have_answered=known.servers_have_answered
+            )
         if offered.rank < Rank.NON_AUTHORITATIVE:
             if offered.rank is not Rank.GUESS and not (is_renewal or (known and known.has_ended)):
                 self.end_delegation(zone, asked_under, offered.asked, offered.learned)
@@ -206,7 +208,7 @@ class Gate:
             Referral(zone, zone, (), 0), expires=-math.inf, asked=asked, learned=received, since=received
         )
         if known := delegations.peek(zone):
-            marker = marker._replace(asked=max(asked, known.asked), is_real=known.is_real)
+            marker = marker._replace(asked=max(asked, known.asked), servers_have_answered=known.servers_have_answered)
         delegations.put(zone, marker)
 
     def _note_that_the_zone_replies(self, zone: Name, child_ns: ChildNs | None) -> None:
@@ -221,8 +223,8 @@ class Gate:
                 delegations.child_ns.put(zone, child_ns)
             if child_ns.learned + child_ns.lowest_ttl < expires and (ttl := child_ns.ttl(zone)) is not None:
                 expires = min(expires, child_ns.learned + max(ttl, limits.LEAST_CHILD_NS_TTL))
-        if expires < known.expires or not known.is_real:
-            delegations.by_zone.revise(zone, known._replace(expires=expires, is_real=True))
+        if expires < known.expires or not known.servers_have_answered:
+            delegations.by_zone.revise(zone, known._replace(expires=expires, servers_have_answered=True))
 
     def _still_stands(self, zone: Name, delegation_learned: float) -> bool:
         return self._flushes == self._cache.flushes and self._cache.delegations.has_stood(zone, delegation_learned)
@@ -288,7 +290,7 @@ class Gate:
                 self._end(cut.zone, now, now)
 
     def take_over(self, old: Cache, *, records_too: bool) -> None:
-        """Fill an empty memory from the one that it replaces. That is left empty, for the questions still in flight."""
+        """Fill an empty cache from the one that it replaces. That is left empty, for the questions still in flight."""
         ours, theirs = self._cache.servers, old.servers
         ours.by_address, theirs.by_address = theirs.by_address.handed_over(ours.by_address)
         if records_too:

@@ -1,4 +1,4 @@
-"""Take out of memory what is worth keeping over a restart, and put it back on another clock.
+"""Take out of the cache what is worth keeping over a restart, and put it back on another clock.
 
 Cached failures and last resorts stay behind, and so does all that is known against a server: whoever restarts a
 resolver wants another try. The marks of ended delegations stay behind too, and so must what they overrule: the
@@ -44,7 +44,7 @@ class Snapshots:
         self._cache, self._now = cache, now
 
     def entries(self) -> Iterator[Entry | None]:
-        """The most recently used first, so a snapshot may be cut short. Memory may change between two of them.
+        """The most recently used first, so a snapshot may be cut short. The cache may change between two of them.
 
         None stands for work that gave no entry, so that the caller can pause there too.
         """
@@ -62,7 +62,7 @@ class Snapshots:
             yield from entries
 
     def restore(self, entries: Iterable[Entry], shift: float) -> int:
-        """Fill an empty memory, and say with how many. `shift` takes a time of their clock to this one.
+        """Fill an empty cache, and say with how many. `shift` takes a time of their clock to this one.
 
         If `entries` raises, nothing has been kept.
         """

@@ -49,7 +49,7 @@ def blame(report: CheckReport | WhyReport) -> Blame:
     if kinds.DANGLING_ALIAS.matches(told):
         return Blame(zones=(party,), aliases=(str(facts.get("name")),))
     if kinds.DELEGATION_CYCLE.matches(told):
-        cycle = facts.get("ring")
+        cycle = facts.get("cycle")
         in_the_cycle = list(map(name_text, cycle.zones)) if isinstance(cycle, Cycle) else []
         return Blame(zones=tuple(zone.zone for zone in report.zones if zone.zone in in_the_cycle) or (party,))
     if kinds.NOT_DELEGATED.matches(told) and party == told.zone:  # the servers that say so are right

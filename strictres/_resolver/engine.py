@@ -38,14 +38,14 @@ from .outcome import Failure, Ignoring, Outcome, over_limit
 from .short_cuts import early_keys
 from .state import Checking, Lookup, Meter, Resolution, ResolverState, Walk
 from .walk.aliases import AliasChain
-from .walk.iteration import ask_servers, find_answer, follow_aliases
+from .walk.iteration import descend_until_valid, find_answer, follow_aliases
 from .walk.priming import Primer
 
 if TYPE_CHECKING:
     from .._events import Observer
     from .tracer import Tracer
 
-_WALK: Final = Walk(follow_aliases, find_answer, ask_servers)
+_WALK: Final = Walk(follow_aliases, find_answer, descend_until_valid)
 _RENEWAL_GAP: Final = 30  # seconds before a renewal that failed is tried again
 _MOST_RENEWALS: Final = 1024  # in that time
 
@@ -291,7 +291,7 @@ class Engine:
         return due
 
     def _checking_for(self, validate: bool) -> Checking:
-        return self._checking if validate else Checking.DISABLED
+        return self._checking if validate else Checking.CLIENT_SET_CD
 
     def _own_lookup(self, checking: Checking) -> Lookup:
         return Lookup(Resolution(self._state), None, checking)

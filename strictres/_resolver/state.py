@@ -55,7 +55,7 @@ class Checking(IntEnum):
 
     ON = 0
     OFF = 1  # by the settings, or since the data is for the resolver's own use
-    DISABLED = 2  # by the client's CD bit, which a forwarder must see too (RFC 6840 section 5.9)
+    CLIENT_SET_CD = 2  # by the client's CD bit, which a forwarder must see too (RFC 6840 section 5.9)
 
 
 class Walk(NamedTuple):
@@ -67,10 +67,12 @@ class Walk(NamedTuple):
 
     follow_aliases: Callable[["Lookup", Name, int], Awaitable[list[Answer]]]
     find_answer: Callable[["Lookup", Name, int], Awaitable[Answer]]
-    ask_servers: Callable[["Lookup", Name, int, Answer | None], Awaitable[Answer]]
+    descend_until_valid: Callable[["Lookup", Name, int, Answer | None], Awaitable[Answer]]
 
 
 class ResolverState:
+    """What all the questions of one engine share."""
+
     def __init__(self, policy: Policy, transport: Transport, clock: Clock, meter: Meter, seed: int, walk: Walk) -> None:
         self.policy, self.transport, self.clock, self.meter, self.walk = policy, transport, clock, meter, walk
         self.cache = Cache(policy.settings.cache_size << 20, clock, policy.routes)
@@ -80,7 +82,7 @@ class ResolverState:
         self.outstanding: dict[StepKey, Step] = {}
         self.uplink = Uplink(policy)
         self.spare_queries, self.queries_sent = SpareQueries(), 0
-        self.true_roots: dict[Address, float] = {}  # those that recurse but have shown AA, and until when that counts
+        self.true_roots: dict[Address, float] = {}  # root addresses that set RA but have proved genuine, and until when
         self.reading_large_reply = trio.Lock()
         self.recovering: list[Name] = []  # zones whose missing glue is being sought right now
 
@@ -136,6 +138,8 @@ class AliasTarget(NamedTuple):
 
 
 class Resolution:
+    """What all the look-ups of one question share: its budget, its findings, and what it has learned and tried."""
+
     def __init__(
         self, state: ResolverState, *, refresh: bool = False, use_stale: bool = True, is_remote: bool = False
     ) -> None:
@@ -176,7 +180,10 @@ class QueryCount:
 
 
 class Lookup:
-    """It reads the shared `cache` freely, mostly through its question's `view`, and writes only through the `gate`."""
+    """One piece of work for a question, with all that it may use.
+
+    It reads the shared `cache` freely, mostly through its question's `view`, and writes only through the `gate`.
+    """
 
     def __init__(
         self,

@@ -166,7 +166,7 @@ def _delegation_fields(delegation: Delegation) -> Fields:
         findings=[_finding_fields(found) for found in delegation.findings],
         ds=delegation.ds and _answer_fields(delegation.ds),
         spares=delegation.spares,
-        has_replied=delegation.is_real,
+        has_replied=delegation.servers_have_answered,
     )
 
 
@@ -192,7 +192,7 @@ def _delegation(fields: Fields) -> Delegation:
         learned=seconds(fields, "learned"),
         since=seconds(fields, "since"),
         parent_since=None if fields.get("parent_since", 0) is None else seconds(fields, "parent_since"),
-        is_real=field(fields, "has_replied", bool, False),
+        servers_have_answered=field(fields, "has_replied", bool, False),
     )
 
 

@@ -208,7 +208,7 @@ def test_which_answers_of_the_parent_end_a_delegation(cache, name, rdtype, kind,
 def test_an_ended_delegation_is_still_known_to_have_been_real(cache):
     cache.admit(cache.answer())
     cache.gate.end_delegation(FOO, cache.test, 10, 10)
-    assert cache.refer("foo.test", NS3).is_real
+    assert cache.refer("foo.test", NS3).servers_have_answered
 
 
 @pytest.mark.parametrize("news", ["moved", "ended"])

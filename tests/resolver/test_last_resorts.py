@@ -151,8 +151,10 @@ async def test_it_does_not_beat_a_real_source_that_is_slow(make, seconds):
 
     def slowly(host, query, tcp):
         ask = read_ask(host, query, tcp)
-        is_real = (host in real and ask.type == parse_type(question[1])) or (host in real and len(real) == 1)
-        is_slow = is_real and not (make is rest_of_a_chain and ask.name[:2] == b"\1a")
+        servers_have_answered = (host in real and ask.type == parse_type(question[1])) or (
+            host in real and len(real) == 1
+        )
+        is_slow = servers_have_answered and not (make is rest_of_a_chain and ask.name[:2] == b"\1a")
         return [(after + seconds * is_slow, reply) for after, reply in respond(host, query, tcp)]
 
     world.quirk(correct, *real).engine.transport._respond = slowly

@@ -38,7 +38,7 @@ DELEGATION_CYCLE = Code(
 UNBROKEN_CYCLE = DELEGATION_CYCLE.error(
     "no-glue",
     "RFC 9471 section 2.3",
-    "The name servers of {zone} depend on a cycle that no glue breaks ({ring})",
+    "The name servers of {zone} depend on a cycle that no glue breaks ({cycle})",
     "the owner of one of these zones must add a server outside the cycle, or have the parent add glue.",
     extended_error=ede.NO_REACHABLE_AUTHORITY,
     rules_out=[ALL_SERVERS_UNREACHABLE],
@@ -48,7 +48,7 @@ SIBLING_CYCLE = Code("sibling-cycle", traits=[traits.UNSEEN_BY_CHECKS])
 CYCLE_BROKEN_BY_GLUE = SIBLING_CYCLE.warning(
     "sibling-glue",
     "RFC 9471 section 2.3",
-    "{zone} resolves only thanks to sibling glue, which a parent may leave out ({ring})",
+    "{zone} resolves only thanks to sibling glue, which a parent may leave out ({cycle})",
     "its owner should add an in-domain server or one outside the cycle.",
 )
 

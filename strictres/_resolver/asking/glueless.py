@@ -31,7 +31,7 @@ class ServerLookup:
         self._server, self._rdtypes = search.server, search.rdtypes
         if more.servers.history.prefers_ipv6():
             self._rdtypes = self._rdtypes[::-1]
-        self._has_address = search.is_optional  # or else its lack of one has been reported
+        self._needs_no_report = search.is_optional  # the server has an address, or its lack of one has been reported
         self._count, self._started = QueryCount(), self._lookup.now()
 
     async def run(self) -> None:
@@ -46,7 +46,7 @@ class ServerLookup:
                     more.keep_for_later(server, rest)
                 self._on_failure(failure.copy())
                 return
-            self._has_address |= answer.kind is ReplyKind.ANSWER
+            self._needs_no_report |= answer.kind is ReplyKind.ANSWER
             if more.add_found(server.name, answer.addresses, as_last_resort=answer.is_last_resort):
                 self._lookup.resolution.dead_ends.clear()
                 more.keep_for_later(server, rest)
@@ -86,7 +86,7 @@ class ServerLookup:
     def _on_nothing_new(self, last: Answer, problem: str) -> None:
         if self._server.kind is GlueKind.IN_DOMAIN:
             return
-        if not (self._has_address or last.is_last_resort):
+        if not (self._needs_no_report or last.is_last_resort):
             self._more.denied.add(self._server.name)
         if last.kind is not ReplyKind.ANSWER:
             self._charge()
@@ -100,7 +100,7 @@ class ServerLookup:
             budget.queries_in_vain += min(self._count.queries, _MOST_COUNTED)
 
     def _report(self, problem: str) -> None:
-        if not (self._has_address or self._server.glue):
+        if not (self._needs_no_report or self._server.glue):
             name = name_text(self._server.name)
             self._lookup.report(finding(kinds.SERVER_WITHOUT_ADDRESS, self._zone, name=name, error=problem))
 

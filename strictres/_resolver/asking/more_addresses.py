@@ -5,7 +5,8 @@
 2. The glue that a server has in its own delegation, and root hints that priming did not confirm.
 3. The servers that only the zone itself lists, in its own NS set.
 
-The last two are last resorts, and are tried only when all that the parent lists has failed.
+The second is brought in once every other address is late or has failed, and the third only once they are all overdue.
+Except for the hints, both are last resorts: their replies are held back until the real servers have had their time.
 """
 
 import zlib
@@ -42,7 +43,7 @@ class MoreAddresses:
     def __init__(self, servers: ServerList) -> None:
         self.servers, self._lookup = servers, servers.lookup
         # Hints and the user's settings give addresses, and no names that could be looked up.
-        self._is_delegated = servers.delegation.route is Route.REFERRAL and servers.query_policy.goes_further
+        self._is_delegated = servers.delegation.route is Route.REFERRAL and servers.query_policy.finds_more_servers
         self._pending: list[AddressSearch] | None = None
         self._childs_names: set[Name] = set()
         self.running: list[AddressSearch] = []
@@ -66,7 +67,7 @@ class MoreAddresses:
 
     @property
     def has_room(self) -> bool:
-        """One that has timed out keeps its place, or a zone whose servers lie in dead zones would fail too late."""
+        """A search that has timed out still counts, or a zone whose servers lie in dead zones would fail too late."""
         return len(self.running) + self.timed_out < limits.LOOKUPS_AT_ONCE
 
     def keep_for_later(self, server: NameServer, rdtypes: tuple[int, ...]) -> None:
@@ -113,11 +114,11 @@ class MoreAddresses:
         """Bring in the spare root hints, and the in-domain glue that each server has in its own delegation.
 
         That glue is from the one parent that may give it, and it can be right where the server's zone is wrong. If that
-        zone has denied any address, the glue stands in for no failure. It is then no last resort, but has the rank of
-        its delegation.
+        zone says that the server has no address at all, nothing has failed. The glue is then no last resort, and keeps
+        the rank of its delegation.
         """
         servers = self.servers
-        if not servers.query_policy.goes_further:
+        if not servers.query_policy.finds_more_servers:
             return
         servers.add(b"", servers.delegation.spares)
         for server in servers.listed:

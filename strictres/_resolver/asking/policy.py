@@ -37,7 +37,8 @@ class QueryPolicy:
     def __init__(self) -> None:
         self.speaks_for_subzones = False  # the servers answer for the zones below theirs too
         self.most_addresses: int | None = None  # of those that are in hand at the start
-        self.goes_further = True  # servers without glue are looked up, and our own link is checked after a silence
+        self.finds_more_servers = True  # see `more_addresses.py`
+        self.checks_our_link = True  # before a silence is blamed on the zone
         self.wait_for_a_latecomer = waits.LATECOMER
         self.silence_is_telling = True  # a server that is silent is down or drops the query, and is not just waiting
         self.doubts_network_errors = True  # an ICMP error may be from our own gateway, so the link is checked first
@@ -88,7 +89,7 @@ class JustFailedPolicy(QueryPolicy):
     def __init__(self) -> None:
         super().__init__()
         self.most_addresses = 3
-        self.goes_further = False
+        self.finds_more_servers = self.checks_our_link = False
         self.wait_for_a_latecomer = -math.inf
 
     def time_allowed(self, lookup: Lookup, first: Attempt) -> float:
@@ -110,7 +111,7 @@ class ForwarderPolicy(QueryPolicy):
         return RD | CD if self.passes_on_cd(lookup) or lookup.policy.expects_signatures(delegation) else RD
 
     def passes_on_cd(self, lookup: Lookup) -> bool:
-        return lookup.checking is Checking.DISABLED
+        return lookup.checking is Checking.CLIENT_SET_CD
 
     def read(self, lookup: Lookup, attempt: Attempt, message: Message, delegation: Delegation) -> Reply:
         """A referral means that it does not recurse for us. Following that would take queries past the forwarder."""

@@ -47,7 +47,7 @@ class Query(Attempt):
         state, budget, zone = lookup.state, lookup.resolution.budget, delegation.referral.zone
         self._number = budget.start_attempt(zone)
         self._is_tls = is_tls(request.address)
-        if self._is_tls or state.tcp_only:  # nothing is lost on a stream, and a truncated reply has no remedy
+        if self._is_tls or state.tcp_only:  # it counts as a query over TCP, so that no retry changes the transport
             request = request._replace(spec=request.spec._replace(tcp=True))
         super().__init__(request, trio.current_time())
         self._lookup, self._delegation, self._request = lookup, delegation, request
@@ -118,8 +118,10 @@ class Query(Attempt):
         if server.cookie and not cookie and not self.spec.tcp:
             self.lacks_cookie = True
             return False
+        # Some load balancers answer NXDOMAIN to any query with a cookie. That is suspected where the denial has no
+        # proof beside its SOA, the server gives no cookies, and the zone has been seen to answer before.
         is_unproved_denial = reply.kind is ReplyKind.NXDOMAIN and len(reply.authority) < 2
-        self.may_be_for_the_cookie = is_unproved_denial and self._delegation.is_real and not server.cookie
+        self.may_be_for_the_cookie = is_unproved_denial and self._delegation.servers_have_answered and not server.cookie
         if not cookie:
             server.note_no_cookie(self._lookup.now())
         return True
@@ -150,7 +152,7 @@ class Query(Attempt):
         if self._query_policy.proves_the_link(self):
             lookup.state.uplink.note_reply(delegation, self._request, self.started)
 
-    # The other endings only concern the trace.
+    # The other events only concern the trace.
 
     def on_error(self, error: OSError) -> None:
         super().on_error(error)

@@ -8,7 +8,8 @@ server is asked again, each time a little differently, since it or its firewall 
     fourth        without EDNS; for a signed zone, with the smallest buffer
     fifth, sixth  the usual way again, and then without EDNS over the other transport
 
-A silent server gets the first four, since RFC 9520 section 3.1 allows three queries over each transport.
+A silent server gets the first four, since RFC 9520 section 3.1 allows three queries over each transport. With the
+remedies and one try with RD, for a server that looks like a resolver, no address gets more than eight.
 
 The resolver must not become an amplifier. So only the first three addresses of a zone get more than a second try, a
 question that has sent many queries stops retrying, and so does everyone where retries have lately been in vain.
@@ -39,6 +40,8 @@ from .attempts import (
 from .server_list import AddressState, ServerList
 
 _SMALL_BUFFER: Final = WITHOUT_COOKIE._replace(edns_size=limits.PLAIN_UDP_SIZE)
+_TRIES_FOR_THE_REST: Final = 2  # of the addresses, beyond the first three
+_TRIES_AFTER_A_GUESS: Final = 3  # for a server that has replied, but without authority
 _SHORTER_NAMES: Final = 2
 _ADDRESSES_PROBED: Final = 2  # with each question that may lead on
 
@@ -108,10 +111,10 @@ class Retries:
         asked = [other for other in self._servers.asked if not other.tries[0].unroutable]
         alike = [other for other in asked if other.has_replied == server.has_replied]
         if server not in alike[: limits.ADDRESSES_TRIED_EVERY_WAY]:
-            return 2
+            return _TRIES_FOR_THE_REST
         if not server.has_replied:
             return len(waits.RETRIES) + 1
-        return 3 if last.usable else limits.TRIES_PER_ADDRESS
+        return _TRIES_AFTER_A_GUESS if last.usable else limits.TRIES_PER_ADDRESS
 
     # In which way.
 

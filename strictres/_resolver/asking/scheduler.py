@@ -6,12 +6,12 @@ Theory of operation
 A stub gives up after five seconds, so there is no time to wait out one silent server after another. Instead the queries
 overlap. The best server is asked first. As soon as it is *late*, which is just after its usual round trip, or has given
 a bad reply, the scheduler `advance`s: it starts the next most promising thing, and leaves the earlier queries open. The
-first good reply from any of them wins. `_WAYS_ON`, at the end of this file, has the order in which things are started.
+first good reply from any of them wins. `_NEXT_ACTIONS`, at the end of this file, has the order of what is started.
 
 Each query has timers of its own:
 
     sent ──> late ──┬──> retry     the same server is asked again, in another way (`retries.py`)
-              │     └──> overdue   it no longer keeps the zone's last resorts waiting
+              │     └──> overdue   once all are, the servers that only the zone itself lists are brought in
               └── the scheduler advances
 
 A reply ends its query in one of four ways:
@@ -95,7 +95,7 @@ class QueryScheduler:
         self._timers: list[_Timer] = []
         self._open: list[Attempt] = []  # the queries that have not ended
         self._on_time: list[Attempt | AddressSearch] = []  # while there is any, no failed server is asked again
-        self._hopes: set[AddressState | AddressSearch] = set()  # while there is any, the zone's own NS set is not used
+        self._may_still_answer: set[AddressState | AddressSearch] = set()  # they keep the zone's own NS set waiting
         self._to_retry: list[Attempt] = []  # the latest bad reply of each address
         self._out_of_budget: Failure | None = None
 
@@ -111,8 +111,8 @@ class QueryScheduler:
         """Start one more thing, if anything is left."""
         if self.replies.winner:
             return
-        for way_on in _WAYS_ON:
-            if way_on(self):
+        for action in _NEXT_ACTIONS:
+            if action(self):
                 return
 
     # Each of the following returns whether it has settled what happens next, which may be nothing for now.
@@ -131,7 +131,7 @@ class QueryScheduler:
         return self.replies.has_one_of_a_last_resort
 
     def _look_up_an_unknown_server(self) -> bool:
-        return self.more.has_room and self.more.has_urgent_search and self._look_up_any_server()
+        return self.more.has_urgent_search and self._look_up_any_server()
 
     def _give_a_second_try(self) -> bool:
         """While a better reply may come at any moment, the second try waits, and so does all that comes after it."""
@@ -148,7 +148,7 @@ class QueryScheduler:
         return self._ask_a_new_address()
 
     def _turn_to_the_childs_own_servers(self) -> bool:
-        if self._hopes or not self.more.add_childs_servers():
+        if self._may_still_answer or not self.more.add_childs_servers():
             return False
         self.advance()
         return True
@@ -164,7 +164,7 @@ class QueryScheduler:
                 if requests := self._retries.next_try(server, last):
                     self.moves.extend(requests)
                     return True
-                self._hopes.discard(server)
+                self._may_still_answer.discard(server)
         return False
 
     # What has been started.
@@ -177,7 +177,7 @@ class QueryScheduler:
         server.tries.append(attempt)
         if attempt.purpose is FIRST:
             servers.asked.append(server)
-            self._hopes.add(server)
+            self._may_still_answer.add(server)
         if attempt.error:
             return
         if self._deadline == math.inf:
@@ -197,8 +197,8 @@ class QueryScheduler:
     def on_search_started(self, search: AddressSearch, now: float) -> None:
         self.more.running.append(search)
         self._on_time.append(search)
-        self._hopes.add(search)
-        self._timers.append(_Timer(now + waits.OVERDUE, search, QueryScheduler._give_up_hope))
+        self._may_still_answer.add(search)
+        self._timers.append(_Timer(now + waits.OVERDUE, search, QueryScheduler._stop_counting_on))
         self._timers.append(_Timer(now + waits.SEARCH, search, QueryScheduler._on_search_late))
 
     # Timers.
@@ -234,11 +234,11 @@ class QueryScheduler:
             self._timers.append(_Timer(now + waits.RETRIES[0], attempt, QueryScheduler._on_retry_due))
 
     def _on_overdue(self, attempt: Attempt, now: float) -> None:
-        self._give_up_hope(self._servers.state(attempt.address), now)
+        self._stop_counting_on(self._servers.state(attempt.address), now)
 
-    def _give_up_hope(self, hope: AddressState | AddressSearch, now: float) -> None:
-        was_the_last = self._hopes == {hope}
-        self._hopes.discard(hope)
+    def _stop_counting_on(self, source: AddressState | AddressSearch, now: float) -> None:
+        was_the_last = self._may_still_answer == {source}
+        self._may_still_answer.discard(source)
         if was_the_last:
             self.advance()
 
@@ -251,7 +251,7 @@ class QueryScheduler:
 
     def on_search_ended(self, search: AddressSearch) -> None:
         self.more.running.remove(search)
-        self._hopes.discard(search)
+        self._may_still_answer.discard(search)
         self._drop_timers(search)
         self.advance()
 
@@ -299,16 +299,15 @@ class QueryScheduler:
 
     def _pass_over(self, server: AddressState, attempt: Attempt) -> None:
         """Step 4d of RFC 1034: blame the server, and go on with another."""
-        is_a_retry = len(server.tries) > 1
-        if attempt.error and is_a_retry and not (server.tries[0].done or server.has_replied):
+        if attempt.error and not (server.tries[0].done or server.has_replied):
             # It is silent over UDP, and will be blamed for that, and not for refusing TCP as well.
             self.moves.extend(self._retries.next_try(server, attempt))
             return
         if symptoms.is_to_blame(attempt):
             self._faults.note_failed(server, attempt)
         has_no_more_to_say = attempt.unroutable or (attempt.usable and attempt.usable.has_content)
-        if is_a_retry or has_no_more_to_say:
-            self._hopes.discard(server)
+        if len(server.tries) > 1 or has_no_more_to_say:
+            self._may_still_answer.discard(server)
         if not has_no_more_to_say:
             self._to_retry.append(attempt)
         self.advance()
@@ -416,7 +415,7 @@ class QueryScheduler:
 
 
 # What `advance` starts: the first of these that is possible.
-_WAYS_ON: Final = (
+_NEXT_ACTIONS: Final = (
     QueryScheduler._ask_a_new_address,
     QueryScheduler._be_content_with_a_last_resort,
     QueryScheduler._look_up_an_unknown_server,

@@ -41,7 +41,7 @@ class Link:
     def __init__(self) -> None:
         self.worked_at = -math.inf  # when the latest query was sent that got a reply
         self.checked_at = self.lost_at = -math.inf
-        self.surely_lost_at = -math.inf  # and the witness was not one that may itself be at fault, such as a stub's
+        self.surely_lost_at = -math.inf  # when it was last lost with the root or a top-level domain as a witness
         self.faltered_at = -math.inf  # it was lost, or the first query of a check was
         self.by_place: dict[int, Witness] = {}
         self.spares: list[Witness] = []  # root hints, for a family that may never have worked

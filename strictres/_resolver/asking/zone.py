@@ -61,7 +61,7 @@ class _Driver:
         self._servers, self._lookup, self._scheduler = servers, servers.lookup, QueryScheduler(servers)
         self._queries: list[Query] = []
         self._asleep = trio.CancelScope()
-        self._must_check_uplink = servers.delegation.route in PUBLIC_ROUTES and servers.query_policy.goes_further
+        self._must_check_uplink = servers.delegation.route in PUBLIC_ROUTES and servers.query_policy.checks_our_link
         self._is_checking_uplink = False
 
     async def run(self, first: Query | None, *, two_at_once: bool = False) -> UsableReply:

@@ -56,6 +56,7 @@ class ZoneFailure:
             scope = FailureScope.LOOKUP
         else:
             scope = FailureScope.QUESTION if may_answer_others else FailureScope.ZONE
+        # Every name in the zone fails alike if it is silent, or if its servers have no address because of a cycle.
         is_dead = not self._bad_replies and (cycle or not may_answer_others)
         return Failure(cause, scope, dead_zone=zone if is_dead else None, cycle=cycle, failed_zone=failed_zone)
 
@@ -72,7 +73,7 @@ class ZoneFailure:
         """A cycle says most, then a bad reply, then a silence whose reason is known, and a plain silence least."""
         zone = self._zone
         if self._cycle:
-            return finding(kinds.UNBROKEN_CYCLE, zone, ring=Cycle(self._cycle))
+            return finding(kinds.UNBROKEN_CYCLE, zone, cycle=Cycle(self._cycle))
         if self._bad_replies:  # a server that only lacks TCP is the nearest to working
             return max(self._bad_replies, key=kinds.TCP_FAILURE.matches)
         for found in self._blamed:

@@ -29,7 +29,7 @@ def answer(lookup: Lookup, name: Name, rdtype: int) -> Answer | None:
     else:
         known = view.remembered(name, rdtype) or lookup.cache.answers.last_resort(name, rdtype)
         usable = known and known.for_clients()
-    if not (known and usable) or (known.caveat is Caveat.FOR_CD_ONLY and lookup.checking is not Checking.DISABLED):
+    if not (known and usable) or (known.caveat is Caveat.FOR_CD_ONLY and lookup.checking is not Checking.CLIENT_SET_CD):
         return None
     now = lookup.now()
     if (usable.refresh_at if lookup.resolution.refresh else usable.expires) <= now:
@@ -41,7 +41,7 @@ def answer(lookup: Lookup, name: Name, rdtype: int) -> Answer | None:
     return known
 
 
-def fit_to_replace(lookup: Lookup, name: Name, rdtype: int) -> Lookup:
+def validating_if_it_renews(lookup: Lookup, name: Name, rdtype: int) -> Lookup:
     """Only validated data can renew validated data. So a look-up that is about to do that validates, whoever asks."""
     if lookup.checking is Checking.ON or not (lookup.resolution.refresh or lookup.view.expired_answers):
         return lookup
@@ -73,7 +73,7 @@ def closest_delegation(lookup: Lookup, name: Name, rdtype: int) -> Delegation:
     """
     view = lookup.view
     for zone in ancestors(name):
-        if is_asked_above(zone, name, rdtype):
+        if is_ds_of(zone, name, rdtype):
             continue
         if delegation := view.delegation(zone):
             if delegation.source and zone not in view.delegations:  # it is from a referral to an earlier question
@@ -95,7 +95,7 @@ def go_down_to(lookup: Lookup, child: Delegation, name: Name, rdtype: int) -> De
     return closest_delegation(lookup, name, rdtype) if child.since < lookup.resolution.started else child
 
 
-def is_asked_above(zone: Name, name: Name, rdtype: int) -> bool:
+def is_ds_of(zone: Name, name: Name, rdtype: int) -> bool:
     """DS lives in the parent (RFC 4035 section 4.2), that of a forward or stub zone too (RFC 8375 section 4)."""
     return rdtype == DS and zone == name != ROOT
 

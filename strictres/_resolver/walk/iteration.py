@@ -14,9 +14,10 @@ starts at the closest zone whose servers it knows, at worst the root, and asks t
        d. A server that fails is passed over, and step 3 goes on.                   `asking/`
 
 A referral names the servers of the zone below. Where those names lie inside that very zone, nobody could look them up,
-so the parent must send their addresses along, as *glue*. What sets this resolver apart is step 4b: a referral that
-lacks such glue is rejected, as RFC 9471 has it. See `referrals.py`. Servers whose names lie elsewhere need no glue.
-Step 3 looks them up by calling `follow_aliases` again, so the walk is recursive.
+so the parent must send their addresses along, as *glue*. RFC 9471 makes a server send that glue, or else set TC.
+What sets this resolver apart is that it holds servers to that: in step 4b, `referrals.py` rejects a referral that does
+neither. Servers whose names lie elsewhere need no glue. Step 3 looks them up by calling `follow_aliases` again, so the
+walk is recursive.
 
 Anything that fails raises `Failure`. It is caught in two places below, and both turn to `recovery.py`, which lists what
 is tried before the question is given up.
@@ -70,11 +71,11 @@ async def find_answer(lookup: Lookup, name: Name, rdtype: int) -> Answer:
     known = cached.answer(lookup, name, rdtype)
     if known and not lookup.needs_validation(known):
         return known
-    lookup = cached.fit_to_replace(lookup, name, rdtype)
+    lookup = cached.validating_if_it_renews(lookup, name, rdtype)
     failure_caching.check_question(lookup, FailureScope.QUESTION, name, rdtype)
     in_hand = known or alias_chain.derive(lookup, name, rdtype) or dname.derive(lookup, name, rdtype)
     try:
-        answer = await ask_servers(lookup, name, rdtype, in_hand)
+        answer = await descend_until_valid(lookup, name, rdtype, in_hand)
     except Failure as failure:
         answer = await recovery.after_a_failed_question(lookup, name, rdtype, failure.copy())
     if answer.is_empty:
@@ -82,12 +83,15 @@ async def find_answer(lookup: Lookup, name: Name, rdtype: int) -> Answer:
     return cached.store(lookup, answer, rdtype)
 
 
-async def descend(lookup: Lookup, name: Name, rdtype: int, retry: validation.Retry) -> Answer:
-    """Follow referrals down the tree until a server answers for the name. The answer is not yet validated."""
+async def descend(lookup: Lookup, name: Name, rdtype: int, options: validation.DescentOptions) -> Answer:
+    """Follow referrals down the tree until a server answers for the name. The answer is not yet validated.
+
+    The `options` matter only after a bogus reply, when the descent is made again without that server.
+    """
     delegation = cached.closest_delegation(lookup, name, rdtype)
-    minimiser = Minimiser(lookup, name, rdtype, trusts_denials=not retry.is_last)
+    minimiser = Minimiser(lookup, name, rdtype, trusts_denials=not options.is_last)
     while True:
-        zone_question = retry.applied_to(lookup, minimiser.question_for(delegation))
+        zone_question = options.applied_to(lookup, minimiser.question_for(delegation))
         try:
             result = await take_step(lookup, zone_question)
         except Failure as failure:
@@ -99,7 +103,7 @@ async def descend(lookup: Lookup, name: Name, rdtype: int, retry: validation.Ret
             return answer
 
 
-async def ask_servers(lookup: Lookup, name: Name, rdtype: int, in_hand: Answer | None) -> Answer:
+async def descend_until_valid(lookup: Lookup, name: Name, rdtype: int, in_hand: Answer | None) -> Answer:
     """Descend, as often as it takes to get an answer that validates.
 
     `in_hand` is an answer that the cache or a short cut has given. It spares the descent, unless it proves bogus.

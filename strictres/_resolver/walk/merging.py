@@ -65,6 +65,7 @@ class Step:
         if result := await self._wait_for(leader):
             return result
         # The step for a minimised name was of no use. But those with the same full question can still go together.
+        # If that is the very question that was asked, and the leader is not done, they need a key of their own.
         self._key = self._key._replace(question=self._zone_question.full_question)
         self._key = self._key._replace(has_given_up_on_a_leader=self._outstanding.get(self._key) is leader)
         other = self._outstanding.get(self._key)

@@ -153,7 +153,7 @@ class Minimiser:
 
     def _next_name(self) -> Name:
         remaining, steps_left = steps_down(self._passed, self.name), _MOST_STEPS - self._steps
-        if len(remaining) <= 1 or steps_left <= 1:
+        if steps_left <= 1:
             return self.name
         stride = 1 if self._steps < _SINGLE_STEPS else max(1, len(remaining) // steps_left)
         return remaining[stride - 1]

@@ -1,12 +1,13 @@
 """When a zone fails with what is cached of it, find out whether a new resolver would fail too.
 
 The zone may have moved, its servers may have new addresses, or a wrong DS may have been mended. So the question is put
-once more, as if that zone's delegation, addresses and keys had expired. The cache changes only if there is news.
+once more, as if that zone's delegation, addresses and keys had expired. Other questions go on using them meanwhile.
 
 Where all of that has only just been learned, the referral itself may have been wrong. Then another of the parent's
 servers is asked for it.
 
-Either way the parent is asked at most once for each time that the failure is cached (RFC 9520 section 3.3).
+A zone gets one recheck for each time that its failure is cached, so that its parent is not flooded (RFC 9520 section
+3.3). There is none after a rejected referral, a limit or a lost link, where the zone's servers are not what failed.
 """
 
 from typing import Final
@@ -27,7 +28,7 @@ from ..cache_view import Question
 from ..outcome import NO_FAILED_ZONE, FailedZone, Failure
 from ..state import Lookup, Once
 from .entries import delegation_in
-from .referrals import is_whole_and_authoritative
+from .referrals import is_complete_referral_or_name_exists
 
 _LEAST_AGE: Final = limits.FIRST_FAILURE_TTL  # seconds; what is younger is as good as new
 
@@ -44,7 +45,7 @@ async def recheck(lookup: Lookup, name: Name, rdtype: int, failure: Failure) -> 
     try:
         with trio.move_on_after(max(waits.LEAST_FOR_RECHECK, waits.STUB_PATIENCE - lookup.time_spent())):
             if doubted or await _has_another_referral(lookup, failure):
-                answer = await lookup.state.walk.ask_servers(lookup, name, rdtype, None)
+                answer = await lookup.state.walk.descend_until_valid(lookup, name, rdtype, None)
     except Failure as second:
         if second.scope is FailureScope.REFERRAL or kinds.DNSSEC_BOGUS.matches(second.finding):
             raise
@@ -103,13 +104,15 @@ async def _has_another_referral(lookup: Lookup, failure: Failure) -> bool:
     """Whether the parent, asked again, says something else of the zone. That then takes the place of the referral."""
     resolution, failed = lookup.resolution, failure.failed_zone
     delegation = lookup.view.delegation(failed.zone)
-    if delegation is None or not delegation.source or failure.cycle or failure.scope is FailureScope.LOOKUP:
+    says_nothing_of_the_referral = failure.cycle or failure.scope is FailureScope.LOOKUP
+    if delegation is None or not delegation.source or says_nothing_of_the_referral:
         return False
     has_queries = resolution.budget.queries < limits.QUERIES_WITH_ALL_TRIES
     is_first = has_queries and resolution.is_first_time(Once.SEEK_ANOTHER_REFERRAL, failed.zone)
     if not (is_first and failure_caching.may_recheck(lookup, failed.zone, failure.finding)):
         return False
 
+    # The child has used up most of the client's time, so the parent is asked as briefly as a zone that has just failed.
     question = (failed.zone, A)
     of_any = ZoneQuestion(lookup.view.parent_of(delegation), question, question, zone_just_failed=True)
     tries = [of_any._replace(avoid=(delegation.source,))]
@@ -129,7 +132,9 @@ async def _is_contradicted(lookup: Lookup, failed: Delegation, zone_question: Zo
     except Failure:
         return False
     referral = usable.reply.referral
-    if not is_whole_and_authoritative(usable) or (referral and set(referral.servers) == set(failed.referral.servers)):
+    if not is_complete_referral_or_name_exists(usable) or (
+        referral and set(referral.servers) == set(failed.referral.servers)
+    ):
         return False
     lookup.resolution.dead_ends.clear()
     lookup.view.false_referrals.add(failed.referral._replace(ttl=0))

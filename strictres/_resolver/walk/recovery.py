@@ -1,14 +1,20 @@
-"""What is tried before a question fails. `LAST_RESORTS`, at the end of this file, lists it all in order.
+"""What is tried before a question fails. In all, and in this order, that is:
 
-By the time that the walk turns here, `asking/` has tried every address of the failing zone in every way, and has used
-its own last resorts for finding more servers. What is left is to get past the zone, or to do without it.
+1. The zone's other addresses, other ways to ask each, and other sources of addresses. See `asking/scheduler.py`.
+2. Sibling glue that the parent may have left out, if some servers got no address. See `step.py`.
+3. The *last resorts*, which are in this file. `LAST_RESORTS`, at its end, names them in order. The first four look for
+   another way down from the zone that has failed, and the other four for an answer once the whole descent has.
 
-A last resort is used only where the real source is out of reach: its servers are silent or lame. None covers up
-missing glue, a cycle or a bogus answer, since those failures are the right result. The recheck is no exception. It runs
-after any failure of a zone, but it only learns the zone anew, and so meets any real defect again.
+A bogus answer has further tries of its own in `validation.py`, and an expired DS may stand in, in `trust_chain.py`.
+After all of that, a server may still give its client a stale answer.
 
-Nothing here decides what may be cached. A last resort only lowers the rank of what it gives, and the gate in
-`_cache/gate.py` then keeps that out of the cache, with all that is learned through it.
+Three of the last resorts only ask the real source in another way: the two that show a *registry* (the root, a top-level
+domain, or a suffix such as co.uk) more of the name, and the recheck. What they get is cached as usual.
+
+The other five believe something in the place of the real source. They are used only where that is out of reach, since
+its servers are silent or lame. They never cover up missing glue, a cycle or a bogus answer: those failures are the
+right result. And they lower the rank of what they give, so that the gate in `_cache/gate.py` keeps that out of the
+cache, with all that is learned through it.
 """
 
 import functools
@@ -28,7 +34,7 @@ from .. import failure_caching, waits
 from ..asking.attempts import UsableReply, ZoneQuestion
 from ..outcome import Failure, Ignoring
 from ..state import Lookup
-from .cached import is_asked_above
+from .cached import is_ds_of
 from .qname_minimisation import Minimiser
 from .recheck import recheck
 from .step import take_step
@@ -42,6 +48,11 @@ class FailedStep(NamedTuple):
     delegation: Delegation
     minimiser: Minimiser
     failure: Failure
+
+    @property
+    def zone_is_down(self) -> bool:
+        """Whether every name in it fails alike, as when its servers are silent, and not just this question."""
+        return self.failure.dead_zone is not None
 
 
 WayDown = UsableReply | Delegation
@@ -88,7 +99,7 @@ async def longer_name_at_a_live_registry(failed: FailedStep) -> WayDown | None:
 
     This comes before an expired delegation, since a revoked domain must die while its registry can be asked.
     """
-    if failed.failure.dead_zone:
+    if failed.zone_is_down:
         return None
     minimiser = failed.minimiser
     one_label_more = [(name, A) for name in steps_down(minimiser.shown, minimiser.name)[:-1][:1]]
@@ -103,7 +114,7 @@ async def expired_delegation(failed: FailedStep) -> Delegation | None:
     delegations = lookup.cache.delegations
     for zone in steps_down(above.zone, minimiser.name):
         known = delegations.get(zone, stale=True)
-        if known and delegations.descends(known, above) and not is_asked_above(zone, minimiser.name, minimiser.type):
+        if known and delegations.descends(known, above) and not is_ds_of(zone, minimiser.name, minimiser.type):
             lookup.trace_cache_use(zone, NS, "stale")
             lookup.inherit(known.findings)
             return known.as_last_resort()
@@ -113,7 +124,7 @@ async def expired_delegation(failed: FailedStep) -> Delegation | None:
 async def full_name_at_a_silent_registry(failed: FailedStep) -> WayDown | None:
     """It may drop only the minimised name. Time is short after a silence, so the full name is asked at once."""
     question = failed.minimiser.name, failed.minimiser.type
-    return await _show_the_registry_more(failed, [question]) if failed.failure.dead_zone else None
+    return await _show_the_registry_more(failed, [question]) if failed.zone_is_down else None
 
 
 async def full_name_at_the_zone_above(failed: FailedStep) -> WayDown | None:
@@ -126,13 +137,13 @@ async def full_name_at_the_zone_above(failed: FailedStep) -> WayDown | None:
     is_broken = kinds.LAME_SERVER.matches(failure.finding) or kinds.UNREACHABLE_SERVER.matches(failure.finding)
     if not (is_broken and minimiser.referrer):
         return None
-    minimiser.shown = minimiser.name
+    minimiser.shown = minimiser.name  # so that any referral that comes of this counts as one for the full name
     above = ZoneQuestion.plain(minimiser.referrer.as_last_resort(), minimiser.name, minimiser.type)
     with Ignoring(Failure), trio.move_on_after(waits.PAST_A_BROKEN_ZONE):
         result = await take_step(lookup, above)
         if isinstance(result, Delegation):
             return result.as_last_resort() if is_below(result.zone, broken.zone) else None
-        if result.reply.records and not (broken.is_real or lookup.waiting_zones):
+        if result.reply.records and not (broken.servers_have_answered or lookup.waiting_zones):
             return result._replace(rank=Rank.GUESS)
     return None
 
@@ -162,7 +173,12 @@ def answer_beside_the_referral(lookup: Lookup, name: Name, rdtype: int) -> Answe
     If the servers in those records have ever answered, the cut is real, and the parent's data below it is only old.
     """
     cut = next(filter(None, map(lookup.view.delegations.get, ancestors(name))), None)
-    if cut is None or cut.is_real or (answer := cut.answer) is None or (answer.name, answer.type) != (name, rdtype):
+    if (
+        cut is None
+        or cut.servers_have_answered
+        or (answer := cut.answer) is None
+        or (answer.name, answer.type) != (name, rdtype)
+    ):
         return None
     lookup.report(found := finding(kinds.FALSE_REFERRAL, answer.zone, answer.source, name=name_text(name)))
     del lookup.view.delegations[cut.zone]

@@ -1,18 +1,25 @@
 """Accept a referral, or reject it and try to get the glue that it lacks (RFC 9471).
 
-`_protocol/glue.py` says what counts as missing. This module says what follows from that:
+Section 3.1 binds servers: a referral must have all the in-domain glue that is available, or else TC must be set. The
+RFC does not say what a resolver does with a referral that has neither. This one takes it for a protocol error.
+`_protocol/glue.py` says which glue is missing, and this module says what follows from that:
 
-    the referral                    section   what happens
-    has all its in-domain glue      3.1       It is cached and followed.
-    has TC set                      3.1       It never gets here: `asking/` ignores it, and asks again over TCP.
-    lacks some, with TC clear       3.1       That is a protocol error. It is neither cached nor followed.
-    lacks only sibling glue         3.2       It is followed. The glue is sought only if the siblings cannot be found.
+    the referral                              section   what happens
+    has an address for each in-domain server  3.1       It is cached and followed.
+    has TC set                                3.1       It never gets here: `asking/` discards it, and asks over TCP.
+    lacks such an address, with TC clear      3.1       It is rejected: neither cached nor followed.
+    lacks only sibling glue                   3.2       It is followed. That glue is sought only if it proves needed.
 
-After a protocol error the same server is asked over TCP, and then up to two other servers of the parent, each over UDP
-and TCP. The first complete referral is followed. If there is none, the question fails with `missing-glue`, and no last
-resort covers that up. Only `--glue lenient` or `--lenient-zone` makes the walk go on with what glue there is.
+After a rejection the same address is asked over TCP, and then up to two other addresses of the parent, each over UDP
+and TCP, for 3.5 s at most. The first complete referral is followed. So is an answer, from a server that holds the child
+too. If neither comes, the question fails with `missing-glue`, and no last resort covers that up. Only `--glue lenient`
+or `--lenient-zone` makes the walk go on with what glue there is.
 
-Either way the defect is reported. The replies are compared to tell a server that omits glue from a zone that lacks it.
+The defect is reported whether or not the glue is recovered. The replies are compared, to tell a server that omits glue
+from a zone that lacks it.
+
+A referral that leads upward or sideways, or whose glue could not be parsed, does not get this far either. For
+`_protocol/replies.py` that is a lame or a malformed reply, so another server is asked.
 """
 
 import functools
@@ -99,11 +106,11 @@ async def _seek_a_complete_referral(
 
 
 async def _may_replace_the_rejected(lookup: Lookup, cut: Name, usable: UsableReply) -> bool:
-    """A complete referral to the same zone may. So may an answer, but only from a server that holds the child.
+    """Whether the reply is a complete referral to the same zone, or an answer from a server that holds the child.
 
-    Otherwise the answer could be the parent's own data from below the cut, which is never an answer.
+    Any other answer could be the parent's own data from below the cut, which is never an answer.
     """
-    if not is_whole_and_authoritative(usable):
+    if not is_complete_referral_or_name_exists(usable):
         return False
     if usable.reply.referral:
         return usable.reply.referral.zone == cut
@@ -117,7 +124,7 @@ async def _may_replace_the_rejected(lookup: Lookup, cut: Name, usable: UsableRep
     return False
 
 
-def is_whole_and_authoritative(usable: UsableReply) -> bool:
+def is_complete_referral_or_name_exists(usable: UsableReply) -> bool:
     """Whether it is a referral with all its in-domain glue, or says with AA that the name exists."""
     if usable.reply.referral:
         return not glue.missing_glue(usable.reply.referral)
@@ -165,19 +172,19 @@ async def seek_sibling_glue(lookup: Lookup, delegation: Delegation, cycle: tuple
 
     parent = lookup.view.parent_of(delegation)._replace(findings=delegation.findings)
     has_more = functools.partial(_has_more_sibling_glue, delegation.referral)
-    servers = limits.PARENTS_ASKED if cycle else 1  # a cycle shows at once, but other failures have used up the time
+    most = limits.PARENTS_ASKED if cycle else 1  # a cycle shows at once, but other failures have used up the time
     asking = _AskingAgain(lookup, parent, (zone, A), FOR_SIBLING_GLUE)
-    fuller = await asking.until(has_more, delegation.source, servers=servers)
+    fuller = await asking.until(has_more, delegation.source, most_addresses=most)
     if not (fuller and fuller.reply.referral):
         return None
     resolution.dead_ends.clear()
     if zone in cycle and _has_no_way_in(lookup, cycle):
-        lookup.report(finding(kinds.CYCLE_BROKEN_BY_GLUE, zone, delegation.source, ring=Cycle(cycle)))
+        lookup.report(finding(kinds.CYCLE_BROKEN_BY_GLUE, zone, delegation.source, cycle=Cycle(cycle)))
     return delegation_in(lookup, fuller, fuller.reply.referral)
 
 
 async def _has_more_sibling_glue(known: Referral, usable: UsableReply) -> bool:
-    """It must not pay for that with in-domain glue, which section 3.1 requires."""
+    """Whether the reply adds sibling glue to the known referral, and loses none of its in-domain glue."""
     if not (referral := usable.reply.referral) or referral.zone != known.zone:
         return False
     glued = {server.name for server in referral.servers if server.glue}
@@ -213,7 +220,7 @@ class _AskingAgain:
         first: Address,
         *,
         was_over_tcp: bool = False,
-        servers: int = limits.PARENTS_ASKED,
+        most_addresses: int = limits.PARENTS_ASKED,
     ) -> UsableReply | None:
         """Ask the `first` server over TCP, and then one other server after another, until a reply is enough."""
         asked = [first]
@@ -221,7 +228,7 @@ class _AskingAgain:
             while True:
                 if not was_over_tcp and (usable := await self._over_tcp(asked[-1])) and await is_enough(usable):
                     return usable
-                if len(asked) >= servers or not (usable := await self._of_another_server(tuple(asked))):
+                if len(asked) >= most_addresses or not (usable := await self._of_another_server(tuple(asked))):
                     break
                 if await is_enough(usable):
                     return usable

@@ -7,6 +7,8 @@ A proof that there is no DS lets unsigned answers pass, so that is what an attac
 Most of the care below goes into never relying on one that something newer has contradicted.
 """
 
+from typing import Final
+
 from ..._cache.answers import VALIDATED_DS
 from ..._cache.entries import Answer, Rank, Security
 from ..._dnssec.validator import Validated, Validator
@@ -18,6 +20,8 @@ from ..._protocol.names import Name, parent
 from ..._protocol.replies import ReplyKind
 from ..outcome import Failure, Ignoring
 from ..state import Lookup
+
+_GRACE: Final = 1  # seconds for which a referral's DS counts after its TTL, so that one of zero is of use
 
 
 class TrustChain:
@@ -100,7 +104,7 @@ class TrustChain:
 
     async def _ds_from_referral(self, ds: Answer) -> Answer | None:
         """A referral carries the DS or its denial (RFC 4035 section 3.1.4). Where that fails, it is asked for."""
-        if ds.expires < self._lookup.now() - 1:
+        if ds.expires < self._lookup.now() - _GRACE:
             return None
         try:
             validated = await self._validate(ds)
@@ -148,7 +152,7 @@ class TrustChain:
             raise Failure(
                 finding(kinds.TOO_MUCH_VALIDATION, answer.zone, limit=excess.limit, work=excess.work)
             ) from None
-        return validated._replace(answer=self._ranked(validated.answer)) if self._has_used_a_last_resort else validated
+        return validated._replace(answer=self._ranked(validated.answer))
 
     def _validator(self) -> Validator:
         return Validator(

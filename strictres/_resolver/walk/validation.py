@@ -36,7 +36,7 @@ from .trust_chain import TrustChain
 _ANCHOR_HINT: Final = "; these root hints are not the built-in ones, so add --trust-anchor FILE or --no-dnssec"
 
 
-class Retry(NamedTuple):
+class DescentOptions(NamedTuple):
     """How a descent differs from the first one for its question."""
 
     avoid: tuple[tuple[Name, Address], ...] = ()  # each zone with a server that gave a bogus reply
@@ -45,14 +45,14 @@ class Retry(NamedTuple):
     def applied_to(self, lookup: Lookup, zone_question: ZoneQuestion) -> ZoneQuestion:
         """Leave out the servers that gave a bogus reply, or else those whose failure is being rechecked."""
         if self is FIRST_TRY and not lookup.view.expired_zones:
-            return zone_question
+            return zone_question  # nearly always, so it is not copied
         zone = zone_question.delegation.zone
         bogus = tuple([address for its_zone, address in self.avoid if its_zone == zone])
         return zone_question._replace(avoid=bogus or lookup.view.expired_zones.get(zone, ()), tcp_first=self.is_last)
 
 
-FIRST_TRY: Final = Retry()
-Descend = Callable[[Lookup, Name, int, Retry], Awaitable[Answer]]
+FIRST_TRY: Final = DescentOptions()
+Descend = Callable[[Lookup, Name, int, DescentOptions], Awaitable[Answer]]
 
 
 async def first_valid(lookup: Lookup, name: Name, rdtype: int, in_hand: Answer | None, descend: Descend) -> Answer:
@@ -106,8 +106,9 @@ class _AfterBogus:
         await self._report(answer, bogus)
         if valid := await self._ask_each_other_server():
             return valid
-        has_time = self._lookup.time_spent() <= waits.LAST_RETRY_WHEN_BOGUS
-        if (has_time or self._has_asked_enough_servers) and (valid := await self._ask_any_server()):
+        # If that ended because the remaining servers failed, waiting for them may have used up the client's time.
+        is_too_late = not self._has_asked_enough_servers and self._lookup.time_spent() > waits.LAST_RETRY_WHEN_BOGUS
+        if not is_too_late and (valid := await self._ask_any_server()):
             return valid
         check_the_clock(self._lookup, self._verdicts)
         raise self._failures[0].copy()
@@ -117,7 +118,7 @@ class _AfterBogus:
         return len(self._avoid) >= limits.SERVERS_TRIED_WHEN_BOGUS
 
     async def _ask_each_other_server(self) -> Answer | None:
-        while not self._has_asked_enough_servers and (answer := await self._fetch(Retry(self._avoid))):
+        while not self._has_asked_enough_servers and (answer := await self._fetch(DescentOptions(self._avoid))):
             if isinstance(verdict := await self._judge(answer), Answer):
                 return verdict
             await self._report(answer, verdict)
@@ -125,16 +126,16 @@ class _AfterBogus:
 
     async def _ask_any_server(self) -> Answer | None:
         for tries_left in reversed(range(limits.RETRIES_WHEN_BOGUS)):
-            if (answer := await self._fetch(Retry(is_last=not tries_left))) is None:
+            if (answer := await self._fetch(DescentOptions(is_last=not tries_left))) is None:
                 break
             if isinstance(verdict := await self._judge(answer), Answer):
                 return verdict
         return None
 
-    async def _fetch(self, retry: Retry) -> Answer | None:
+    async def _fetch(self, options: DescentOptions) -> Answer | None:
         """None where no server is left that replies."""
         with Ignoring(Failure):
-            return await self._descend(self._lookup, self._name, self._type, retry)
+            return await self._descend(self._lookup, self._name, self._type, options)
         return None
 
     async def _judge(self, answer: Answer) -> Answer | Bogus:
