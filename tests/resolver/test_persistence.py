@@ -298,3 +298,10 @@ async def test_aliases_at_a_server_that_drops_the_type_fail_within_a_stubs_patie
 async def test_a_server_in_a_zone_that_this_host_has_no_route_to_is_not_blamed_on_the_owner():
     world = World("foo.test NS ns.bar.test\n" + delegation("bar.test", a=NS2), family="ipv4")
     assert (await world.resolve()).findings == {("unreachable-server", "no-route")}
+
+
+async def test_a_type_that_a_server_without_edns_drops_does_not_take_its_zone_down():
+    drops = when(lambda ask: ask.edns_size or ask.type == parse_type("TXT"), silent)
+    world = foo_world(address("mail.foo.test", GOOD)).quirk(drops, *CHILDREN)
+    assert (await world.says(), await world.says("www.foo.test", "TXT")) == (GOOD, "drops-queries")
+    assert await world.says("mail.foo.test") == GOOD

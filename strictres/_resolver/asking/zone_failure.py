@@ -111,7 +111,7 @@ class ZoneFailure:
             return bool(self._bad_replies)
         if not servers.query_policy.silence_is_telling:
             return True
-        # A reply to a probe without EDNS does not count, since it is sent only to a signed zone, which needs EDNS.
-        probes = {server.address: server.answered_probe for server in servers.asked}
+        # A signed zone needs EDNS, so there a server that has only answered a probe without it is of no use.
+        probes = {server.address: server.answered_probe for server in servers.asked if servers.needs_edns}
         useless = {address for address, spec in probes.items() if spec and not spec.edns_size}
         return any(servers.history.replied_within(address, waits.LATELY) for address in servers.names.keys() - useless)
