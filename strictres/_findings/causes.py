@@ -84,12 +84,7 @@ def arrange(findings: Iterable[Finding]) -> list[Cause]:
     ordered = sorted(dict.fromkeys(findings), key=_rank)
     symptoms: dict[Finding, list[Finding]] = {}
     for found in ordered:
-        root = found
-        for _ in ordered:  # the loop is bounded in case two findings explain each other
-            deeper = next((other for other in ordered if _accounts_for(other, root)), None)
-            if deeper is None:
-                break
-            root = deeper
+        root = _root_cause(found, ordered)
         symptoms.setdefault(root, []).extend([] if found is root else [found])
     causes = [
         Cause(group, grouped(symptom for found in group.findings for symptom in symptoms[found]))
@@ -100,6 +95,16 @@ def arrange(findings: Iterable[Finding]) -> list[Cause]:
 
 def root_cause_first(findings: Iterable[Finding]) -> list[Finding]:
     return [found for cause, symptoms in arrange(findings) for group in (cause, *symptoms) for found in group.findings]
+
+
+def _root_cause(found: Finding, ordered: list[Finding]) -> Finding:
+    """Where findings explain each other in a circle, the first of those in the order is taken for the cause."""
+    path = [found]
+    while deeper := next((other for other in ordered if _accounts_for(other, path[-1])), None):
+        if deeper in path:
+            return min(path[path.index(deeper) :], key=ordered.index)
+        path.append(deeper)
+    return path[-1]
 
 
 def _rank(found: Finding) -> tuple[int, tuple[int, int, bool]]:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from .._protocol.names import Name
 from .._protocol.text import name_text, printable
 from .._registries import registrar_of
+from . import kinds as kinds  # so that the catalogue is full wherever there is a finding
 from .catalogue import FindingKind, Severity, kind_of
 
 SEVERITIES: tuple[Severity, ...] = ("error", "warning", "info")

@@ -37,7 +37,7 @@ def diagnose(seen: Sequence[SeenReferral], hint: str = "", *, every_address: boo
     gaps: dict[tuple[FindingKind, Address | None, Name], dict[Name, None]] = {}
     first_to_show_it = None  # the parent zone's data is one fault, whichever of its servers showed it
     for one in seen:
-        for name, kind in _gaps_in(one.referral, seen, every_address=every_address).items():
+        for name, kind in _gaps_in(one, seen, every_address=every_address).items():
             blamed = (first_to_show_it := first_to_show_it or one) if kind is kinds.GLUE_ABSENT else one
             gaps.setdefault((kind, blamed.server, blamed.server_name), {})[name] = None
 
@@ -51,11 +51,13 @@ def diagnose(seen: Sequence[SeenReferral], hint: str = "", *, every_address: boo
     )
 
 
-def _gaps_in(sent: Referral, seen: Sequence[SeenReferral], *, every_address: bool) -> dict[Name, FindingKind]:
+def _gaps_in(one: SeenReferral, seen: Sequence[SeenReferral], *, every_address: bool) -> dict[Name, FindingKind]:
     """The name servers that lack glue in one referral, each with the cause."""
-    glueless = missing_glue(sent)
+    sent, glueless = one.referral, missing_glue(one.referral)
     omitted = {name for other in seen for name, _ in omitted_glue(sent, other.referral)}
     absent = {name for other in seen if other.is_whole for name in missing_glue(other.referral)}
+    if any(other.is_whole and other.server == one.server for other in seen):
+        absent.update(glueless)  # TCP has worked, even if that referral lists other name servers
     causes = {}
     for server in sent.servers:
         if server.name in omitted and (every_address or server.name in glueless):

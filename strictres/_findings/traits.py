@@ -40,4 +40,5 @@ UNSEEN_BY_CHECKS = Trait("Resolving the name may show it where the audit of the 
 OWNERS_MISTAKE = Trait("The name is missing because the zone's owner meant something else than what the zone says.")
 RESTS_ON_NXDOMAIN = Trait("It takes an NXDOMAIN at its word.")
 PUTS_NXDOMAIN_IN_DOUBT = Trait("The servers disagree on a name, or deny their own zone.")
+OUT_OF_TIME = Trait("Time ran out, which is reason enough for any server that was not tested.")
 ABOUT_CASE = Trait("It shows only where the name is asked with capitals.")

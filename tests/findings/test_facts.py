@@ -7,9 +7,11 @@ import pytest
 
 from strictres import Finding
 from strictres._findings import kinds
-from strictres._findings.causes import arrange, grouped
-from strictres._findings.finding import finding, with_server
+from strictres._findings.causes import arrange, grouped, root_cause_first
+from strictres._findings.finding import Reference, finding, with_server
 from strictres._findings.kinds import CATALOGUE
+from strictres._findings.missing_glue import SeenReferral, diagnose
+from strictres._protocol.glue import GlueKind, NameServer, Referral
 from strictres._protocol.text import wire_name
 
 ZONE = wire_name("foo.test.")
@@ -56,3 +58,22 @@ def test_a_dead_zone_explains_only_the_servers_whose_names_lie_in_it(host, sympt
 
 def test_every_message_has_a_remedy():
     assert [kind for kind, entry in CATALOGUE.items() if not (entry.defect and entry.remedy)] == []
+
+
+def test_findings_that_explain_each_other_are_each_told_once():
+    def no_address(zone, other):
+        error = Reference("unreachable-server", other)
+        return finding(kinds.SERVER_WITHOUT_ADDRESS, wire_name(zone), name=f"ns.{other}", error=error)
+
+    both = [no_address("a.test.", "b.test."), no_address("b.test.", "a.test.")]
+    for findings in (both, [*both, finding(kinds.NO_IPV4_SERVER, ZONE)]):
+        assert root_cause_first(findings) == findings
+
+
+def test_a_server_that_answered_over_tcp_is_not_said_to_lack_it():
+    def seen(hosts, is_whole):
+        servers = tuple(NameServer(wire_name(f"{host}.foo.test."), GlueKind.IN_DOMAIN, glue) for host, glue in hosts)
+        return SeenReferral(Referral(ZONE, wire_name("test."), servers, 60), "192.0.2.1", is_whole)
+
+    glued = ("ns1", ("192.0.2.2",))
+    assert [found.cause for found in diagnose([seen([glued, ("ns2", ())], False), seen([glued], True)])] == ["absent"]

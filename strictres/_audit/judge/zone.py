@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..._cache.entries import Route
-from ..._findings import kinds
+from ..._findings import kinds, traits
 from ..._findings.catalogue import kind_of
 from ..._findings.causes import root_cause_first
 from ..._findings.finding import Finding, finding
@@ -47,7 +47,7 @@ async def judge_zone(evidence: Evidence, engine: Engine) -> ZoneAudit:
 def _untested(evidence: Evidence) -> Iterator[Finding]:
     addresses = [server.address for server in evidence.parent.servers if not server.queries]
     addresses += [server.address for server in evidence.child_servers if not server.is_tested]
-    if addresses and not kinds.UNTESTED_FOR_LACK_OF_TIME.among(evidence.findings):
+    if addresses and not traits.OUT_OF_TIME.among(evidence.findings):
         yield finding(kinds.FAMILY_UNTESTED, evidence.zone, servers=listing(list(dict.fromkeys(addresses))))
 
 

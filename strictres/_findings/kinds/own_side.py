@@ -117,7 +117,7 @@ TIMED_OUT = LIMIT_EXCEEDED.error(
     "try again, or raise --timeout.",
     extended_error=ede.NO_REACHABLE_AUTHORITY,
     party=Party.UNKNOWN,
-    traits=[traits.OUT_OF_REACH, traits.MAY_BE_AN_OUTAGE],
+    traits=[traits.OUT_OF_TIME, traits.OUT_OF_REACH, traits.MAY_BE_AN_OUTAGE],
 )
 TOO_MUCH_VALIDATION = LIMIT_EXCEEDED.error(
     "validation",
@@ -165,7 +165,7 @@ UNTESTED_FOR_LACK_OF_TIME = NOT_TESTED.info(
     "RFC 1034 section 5.3.3",
     "Time ran out before all of {zone} was tested",
     "`check` has no such limit.",
-    traits=[traits.MAY_BE_AN_OUTAGE],
+    traits=[traits.OUT_OF_TIME, traits.MAY_BE_AN_OUTAGE],
 )
 FAMILY_UNTESTED = NOT_TESTED.info(
     "family",

@@ -410,8 +410,9 @@ class QueryScheduler:
 
     def on_cancelled(self, now: float) -> None:
         """The whole question has run out of time. Forwarders that had most of that, and said nothing, are named."""
-        half = self._lookup.policy.settings.timeout / 2
-        self._faults.report_silence([attempt for attempt in self._open if now - attempt.started >= half], now)
+        if not self.replies.winner:
+            half = self._lookup.policy.settings.timeout / 2
+            self._faults.report_silence([attempt for attempt in self._open if now - attempt.started >= half], now)
 
 
 # What `advance` starts: the first of these that is possible.

@@ -105,6 +105,8 @@ class _Driver:
         while not scheduler.replies.winner:
             if trio.current_time() > due + waits.OVERSLEPT:  # a library caller's own loop has no clock of ours
                 await trio.sleep(waits.TO_READ_REPLIES)
+                due = math.inf
+                continue
             due = math.inf
             if not any(query.waits_to_be_read for query in self._queries):
                 scheduler.on_timer(trio.current_time())
