@@ -1,6 +1,7 @@
 """Which zones delegate domains to the public, and so must see no more of a name than the domain that they delegate."""
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -77,7 +78,9 @@ def load_public_suffixes() -> _List:
     """The Public Suffix List. Most names never need it, so it is read on first use."""
     from publicsuffixlist import PSLFILE, PublicSuffixList
 
-    with open(PSLFILE, encoding="utf-8") as file:
-        text = file.read()
-    sources = (text, text.partition("===BEGIN PRIVATE DOMAINS===")[2])
-    return _List(*(PublicSuffixList(source, accept_encoded_idn=False).is_public for source in sources))
+    # It is read line by line, since the whole text would leave megabytes of the process's memory behind unused.
+    with open(PSLFILE, encoding="utf-8") as lines:
+        whole = PublicSuffixList(lines, accept_encoded_idn=False)
+        lines.seek(0)
+        private_lines = itertools.dropwhile(lambda line: "===BEGIN PRIVATE DOMAINS===" not in line, lines)
+        return _List(whole.is_public, PublicSuffixList(private_lines, accept_encoded_idn=False).is_public)

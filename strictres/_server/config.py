@@ -11,6 +11,7 @@ from .._policy import Policy
 from .._protocol.addresses import LOOPBACK, Networks
 from .._protocol.names import Name, closest
 from .._resolver import AnswerSource, Outcome
+from .._wrappers.rebinding import RebindingFilter
 from .answer.packet_cache import PacketCache
 
 _CLIENTS_REMEMBERED = 4096
@@ -34,8 +35,6 @@ class ActiveConfig:
         self.tls, self.source, self.engine = config.tls, source, source.engines[0]
         self.for_clients = source  # an operator's trace goes to `source`, and so shows the zone's own answer
         if settings.strip_private:
-            from .._wrappers.rebinding import RebindingFilter  # it loads much of dnspython, which takes memory
-
             self.for_clients = RebindingFilter(source, set(map(parse_name, settings.private_zone)))
         self.packet_cache = PacketCache(self.engine.room_for_replies)
         self.admitted: set[str] = set()  # clients that `admits` has already let in
