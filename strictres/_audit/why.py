@@ -105,8 +105,16 @@ class Why:
         if (known := self._engine.recall(name, rdtype)) and known.blocked:
             return known, known, []
         trace: list[events.Event] = []
-        as_configured = functools.partial(self._engine.resolve, name, rdtype, prime=False)
-        leniently = functools.partial(self._lenient.resolve, name, rdtype, trace.append, validate=False, prime=False)
+
+        async def as_configured() -> Outcome:
+            # The two send the same queries, and a replay hands out the recorded replies in order. So that each gets
+            # its own, the lenient one always goes first, whichever task trio happens to start first.
+            await trio.lowlevel.checkpoint()
+            return await self._engine.resolve(name, rdtype, prime=False)
+
+        async def leniently() -> Outcome:
+            return await self._lenient.resolve(name, rdtype, trace.append, validate=False, prime=False)
+
         outcome, lenient = await in_parallel(lambda resolve: resolve(), (as_configured, leniently))
         lookups = [event for event in trace if isinstance(event, events.LookupStarted) and not event.depth]
         return outcome, lenient, [wire_name(lookup.name) for lookup in lookups if lookup.purpose == "alias"]
