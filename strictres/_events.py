@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, ClassVar, Literal
 
 from ._findings.finding import Finding
-from ._protocol.reasons import CacheUse, Reason
+from ._protocol.reasons import CacheUse, NoReplyReason, Reason
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,7 +101,7 @@ class NoReply(Event):
     kind: ClassVar[Literal["no-reply"]] = "no-reply"
     id: int
     seconds: float
-    reason: Literal["late", "timeout", "abandoned", "no-route", "error", "stray"]
+    reason: NoReplyReason
     detail: str  # the system's error, or what was wrong with a stray message
 
 

@@ -19,6 +19,9 @@ Reason = Literal[
     "uplink",
 ]
 
+# Why a query has no reply, or none so far.
+NoReplyReason = Literal["late", "timeout", "abandoned", "no-route", "error", "stray"]
+
 # What spared a query, or stood in its way.
 CacheUse = Literal[
     "answer", "delegation", "failure", "local", "in-flight", "stale", "doubted", "same-reply", "range", "dname"

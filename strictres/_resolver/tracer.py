@@ -16,7 +16,7 @@ from .._protocol import glue
 from .._protocol.addresses import Address, is_tls
 from .._protocol.codes import AAAA, NS, RCODE, RRSIG, A
 from .._protocol.names import Name, is_within
-from .._protocol.reasons import CacheUse, DropReason, Reason
+from .._protocol.reasons import CacheUse, DropReason, NoReplyReason, Reason
 from .._protocol.records import RRset
 from .._protocol.replies import USELESS, Reply, ReplyKind
 from .._protocol.scanner import Message
@@ -103,7 +103,7 @@ class Tracer:
         self,
         number: int,
         seconds: float,
-        reason: Literal["late", "timeout", "abandoned", "no-route", "error", "stray"],
+        reason: NoReplyReason,
         detail: str = "",
     ) -> None:
         self._tell(events.NoReply, number, round(seconds, 6), reason, detail)

@@ -22,9 +22,8 @@ from ..._resolver import Attempt, QuerySpec, Question
 from .prober import Prober, in_parallel
 
 _USUAL, _PLAIN = QuerySpec(dnssec_ok=True), QuerySpec(edns_size=0)
-_SMALL = QuerySpec(
-    edns_size=limits.PLAIN_UDP_SIZE, dnssec_ok=True
-)  # if this gets TC, a large reply was lost on the way
+# If this gets TC, a large reply was lost on the way.
+_SMALL = QuerySpec(edns_size=limits.PLAIN_UDP_SIZE, dnssec_ok=True)
 _ABSENT_LABEL = b"\x16strictres-no-such-name"  # always the same, so that a recording holds it
 _AT_THE_APEX = {"NS": NS, "A": A, "AAAA": AAAA, "MX": MX, "CAA": CAA, "HTTPS": HTTPS, "DNSKEY": DNSKEY}
 ON_THE_CHAIN = ("question", "alias")  # the last name of the user's alias chain that is in this zone, and the first

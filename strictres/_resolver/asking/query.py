@@ -8,7 +8,7 @@ about the name. Until then it changes nothing but what is known of its server.
 import functools
 import os
 from collections.abc import Sequence
-from typing import Final, Literal
+from typing import Final
 
 import trio
 
@@ -18,6 +18,7 @@ from ..._protocol.addresses import is_tls
 from ..._protocol.codes import AA, DS
 from ..._protocol.names import Name, is_below
 from ..._protocol.queries import cookie_in, echoes_cookie, is_truncated, padded_query_opt, query_opt
+from ..._protocol.reasons import NoReplyReason
 from ..._protocol.replies import USELESS, Reply, ReplyKind
 from ..._protocol.scanner import Message, WireError, scan
 from ..._protocol.writer import write_query, write_question
@@ -169,8 +170,6 @@ class Query(Attempt):
     def on_given_up(self, *, timed_out: bool) -> None:
         self._trace("timeout" if timed_out else "abandoned")
 
-    def _trace(
-        self, why: Literal["late", "timeout", "abandoned", "no-route", "error", "stray"], detail: str = ""
-    ) -> None:
+    def _trace(self, why: NoReplyReason, detail: str = "") -> None:
         if tracer := self._lookup.tracer:
             tracer.no_reply(self._number, trio.current_time() - self.started, why, detail)
