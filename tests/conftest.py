@@ -42,7 +42,7 @@ hypothesis.settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--fast", action="store_true", help="a sample of the tests that takes about a minute")
+    parser.addoption("--fast", action="store_true", help="a quick sample of the tests")
 
 
 @pytest.hookimpl(tryfirst=True)
