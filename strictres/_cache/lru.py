@@ -1,39 +1,25 @@
-"""A least-recently-used cache that is bounded in bytes, on top of cachetools'.
+"""A least-recently-used cache that is bounded in bytes.
 
 Entries carry their own expiry, and are not dropped when it comes, since expired ones are still of use (RFC 8767).
 
-A cold name takes about thirty reads, most of which find nothing or must not count as a use. cachetools makes several
-calls for each read. So the entries lie in a plain dict, and cachetools keeps their order and their sizes, and evicts.
+It is not cachetools' LRUCache, which has no read that does not count as a use, and cannot list its keys by their last
+use. A cold name takes about thirty such reads, and a saved cache needs that list.
 """
 
-import copy
+from collections import OrderedDict
 from collections.abc import Callable, Iterator
-from typing import Any, Generic, TypeVar
-
-from cachetools import LRUCache
+from typing import Generic, TypeVar
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 
-class _Sizes(LRUCache[Key, int]):
-    """The size of each entry, in the order of use. When it evicts a size, that entry goes too."""
-
-    def __init__(self, most: float, entries: dict[Key, Any]) -> None:
-        super().__init__(most, getsizeof=int)
-        self.entries = entries
-
-    def popitem(self) -> tuple[Key, int]:
-        key, size = super().popitem()
-        self.entries.pop(key, None)
-        return key, size
-
-
 class Lru(Generic[Key, Value]):
     def __init__(self, most_bytes: float, size_of: Callable[[Value], int]) -> None:
         self.most_bytes, self.size_of = most_bytes, size_of
+        self.bytes_used = 0
         self._entries: dict[Key, Value] = {}
-        self._sizes = _Sizes(most_bytes, self._entries)
+        self._sizes: OrderedDict[Key, int] = OrderedDict()  # the least recently used comes first
         self.peek: Callable[[Key], Value | None] = self._entries.get  # a read that does not count as a use
 
     def __contains__(self, key: object) -> bool:
@@ -45,23 +31,22 @@ class Lru(Generic[Key, Value]):
     def __len__(self) -> int:
         return len(self._entries)
 
-    @property
-    def bytes_used(self) -> float:
-        return self._sizes.currsize
-
     def use(self, key: Key) -> Value | None:
         if key not in self._entries:
             return None
-        self._sizes[key]  # reading its size makes it the most recently used
+        self._sizes.move_to_end(key)
         return self._entries[key]
 
     def put(self, key: Key, value: Value) -> None:
         """A value that is larger than the whole cache is not kept, and neither is the one that it replaces."""
-        try:
-            self._sizes[key] = self.size_of(value)
-            self._entries[key] = value
-        except ValueError:
+        size = self.size_of(value)
+        if size > self.most_bytes:
             self.discard(key)
+            return
+        self.bytes_used += size - self._sizes.pop(key, 0)
+        self._entries[key], self._sizes[key] = value, size
+        while self.bytes_used > self.most_bytes:
+            self.discard(next(iter(self._sizes)))
 
     def revise(self, key: Key, value: Value) -> None:
         """Like `put`, for a value of the same size as the entry that it replaces."""
@@ -70,11 +55,13 @@ class Lru(Generic[Key, Value]):
 
     def discard(self, key: Key) -> None:
         if key in self._entries:
-            del self._entries[key], self._sizes[key]
+            del self._entries[key]
+            self.bytes_used -= self._sizes.pop(key)
 
     def clear(self) -> None:
         self._entries.clear()
         self._sizes.clear()
+        self.bytes_used = 0
 
     def remove_where(self, is_doomed: Callable[[Key], bool]) -> int:
         doomed = [key for key in self._entries if is_doomed(key)]
@@ -82,12 +69,9 @@ class Lru(Generic[Key, Value]):
             self.discard(key)
         return len(doomed)
 
-    def oldest_first(self) -> Iterator[Key]:
+    def oldest_first(self) -> list[Key]:
         """The keys by their last use, as of now. The cache may change while they are read."""
-        spare = copy.copy(self._sizes)
-        spare.entries = {}
-        while spare:
-            yield spare.popitem()[0]
+        return list(self._sizes)
 
     def handed_over(self, empty: "Lru[Key, Value]") -> tuple["Lru[Key, Value]", "Lru[Key, Value]"]:
         """A cache with these entries and the size of the empty one, and an empty cache to take the place of this."""
