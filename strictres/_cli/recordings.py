@@ -2,14 +2,12 @@
 
 import contextlib
 import os
-import random
 import time
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import click
-import trio
 
 from .._assemble import build_engine, transport_for
 from .._errors import InputError
@@ -20,8 +18,6 @@ from .._resolver import Engine, Question
 from . import Status
 from .options import FILE
 from .terminal import warn
-
-_Result = TypeVar("_Result")
 
 record_option = click.option("--record", type=FILE, metavar="FILE", help="Save every query and reply to this file.")
 replay_option = click.option(
@@ -61,20 +57,12 @@ def open_recording(path: str, command: str, given: Mapping[str, Any], *, has_oth
 
 
 def run_replay(recording: Recording, run: Callable[[Engine], Awaitable[Status]]) -> Status:
+    from .._replay.turns import run_repeatably
+
     async def replay() -> Status:
         return await run(recording.engine())
 
-    status = _run_repeatably(replay)
-    if _run_repeatably(recording.lacks_needed_queries):
+    status = run_repeatably(replay)
+    if run_repeatably(recording.lacks_needed_queries):
         warn("this replay needed queries that the recording does not hold; they count as having no route")
     return status
-
-
-def _run_repeatably(function: Callable[[], Awaitable[_Result]]) -> _Result:
-    """On a mock clock, so that no time is spent waiting, and with the tasks in the same order each time."""
-    from trio._core import _run as scheduler
-    from trio.testing import MockClock
-
-    # trio shuffles the tasks that are ready together. It keeps these two names for Hypothesis, and has no public way.
-    vars(scheduler).update(_ALLOW_DETERMINISTIC_SCHEDULING=True, _r=random.Random(0))
-    return trio.run(function, clock=MockClock(autojump_threshold=0))
