@@ -37,9 +37,10 @@ from ._errors import (
 )
 
 if TYPE_CHECKING:
+    from ._api.aiohttp import AiohttpResolver
     from ._api.audits import CheckReport, WhyReport, ZoneReport, check, check_zone, why
     from ._api.nameserver import Nameserver
-    from ._api.resolver import BlockingResolver, Resolver, resolve
+    from ._api.resolver import BlockingResolver, Resolver, addresses, resolve
     from ._api.results import Result
     from ._config.settings import Settings
     from ._events import AnyEvent
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
     __version__: str
 
 __all__ = [
+    "AiohttpResolver",
     "BlockingResolver",
     "BogusError",
     "CheckReport",
@@ -68,6 +70,7 @@ __all__ = [
     "Settings",
     "WhyReport",
     "ZoneReport",
+    "addresses",
     "check",
     "check_zone",
     "log_event",
@@ -76,9 +79,10 @@ __all__ = [
 ]
 
 _HOMES = {
+    "._api.aiohttp": ("AiohttpResolver",),
     "._api.audits": ("CheckReport", "WhyReport", "ZoneReport", "check", "check_zone", "why"),
     "._api.nameserver": ("Nameserver",),
-    "._api.resolver": ("BlockingResolver", "Resolver", "resolve"),
+    "._api.resolver": ("BlockingResolver", "Resolver", "addresses", "resolve"),
     "._api.results": ("Result",),
     "._config.settings": ("Settings",),
     "._events": ("Event",),

@@ -12,17 +12,19 @@ from .._assemble import build_engine, load_policy
 from .._config.settings import Settings
 from .._events import AnyEvent, Observer
 from .._policy import Policy
-from .._resolver import Engine, Question
-from .._wrappers import for_clients
-from .background import Background, Closable
+from .background import Background, Closable, Value, Work
 from .blocking import refuse_inside_trio, run_blocking
-from .results import Result, question_from, result_of
+from .hosts import AddressInfo, SocketAddress, address_info, addresses_of, name_info
+from .results import Result, question_from, result_for
 
 EventObserver = Callable[[AnyEvent], object]
 
 
-class Resolver(Closable):
-    """A resolver with a cache of its own. Any number of tasks of asyncio, or of one trio run, may use it at once."""
+class Resolver(Closable, trio.abc.HostnameResolver):
+    """A resolver with a cache of its own. Any number of tasks of asyncio, or of one trio run, may use it at once.
+
+    After `trio.socket.set_custom_hostname_resolver(resolver)`, it finds the host of every connection that trio makes.
+    """
 
     def __init__(self, settings: Settings | None = None) -> None:
         policy = checked_policy(settings)
@@ -35,7 +37,32 @@ class Resolver(Closable):
 
         Raises InputError for a bad name or type, and a ResolutionError where a server would say SERVFAIL.
         """
-        work = functools.partial(_resolve, question_from(name, rdtype))
+        return await self._do(functools.partial(result_for, question_from(name, rdtype)), observer)
+
+    async def addresses(self, name: str | dns.name.Name) -> list[str]:
+        """The IPv4 and then the IPv6 addresses of a name, which are looked up at once. It is empty if there are none.
+
+        Raises InputError for a bad name, and a ResolutionError if one family fails and the other gives no address.
+        """
+        return await self._do(functools.partial(addresses_of, name))
+
+    async def getaddrinfo(
+        self,
+        host: bytes | str | None,
+        port: bytes | str | int | None,
+        family: int = 0,
+        type: int = 0,
+        proto: int = 0,
+        flags: int = 0,
+    ) -> list[AddressInfo]:
+        """As `socket.getaddrinfo`. A socket.gaierror has the ResolutionError, if there is one, as its `__cause__`."""
+        return await self._do(functools.partial(address_info, host, port, family, type, proto, flags))
+
+    async def getnameinfo(self, sockaddr: SocketAddress, flags: int) -> tuple[str, str]:
+        """As `socket.getnameinfo`."""
+        return await self._do(functools.partial(name_info, sockaddr, flags))
+
+    async def _do(self, work: Work[Value], observer: EventObserver | None = None) -> Value:
         if trio.lowlevel.in_trio_task():
             self._background.require_open()
             return await work(self._engine, _of_any_event(observer))
@@ -52,7 +79,12 @@ class BlockingResolver(Closable):
         self, name: str | dns.name.Name, rdtype: str | int | None = None, *, observer: EventObserver | None = None
     ) -> Result:
         """As `Resolver.resolve`. The observer is called in the calling thread."""
-        return self._background.block(functools.partial(_resolve, question_from(name, rdtype)), _of_any_event(observer))
+        work = functools.partial(result_for, question_from(name, rdtype))
+        return self._background.block(work, _of_any_event(observer))
+
+    def addresses(self, name: str | dns.name.Name) -> list[str]:
+        """As `Resolver.addresses`."""
+        return self._background.block(functools.partial(addresses_of, name), None)
 
 
 def resolve(
@@ -64,7 +96,13 @@ def resolve(
 ) -> Result:
     """Resolve one name, starting with an empty cache. It blocks."""
     refuse_inside_trio("resolve", "await strictres.Resolver(settings).resolve(...)")
-    return run_blocking(_resolve, question_from(name, rdtype), build_engine(checked_policy(settings)), observer)
+    return run_blocking(result_for, question_from(name, rdtype), build_engine(checked_policy(settings)), observer)
+
+
+def addresses(name: str | dns.name.Name, *, settings: Settings | None = None) -> list[str]:
+    """As `Resolver.addresses`, starting with an empty cache. It blocks."""
+    refuse_inside_trio("addresses", "await strictres.Resolver(settings).addresses(...)")
+    return run_blocking(addresses_of, name, build_engine(checked_policy(settings)), None)
 
 
 def _of_any_event(observer: EventObserver | None) -> Observer | None:
@@ -78,10 +116,3 @@ def checked_policy(settings: Settings | None) -> Policy:
     for warning in policy.warnings():
         warnings.warn(warning, stacklevel=3)
     return policy
-
-
-async def _resolve(question: Question, engine: Engine, observer: Observer | None) -> Result:
-    source = for_clients(engine)
-    outcome = (None if observer else source.recall(*question)) or await source.resolve(*question, observer)
-    await trio.lowlevel.checkpoint()
-    return result_of(outcome, engine)

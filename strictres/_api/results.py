@@ -5,15 +5,18 @@ from typing import Any, Literal
 
 import dns.name
 import dns.rrset
+import trio
 
 from .. import _errors
+from .._events import Observer
 from .._findings import kinds, traits
 from .._findings.finding import Finding
 from .._input.questions import parse_question, parse_type
 from .._protocol.records import RRset
 from .._protocol.text import name_text, rcode_text, rdata_text, to_dnspython_name, to_dnspython_rdata, type_text
-from .._resolver import Engine, Outcome, Question
+from .._resolver import Engine, Question
 from .._trace.report import Record, Report
+from .._wrappers import for_clients
 
 _EXCEPTIONS = {
     kinds.MISSING_GLUE: _errors.MissingGlueError,
@@ -61,8 +64,11 @@ def question_from(name: str | dns.name.Name, rdtype: str | int | None) -> Questi
     raise _errors.InputError(f"a name must be text or a dns.name.Name, not {type(name).__name__}")
 
 
-def result_of(outcome: Outcome, engine: Engine) -> Result:
+async def result_for(question: Question, engine: Engine, observer: Observer | None) -> Result:
     """Raises a ResolutionError for a failure."""
+    source = for_clients(engine)
+    outcome = (None if observer else source.recall(*question)) or await source.resolve(*question, observer)
+    await trio.lowlevel.checkpoint()
     if failure := outcome.failure:
         fitting = (exception for category, exception in _EXCEPTIONS.items() if category.matches(failure))
         raise next(fitting, _errors.ResolutionError)(failure, outcome.findings)

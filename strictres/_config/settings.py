@@ -6,11 +6,12 @@ row in docs/configuration.md. `Definition` explains the properties that a field 
 """
 
 import dataclasses
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, StrEnum, auto
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, TypedDict, TypeVar, Unpack
+from typing import Any, Literal, NamedTuple, Self, TypedDict, TypeVar, Unpack
 
 from .._errors import InputError
 from .._protocol.limits import QUESTION_SECONDS, TTL
@@ -340,6 +341,18 @@ class Settings:
             raise InputError("minimise_all: it needs qname_minimisation")
         if self.nat64 and self.family == "ipv4":
             raise InputError("nat64: it sends queries over IPv6, so family cannot be ipv4")
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str], /, **overrides: Any) -> Self:
+        """Read the file that --config takes, except for the keys that only `serve` needs. Raises InputError.
+
+        The keywords override the file, as flags do.
+        """
+        from .file import read_with_included_files  # which imports this module
+
+        # The path is made absolute, so that those in the file survive a change of the working directory.
+        given = read_with_included_files(str(values.path(path).absolute()))
+        return cls(**{each.name: given[each.name] for each in definitions(cls) if each.name in given} | overrides)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -43,6 +43,17 @@ SERVER_SETTINGS = {
     "metrics": None,
 }
 
+# What release 0.4.0 added to the library, with the names of the parameters.
+CALLS = {
+    "addresses": "name settings",
+    "Resolver.addresses": "self name",
+    "Resolver.getaddrinfo": "self host port family type proto flags",
+    "Resolver.getnameinfo": "self sockaddr flags",
+    "BlockingResolver.addresses": "self name",
+    "AiohttpResolver": "settings",
+    "Settings.from_file": "path",
+}
+
 # JSON objects, in the form that `assert_shape` takes.
 MAYBE_TEXT, MAYBE_INT, NUMBER = str | NoneType, int | NoneType, int | float
 FINDING = {"code": str, "cause": str, "severity": str, "zone": str, "server": MAYBE_TEXT, "message": str, "rfc": str}

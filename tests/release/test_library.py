@@ -3,6 +3,7 @@
 import errno
 import inspect
 import logging
+import operator
 
 import dns.name
 import dns.rrset
@@ -55,6 +56,12 @@ def test_every_released_call_still_binds(function, released):
         assert now[name].kind in (old.kind, old.POSITIONAL_OR_KEYWORD)
         assert old.kind is old.KEYWORD_ONLY or list(now).index(name) == position
     inspect.signature(function).bind(**then)  # nothing new is required
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_later_calls_keep_their_parameters(name):
+    released = CALLS[name].split()
+    assert list(inspect.signature(operator.attrgetter(name)(strictres)).parameters)[: len(released)] == released
 
 
 def test_resolve_blocks_and_returns_a_result():
