@@ -82,7 +82,7 @@ class Survey:
         if self.scheduler is not None:
             from .cluster import Cluster
 
-            return Cluster(parcel, self.scheduler, self.workers, self.console.warn)
+            return Cluster(parcel, self.scheduler, self.workers, self.console.warn, self.output_path)
         from .pool import Pool
 
         return Pool(parcel, self.workers)

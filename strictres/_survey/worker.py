@@ -15,6 +15,7 @@ from .console import Warn
 from .in_order import checked_concurrency, work_in_order
 from .job import Job, Row, RunningJob
 
+VERSION = version("strictres")  # of the code that is loaded; the files may be upgraded under a running worker
 _MOST_JOBS = 4  # a cluster's worker outlives its jobs, and is not told of one whose command was killed
 
 
@@ -30,7 +31,7 @@ class Parcel(NamedTuple):
         from .._transport.tls_trust import certificates_in
 
         certificates = certificates_in(job.settings.tls_ca) if job.settings.tls_ca else None
-        return cls(identifier, version("strictres"), pickle.dumps((job, label, concurrency, warn, certificates)))
+        return cls(identifier, VERSION, pickle.dumps((job, label, concurrency, warn, certificates)))
 
 
 class WorkerLost(Exception):
@@ -50,8 +51,8 @@ class Executor(Protocol):
 
 class _Worker:
     def __init__(self, parcel: Parcel, rate_limit: float) -> None:
-        if parcel.version != (own := version("strictres")):
-            raise InputError(f"a worker has strictres {own}, and this is {parcel.version}; install the same on all")
+        if parcel.version != VERSION:
+            raise InputError(f"a worker has strictres {VERSION}, and this is {parcel.version}; install the same on all")
         job, label, concurrency, warn, certificates = pickle.loads(parcel.contents)
         if certificates:
             from .._transport.tls_trust import adopt_trust
@@ -79,6 +80,11 @@ def run_batch(parcel: Parcel, entries: Sequence[Entry], rate_limit: float) -> li
             wanted, worker.job.row_for, rows.append, worker.at_once, flush=lambda: None, clock=worker.job.clock
         )
     return rows
+
+
+def run_pickled_batch(parcel: tuple[str, str, bytes], batch: bytes) -> bytes:
+    """For a cluster, whose scheduler passes these on and need not know our classes."""
+    return pickle.dumps(run_batch(Parcel(*parcel), *pickle.loads(batch)))
 
 
 def end_job(identifier: str) -> None:

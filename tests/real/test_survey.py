@@ -4,9 +4,11 @@ import csv
 import json
 import os
 import random
+import shlex
 import signal
 import subprocess
 import sys
+import sysconfig
 import time
 from pathlib import Path
 
@@ -201,6 +203,90 @@ def test_a_dask_cluster_loses_nothing_with_a_worker(lab):
     rows = [(row["name"], row["status"]) for row in map(json.loads, (home / "out").read_text().splitlines())]
     assert rows == [(f"www.{zone}.", "NXDOMAIN" if zone == "z7.test" else "NOERROR") for zone in zones]
     assert len([ask for ask in world.asked_at(ROOT) if ask.name == "test."]) <= 4  # the caches outlast the batches
+
+
+def packages_without(folder, *prefixes):
+    """For `python -S`, a folder of all the installed packages but those."""
+    folder.mkdir()
+    for path in Path(sysconfig.get_path("purelib")).iterdir():
+        if not path.name.startswith(prefixes):
+            (folder / path.name).symlink_to(path)
+    return folder
+
+
+def test_a_dask_cluster_that_goes_wrong_in_every_way_still_gives_the_whole_output(lab):
+    world, zones = registry(200)
+    scheduler, out = "tcp://127.0.0.1:8786", lab.folder / "out"
+    bare, old = (packages_without(lab.folder / name, "strictres") for name in ("bare", "old"))
+    (old / "strictres-0.1.0.dist-info").mkdir()
+    (old / "strictres-0.1.0.dist-info/METADATA").write_text("Name: strictres\nVersion: 0.1.0\n")
+
+    def dask(*words, packages=None):
+        python, env = ([sys.executable, "-S"], {"PYTHONPATH": str(packages)}) if packages else ([sys.executable], {})
+        return lab.start(*python, "-m", "dask", *words, "--host", "127.0.0.1", "--no-dashboard", env=env)
+
+    def worker(port, packages=None):
+        return dask("worker", scheduler, "--nthreads", 1, "--no-nanny", "--worker-port", port, packages=packages)
+
+    def stop(process):
+        left = boss.log.count("Remove worker")
+        process.stop()
+        boss.wait_for_log("Remove worker", left + 1)
+
+    names = lab.write("names", lines(f"www.{zone}" for zone in zones))
+    command = ["-f", names, *serve_world(lab, world), "--format", "csv", "--output", out, "--resume"]
+    eager = [*EAGER[:2], f"import strictres._survey.cluster as c; c._PATIENCE = 0; {EAGER[2]}", *command]
+    eager += ["--scheduler", scheduler, "--rate-limit", 5]
+    boss = dask("scheduler", "--dashboard-address", "127.0.0.1:0", packages=bare)
+    lacking = worker(9001, bare)
+    boss.wait_for_log("Starting worker compute stream")
+    refused = lab.strictres(*command, "--scheduler", scheduler)
+    assert (refused.status, refused.err.count("\n"), lacking.poll()) == (2, 1, None)
+    assert "the worker tcp://127.0.0.1:9001 does not have strictres installed" in refused.err
+    stop(lacking)
+
+    good, job = worker(9002), lab.start(*eager)
+    wait_for(lambda: out.exists() and "www.z3.test" in out.read_text(), lambda: job.log, 120)
+    good.send_signal(signal.SIGSTOP)  # it now holds a batch that it will never finish
+    outdated = worker(9003, old)
+    job.wait_for_log("the worker tcp://127.0.0.1:9003 has strictres 0.1.0, and this is")
+    stop(good)
+    assert (job.wait(120), outdated.poll()) == (3, None)
+    assert job.log.endswith(f"start one, then finish {out} with --resume\n")
+    stop(outdated)
+
+    worker(9004)
+    job = lab.start(*eager)
+    job.wait_for_log("resuming")
+    boss.stop()
+    assert (job.wait(120), "Traceback" in job.log) == (3, False)
+    assert job.log.endswith(f"lost the scheduler at {scheduler}; start it again, then finish {out} with --resume\n")
+
+    last = lab.strictres(*command)
+    assert (last.status, "after 0 names" in last.err, last.err.endswith("200 NOERROR\n")) == (0, False, True)
+    assert [row[0] for row in csv.reader(out.read_text().splitlines()[1:])] == [f"www.{zone}." for zone in zones]
+
+
+@pytest.mark.parametrize(
+    ("marker", "has_pip", "advice"),
+    [
+        ("pipx_metadata.json", True, "pipx inject 'my tool' distributed"),
+        ("uv-receipt.toml", False, "uv pip install --python {} distributed"),
+        ("pyvenv.cfg", True, "{} -m pip install distributed"),
+        ("pyvenv.cfg", False, "pip --python {} install distributed"),
+    ],
+)
+def test_the_advice_to_install_dask_fits_the_installation(cli, monkeypatch, tmp_path, marker, has_pip, advice):
+    (home := tmp_path / "my tool").mkdir()
+    (home / marker).touch()
+    Path("names").write_text("localhost\n")
+    monkeypatch.setattr(sys, "prefix", str(home))
+    monkeypatch.setenv("PATH", str(home))
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: has_pip or None)
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    monkeypatch.delitem(sys.modules, "strictres._survey.cluster")
+    ran = cli("--demo", "-f", "names", "--scheduler", "tcp://127.0.0.1:1")
+    assert (ran.status, ran.err.split("`")[1]) == (2, advice.format(shlex.quote(sys.executable)))
 
 
 def test_a_plain_look_up_imports_neither_dask_nor_the_survey():
