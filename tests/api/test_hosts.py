@@ -8,6 +8,7 @@ import socketserver
 import subprocess
 import sys
 import threading
+from pathlib import Path
 from socket import AF_INET, AF_INET6, SOCK_DGRAM, SOCK_STREAM
 
 import aiohttp
@@ -314,7 +315,7 @@ def test_strip_private_from_a_file_counts_at_every_entry_point(misbehave, tmp_pa
 
 def test_settings_from_the_file_of_the_service():
     settings = strictres.Settings.from_file(CHECKOUT / "deploy/strictres.toml", demo=True)
-    assert settings == strictres.Settings(hosts_file="/etc/hosts", demo=True)
+    assert settings == strictres.Settings(hosts_file=Path("/etc/hosts").absolute(), demo=True)
 
 
 def test_settings_from_a_file_with_paths_includes_and_overrides(tmp_path, monkeypatch):
