@@ -1,6 +1,7 @@
 """Time, injected so that tests and replays can set it."""
 
 import functools
+import sys
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -15,6 +16,9 @@ class Clock(NamedTuple):
 
 
 def system_clock() -> Clock:
-    # TTLs must run out while a laptop sleeps, and on Linux the monotonic clock stops then.
-    boot_time = getattr(time, "CLOCK_BOOTTIME", None)
-    return Clock(time.monotonic if boot_time is None else functools.partial(time.clock_gettime, boot_time), time.time)
+    # TTLs must run out while a laptop sleeps, and `time.monotonic` goes on then only on Windows. The clock that does
+    # is CLOCK_BOOTTIME on Linux, and CLOCK_MONOTONIC on macOS.
+    if sys.platform == "win32":
+        return Clock(time.monotonic, time.time)
+    steady = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
+    return Clock(functools.partial(time.clock_gettime, steady), time.time)

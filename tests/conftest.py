@@ -6,6 +6,7 @@ import os
 import pkgutil
 import random
 import signal
+import sys
 
 import hypothesis
 import pytest
@@ -18,13 +19,14 @@ from strictres._dnssec.anchors import RootKeys
 from tests.support import guard
 
 SEED = os.environ.get("STRICTRES_SEED", "0")
+UNIX_ONLY = ("strictres._server.", "strictres._state.")
 
 guard.install(pytest.fail)
 
 # The commands import most modules only when they need them. A module that was first imported while a test had patched
 # another would take the stand-in with `from ... import`, and keep it for every later test.
 for module in pkgutil.walk_packages(strictres.__path__, "strictres."):
-    if module.name != "strictres.__main__":
+    if module.name != "strictres.__main__" and not (sys.platform == "win32" and module.name.startswith(UNIX_ONLY)):
         importlib.import_module(module.name)
 
 # A shell's background job ignores Ctrl-C, and the commands that the tests start would inherit that.

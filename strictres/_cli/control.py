@@ -76,6 +76,8 @@ def command(words: Sequence[str], path: str | None, config: str | None, verbose:
     Exit status: 0 for success, 2 for bad input or settings, and 3 if the server cannot be reached. For trace, it is the
     same as for `resolve`, and for why as for `why`.
     """
+    if not hasattr(socket, "AF_UNIX"):
+        raise InputError("control needs Linux or another Unix; run it where the server runs")
     terminal = Terminal()
     request: dict[str, Any] = _request(words) | {
         "width": terminal.width,
@@ -127,8 +129,6 @@ def _request(words: Sequence[str]) -> dict[str, Any]:
 
 
 def _exchange(path: Path, request: dict[str, Any]) -> dict[str, Any]:
-    if not hasattr(socket, "AF_UNIX"):
-        raise InputError("control needs Linux or another Unix")
     with socket.socket(socket.AF_UNIX) as sock, sock.makefile("rb") as replies:
         sock.settimeout(_SECONDS)
         sock.connect(str(path.expanduser()))

@@ -28,6 +28,7 @@ _COMMANDS = {
     "check-zone": "Check a zone file's records and delegations.",
 }
 _INTERRUPTED, _CLOSED_PIPE = 130, 141  # what a shell reports for SIGINT and SIGPIPE
+_OPEN_FILES = 4096  # an audit of many servers needs more than the 256 that macOS starts with
 _GC_THRESHOLD = 50_000  # new objects; importing makes many and no garbage
 
 
@@ -104,6 +105,9 @@ def cli() -> None:
 
     Run `strictres COMMAND --help` for the options of a command.
     """
+    from .._transport.sockets import raise_descriptor_limit
+
+    raise_descriptor_limit(_OPEN_FILES)
 
 
 def _with_command_first(arguments: Sequence[str]) -> list[str]:
@@ -140,6 +144,8 @@ def run(arguments: Sequence[str]) -> int:
         return complain(str(error) + _mistyped_command(arguments), Status.BAD_INPUT)
     if isinstance(error, OSError):
         _silence_stdout()
+        if sys.platform == "win32" and error.errno == errno.EINVAL and not (error.winerror or error.filename):
+            return _CLOSED_PIPE  # that is how Windows fails a write to one
         return _complain(error.strerror or str(error), Status.FAILED)
     if os.environ.get("STRICTRES_TRACEBACK"):
         raise error
@@ -207,8 +213,10 @@ def main() -> None:
         if getattr(sys, stream) is None:  # the caller has closed it
             setattr(sys, stream, open(os.devnull, mode))  # noqa: SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):
+        if not sys.stdout.isatty():  # so that on Windows too, `> FILE` gives the same bytes as --output
+            sys.stdout.reconfigure(newline="\n")
         sys.stdout.reconfigure(errors="backslashreplace")
-    if sys.argv[1:2] == ["serve"] and os.name == "posix":  # a reload may be asked for while modules are still loading
+    if sys.platform != "win32" and sys.argv[1:2] == ["serve"]:  # a reload may be asked for while modules still load
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
     gc.set_threshold(_GC_THRESHOLD)
     status = run(sys.argv[1:])

@@ -1,6 +1,6 @@
 """`strictres serve`."""
 
-import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -34,15 +34,19 @@ from .terminal import warn
 @click.option("--check-config", is_flag=True, help="Check the settings and the files that they name, then exit.")
 @setting_options(ServerSettings, Settings, filtering=True)
 def command(check_config: bool, config: str | None, **flags: Any) -> Status:
-    """Run a recursive DNS server. It needs Linux or another Unix.
+    """Run a recursive DNS server. It needs Unix, and is tested only on Linux.
 
     SIGHUP reloads the settings and flushes the cache. SIGTERM stops the server once it has answered the queries in
     flight.
     """
+    if not check_config:
+        _require_unix("serve")
     given, certificate = given_settings(flags), Certificate()
 
     def load(make_policy: Callable[[Settings], Policy] = load_policy) -> Config:
         settings, server_settings = load_settings(config, given, filtering=True)
+        if server_settings.state_dir or server_settings.user:
+            _require_unix("a server with state-dir or user")
         policy = make_policy(without_loops(settings, server_settings))
         add_fallback(policy, server_settings)
         if policy.fallback:
@@ -66,12 +70,15 @@ def command(check_config: bool, config: str | None, **flags: Any) -> Status:
             warn(f"control: there is no folder {Path(control).parent}, and serve cannot start without it")
         print("The configuration is valid.")
         return Status.OK
-    if os.name != "posix":
-        raise InputError("serve needs Linux or another Unix")
     from .._server.process.startup import serve
 
     serve(load, build_engine)
     return Status.OK
+
+
+def _require_unix(subject: str) -> None:
+    if sys.platform == "win32":
+        raise InputError(f"{subject} needs Linux or another Unix; on Windows, run it in WSL or in a container")
 
 
 def _warn_of_saved_keys(config: Config, folder: Path) -> None:

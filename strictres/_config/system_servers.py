@@ -1,11 +1,12 @@
-"""The resolvers that this host's own programs ask, as resolv.conf(5) names them."""
+"""The resolvers that this host's own programs ask, as resolv.conf(5) or the registry of Windows names them."""
 
 import contextlib
 import dataclasses
 import ipaddress
 import os
 import re
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterable
 
 from .._errors import InputError
 from .._input.questions import words_of
@@ -36,6 +37,8 @@ def parse_servers(word: str, port: int | None, usual_port: int = DNS_PORT) -> li
 def system_servers() -> list[Endpoint]:
     """Read anew at each call. There are none while a laptop is offline, and then the file itself may be gone."""
     try:
+        if sys.platform == "win32":
+            return _servers_of_windows()
         return _servers_in(RESOLV_CONF)[:_MOST] if os.path.exists(RESOLV_CONF) else []
     except InputError as error:
         raise InputError(f"{error}; give a resolver's address in place of '{SYSTEM}'") from None
@@ -67,15 +70,33 @@ def _leads_back(server: Endpoint, is_own: Callable[[str, int], bool]) -> bool:
     return any(is_own(*each) for each in path)
 
 
+def _servers_of_windows() -> list[Endpoint]:
+    """All of them, since each adapter has its own. Where there are none, Windows does not ask this host."""
+    import dns.resolver
+
+    try:
+        servers = _endpoints(map(str, dns.resolver.Resolver().nameservers))
+    except (dns.exception.DNSException, OSError, ValueError) as error:
+        raise InputError(f"cannot read the DNS settings of Windows: {error}") from None
+    if not servers:
+        raise InputError("the network settings of Windows name no DNS server")
+    return servers
+
+
 def _servers_in(path: str) -> list[Endpoint]:
-    servers: list[Endpoint] = []
     lines = [words for words in map(words_of, read_text(path).splitlines()) if words[:1] == ["nameserver"]]
-    for words in lines:
-        with contextlib.suppress(InputError, IndexError):  # the C library passes over a bad line too
-            host, port = split_endpoint(words[1])
+    servers = _endpoints(words[1] for words in lines if words[1:])
+    if lines and not servers:
+        raise InputError(f"no nameserver line of {path} has an IP address")
+    return servers
+
+
+def _endpoints(addresses: Iterable[str]) -> list[Endpoint]:
+    servers: list[Endpoint] = []
+    for address in addresses:
+        with contextlib.suppress(InputError):  # the C library passes over a bad one too
+            host, port = split_endpoint(address)
             if ipaddress.ip_address(host).is_unspecified:  # which stands for this host
                 host = "::1" if ":" in host else "127.0.0.1"
             servers.append((host, port))
-    if lines and not servers:
-        raise InputError(f"no nameserver line of {path} has an IP address")
     return list(dict.fromkeys(servers))

@@ -44,7 +44,8 @@ class TextFile:
             source = sys.stdin.fileno() if path == "-" else path
             self._raw = open(source, "rb", closefd=path != "-")  # noqa: SIM115 (closed by __exit__)
         except (OSError, ValueError) as error:
-            raise self._unreadable(error) from None
+            # For a folder, Windows says only that permission is denied.
+            raise self._unreadable(OSError("Is a directory") if os.path.isdir(path) else error) from None
         status = os.fstat(self._raw.fileno())
         self.modified = status.st_mtime
         self.is_typed = self._raw.isatty()

@@ -27,7 +27,7 @@ from .._protocol.names import Name
 from .._protocol.scanner import WireError, edns_options, scan
 from .._protocol.text import name_text, printable, record_lines, type_text
 from .._resolver import Engine, Question
-from .._transport import TLS_FAILED, os_error
+from .._transport import TLS_FAILED, error_name, os_error
 from .playback import UNRECORDED, Playback, PlaybackTransport
 from .tape import Taped
 
@@ -36,7 +36,7 @@ LARGEST = 1 << 25  # 128 replies of the largest size fit, with room to spare
 
 NOT_RECORDED = frozenset(setting.name for setting in definitions(Settings) if not setting.recorded)
 
-_ERROR_NUMBERS = {name: number for number, name in errno.errorcode.items()}
+_ERROR_NUMBERS = {error_name(number): getattr(errno, error_name(number), number) for number in errno.errorcode}
 _RECORD_FILES = ("root_hints", "trust_anchors", "hosts")  # fields of Data, and keys of the recording
 
 
@@ -148,7 +148,7 @@ def _exchange_to_json(taped: Taped) -> dict[str, Any]:
     def content(message: bytes | OSError) -> dict[str, str]:
         if isinstance(message, OSError):
             detail = {"detail": str(message.strerror)} if message.errno == TLS_FAILED else {}
-            return {"error": errno.errorcode.get(message.errno or 0, "EIO")} | detail
+            return {"error": error_name(message.errno)} | detail
         return {"message": base64.b64encode(message).decode()}
 
     return {
@@ -164,7 +164,8 @@ def _exchange_from_json(stored: dict[str, Any]) -> Taped:
     def error(entry: dict[str, Any]) -> OSError | None:
         if "detail" in entry:
             return OSError(TLS_FAILED, printable(str(entry["detail"])))
-        return os_error(_ERROR_NUMBERS.get(entry["error"], errno.EIO)) if "error" in entry else None
+        name = str(entry.get("error")).removeprefix("WSA")  # earlier releases wrote Windows's own names
+        return os_error(_ERROR_NUMBERS.get(name, errno.EIO)) if "error" in entry else None
 
     query = base64.b64decode(stored["query"], validate=True)
     message = scan(query)

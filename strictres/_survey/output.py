@@ -5,12 +5,14 @@ step, and only after those bytes are on the disk. So whenever the command dies, 
 whole rows, and the list goes on from that entry.
 """
 
+import contextlib
 import dataclasses
 import hashlib
 import itertools
 import json
 import os
 import stat
+import sys
 import time
 import zlib
 from collections import Counter
@@ -28,6 +30,8 @@ _VERSION = 1
 _STATUSES = range(4)  # those that a resume file can hold
 _SAVE_EVERY = 1.0  # seconds
 _CHUNK = 1 << 20
+_LOCKED_BYTE = 1 << 40  # on Windows a lock keeps readers out too, so it lies far beyond the rows
+_WAITS_TO_REPLACE = (0.01, 0.1, 0.5, 1.5)  # seconds
 
 
 class StandardOutput:
@@ -165,11 +169,11 @@ class OutputFile(StandardOutput):
         try:
             self._file.flush()
             os.fsync(self._file.fileno())
-            with temporary.open("w") as file:
+            with temporary.open("w", newline="") as file:
                 file.write(json.dumps(vars(state)) + "\n")
                 file.flush()
                 os.fsync(file.fileno())
-            temporary.replace(self._state_path)
+            _replace(temporary, self._state_path)
         except OSError as error:
             raise OSError(f"cannot write {error.filename or self._path}: {reason(error)}") from None
         self._saved_at = time.monotonic()
@@ -200,13 +204,29 @@ class OutputFile(StandardOutput):
         return crc
 
     def _lock(self) -> None:
-        if os.name == "posix":
-            import fcntl
+        """The system gives the lock up when the file is closed, however the process ends."""
+        try:
+            if sys.platform == "win32":
+                import msvcrt
 
-            try:
+                self._file.seek(_LOCKED_BYTE)
+                msvcrt.locking(self._file.fileno(), msvcrt.LK_NBLCK, 1)
+                self._file.seek(0, os.SEEK_END)
+            else:
+                import fcntl
+
                 fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"another command is writing {self._path}") from None
+        except (BlockingIOError, PermissionError):
+            raise InputError(f"another command is writing {self._path}") from None
 
     def _refusal(self, why: str) -> InputError:
         return InputError(f"cannot resume {self._path}: {why}; to start again, remove {self._path}")
+
+
+def _replace(new: Path, old: Path) -> None:
+    """Windows refuses while any program has either file open, as a virus scanner does for a moment."""
+    for seconds in _WAITS_TO_REPLACE:
+        with contextlib.suppress(PermissionError):
+            return os.replace(new, old)
+        time.sleep(seconds)
+    return os.replace(new, old)

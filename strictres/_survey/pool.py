@@ -10,6 +10,7 @@ import multiprocessing
 import os
 import queue
 import signal
+import sys
 import threading
 from collections.abc import Sequence
 from multiprocessing.connection import Connection
@@ -82,7 +83,7 @@ class Pool:
 
 def _shield_children_from_ctrl_c() -> None:
     """A terminal signals them all, and only the main process should act. A child inherits this thread's mask."""
-    if os.name == "posix":
+    if sys.platform != "win32":
         from multiprocessing import resource_tracker
 
         resource_tracker.ensure_running()  # first, since starting it clears the mask
@@ -90,6 +91,7 @@ def _shield_children_from_ctrl_c() -> None:
 
 
 def _serve(pipe: Connection, gc_threshold: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows has no mask to inherit
     gc.set_threshold(gc_threshold)
     threading.Thread(target=_end_with_the_parent, daemon=True).start()
     with contextlib.suppress(EOFError, OSError):

@@ -22,6 +22,25 @@ NO_ROUTE_AT_ONCE = NO_ROUTE | {errno.EHOSTUNREACH, errno.EACCES, errno.EINVAL}  
 OUT_OF_SOCKETS = frozenset({errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM, errno.EAGAIN, errno.EADDRINUSE})
 TLS_FAILED = errno.EPROTO  # the handshake failed, and the error's text says why
 
+# Windows has no short words for the errors of sockets. With these, a finding reads the same on every system.
+_WORDS = {
+    "EADDRINUSE": "Address already in use",
+    "EADDRNOTAVAIL": "Cannot assign requested address",
+    "EAFNOSUPPORT": "Address family not supported by protocol",
+    "ECONNABORTED": "Software caused connection abort",
+    "ECONNREFUSED": "Connection refused",
+    "ECONNRESET": "Connection reset by peer",
+    "EHOSTDOWN": "Host is down",
+    "EHOSTUNREACH": "No route to host",
+    "EMSGSIZE": "Message too long",
+    "ENETDOWN": "Network is down",
+    "ENETRESET": "Network dropped connection on reset",
+    "ENETUNREACH": "Network is unreachable",
+    "ENOBUFS": "No buffer space available",
+    "ENOTCONN": "Transport endpoint is not connected",
+    "ETIMEDOUT": "Connection timed out",
+}
+
 
 class Exchange(Protocol):
     """One query and what comes back. It is sure to be on its way once `take` or `wait` has been called."""
@@ -55,5 +74,19 @@ def socket_address(address: Address) -> tuple[Any, ...]:
         raise OSError(errno.ENETDOWN, f"there is no interface {scope}") from None
 
 
+def error_name(number: int | None) -> str:
+    """Each system has its own numbers, but they share the names, once Windows's prefix is taken off."""
+    return errno.errorcode.get(number or 0, "EIO").removeprefix("WSA")
+
+
 def os_error(number: int) -> OSError:
-    return OSError(number, os.strerror(number))
+    name = error_name(number)
+    number = getattr(errno, name, number)  # Windows has two numbers for a few errors, such as EACCES
+    return OSError(number, _WORDS.get(name) or os.strerror(number))
+
+
+def in_common_words(error: OSError) -> OSError:
+    """An error that the system has worded gets the words of `os_error`. One that we have worded keeps its own."""
+    number = error.errno or 0
+    is_the_systems = getattr(error, "winerror", None) or error.strerror == os.strerror(number)
+    return os_error(number) if is_the_systems and number in errno.errorcode else error

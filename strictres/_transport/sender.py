@@ -14,7 +14,7 @@ import trio
 from .._errors import reason
 from .._protocol.addresses import Address
 from .._protocol.queries import mismatch
-from . import Exchange, Transport
+from . import Exchange, Transport, in_common_words
 
 # Reading a reply of more bytes than this can take milliseconds. So those take turns, and other clients get theirs.
 _LARGE_REPLY: Final = 4096
@@ -44,7 +44,7 @@ class Transaction:
     @property
     def problem(self) -> str:
         """Why there is no reply."""
-        return reason(self.error) if self.error else "timed out"
+        return reason(in_common_words(self.error)) if self.error else "timed out"
 
     def send(self, transport: Transport, query: bytes, question: bytes, turn: trio.Lock, *, tcp: bool) -> None:
         """`question` is the section as the reply must repeat it, and `turn` is held while a large reply is read."""

@@ -16,6 +16,12 @@ _NON_BLOCKING: Final[int] = getattr(socket, "SOCK_NONBLOCK", 0)  # saves a syste
 _DATAGRAM: Final = socket.SOCK_DGRAM | _NON_BLOCKING
 _STREAM: Final = socket.SOCK_STREAM | _NON_BLOCKING
 
+# The resolver knows the errors of UDP by Linux's names. Windows reports ICMP's "port unreachable" and "time exceeded"
+# as resets. Where this host's own firewall or routes stop a datagram, Windows and macOS fail the `send` with errors
+# that would otherwise count against the server.
+_ON_RECEIVING: Final = {errno.ECONNRESET: errno.ECONNREFUSED, errno.ENETRESET: errno.EHOSTUNREACH}
+_ON_SENDING: Final = {errno.EACCES: errno.EPERM, errno.EHOSTUNREACH: errno.ENETUNREACH}
+
 
 class SocketTransport:
     """A new connected socket for each UDP query: a fresh port (RFC 5452 section 9.2), and ICMP errors at once."""
@@ -47,6 +53,8 @@ class _UdpExchange:
             return self._sock.recv(TCP_SIZE)
         except BlockingIOError:
             return None
+        except OSError as error:
+            raise _renamed(error, _ON_RECEIVING) from None
 
     async def wait(self) -> None:
         self._flush()
@@ -58,7 +66,7 @@ class _UdpExchange:
             try:
                 exchange._sock.send(exchange._query)
             except OSError as error:
-                exchange._send_error = error
+                exchange._send_error = _renamed(error, _ON_SENDING)
         self._outbox.clear()
 
 
@@ -94,6 +102,10 @@ class _TcpExchange:
         self._sock.close()
 
 
+def _renamed(error: OSError, numbers: dict[int, int]) -> OSError:
+    return os_error(numbers[error.errno]) if error.errno in numbers else error
+
+
 def _connect(address: Address, kind: int) -> socket.SocketType:
     family = socket.AF_INET6 if ":" in address else socket.AF_INET
     sock = socket.SocketType(family, kind)  # the C type, without its Python wrapper
@@ -121,7 +133,9 @@ def raise_descriptor_limit(needed: int) -> int:
     if soft == resource.RLIM_INFINITY or soft >= needed:
         return needed
     raised = needed if hard == resource.RLIM_INFINITY else min(needed, hard)
-    with contextlib.suppress(ValueError, OverflowError, OSError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (raised, hard))
-        return raised
+    while raised > soft:
+        with contextlib.suppress(ValueError, OverflowError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (raised, hard))
+            return raised
+        raised //= 2  # macOS calls its hard limit infinite, but has one
     return soft

@@ -5,6 +5,7 @@ import functools
 import os
 import re
 import ssl
+import sys
 from collections import deque
 from pathlib import Path
 from time import time
@@ -15,6 +16,8 @@ from .._protocol.addresses import Address
 
 LARGEST = 1 << 22  # bytes; a system's whole bundle is a twentieth of that
 _CERTIFICATE = re.compile(rb"-----BEGIN CERTIFICATE-----[A-Za-z0-9+/=\s]+-----END CERTIFICATE-----")
+
+_MACOS_ROOTS = "/etc/ssl/cert.pem"
 
 _loaded: dict[str | Path | None, ssl.SSLContext] = {}
 
@@ -28,12 +31,13 @@ def load_trust(path: str | Path | None) -> ssl.SSLContext:
 
     While they are unchanged the context is the same one, so connections outlast a reload.
     """
+    source = path or "the system's store"
     try:
         _loaded[path] = _context(certificates_in(path)) if path else _context(None, _system_stamp())
     except ssl.SSLError:
-        raise InputError(f"tls-ca: {path} holds a damaged certificate") from None
+        raise InputError(f"tls-ca: {source} holds a damaged certificate") from None
     except OSError as error:
-        raise InputError(f"tls-ca: cannot read {path}: {reason(error)}") from None
+        raise InputError(f"tls-ca: cannot read {source}: {reason(error)}") from None
     return _loaded[path]
 
 
@@ -75,6 +79,9 @@ def _context(certificates: str | None, stamp: object = None) -> ssl.SSLContext:
         context.load_verify_locations(cadata=certificates)
     else:
         context.load_default_certs()
+        paths = ssl.get_default_verify_paths()
+        if sys.platform == "darwin" and not (paths.cafile or paths.capath):  # python.org's build comes with no roots
+            context.load_verify_locations(_MACOS_ROOTS)
     return context
 
 

@@ -42,7 +42,7 @@ def test_lists_are_joined_in_the_order_of_the_names(load):
 
 
 def test_a_pattern_may_match_nothing_and_a_file_may_be_included_twice(load, tmp_path):
-    main = f'include = ["none/*.toml", "a.toml", "b.toml", "{tmp_path}/etc*/a.toml"]'
+    main = f'include = ["none/*.toml", "a.toml", "b.toml", "{tmp_path.as_posix()}/etc*/a.toml"]'
     assert load({"main.toml": main, "a.toml": 'stub = "a=10.0.0.1"', "b.toml": 'include = "a.toml"'})["stub"] == (
         "a.=10.0.0.1:53",
     )
@@ -70,7 +70,7 @@ def test_a_pattern_may_match_nothing_and_a_file_may_be_included_twice(load, tmp_
     ],
 )
 def test_an_error_names_the_files_and_the_cause(load, files, message):
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(InputError, match=message.replace("/", r"[/\\]")):
         load(files)
 
 

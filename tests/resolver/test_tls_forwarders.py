@@ -46,7 +46,8 @@ class Forwarder:
         self.connections, self.queries, self.resumed = 0, [], []
         self.context, self.hangs_up = self.issued.server_context(), lambda: False
         self.listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
-        stack.callback(self.listener.shutdown, socket.SHUT_RDWR)
+        if sys.platform == "linux":  # there, closing it does not end an `accept`; elsewhere this is an error
+            stack.callback(self.listener.shutdown, socket.SHUT_RDWR)
         self.port = self.listener.getsockname()[1]
         self.route = f"lan=tls://127.0.0.1:{self.port}#{hostname}"
         self.flags = ["--forward", self.route, "--tls-ca", self.issued.cert, "--no-dnssec"]

@@ -12,7 +12,7 @@ import pytest
 
 from strictres._replay.playback import Playback
 from strictres._replay.tape import Taped
-from strictres._transport import os_error
+from strictres._transport import error_name, os_error
 
 SERVER, OTHER = "192.0.2.1", "192.0.2.2"
 SOA = "foo.test. SOA a. b. 1 1 1 1 1"
@@ -65,7 +65,7 @@ def gets(playback, words, cookie=b""):
         return "silence"
     ((_, wire),) = arrivals
     if isinstance(wire, OSError):
-        return "unrecorded" if wire.errno == errno.ENETUNREACH else errno.errorcode[wire.errno]
+        return "unrecorded" if wire.errno == errno.ENETUNREACH else error_name(wire.errno)
     reply = dns.message.from_wire(wire)
     assert asked.is_response(reply)
     assert reply.edns <= asked.edns

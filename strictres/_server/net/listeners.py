@@ -106,7 +106,8 @@ def _bind(
         if kind == socket.SOCK_STREAM:
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         else:
-            sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER)
+            with contextlib.suppress(OSError):  # Linux gives what it may, but macOS and the BSDs refuse too much
+                sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER)
         if not _bind_even_if_absent(sock, address):
             absent[endpoint] = None
         if kind == socket.SOCK_STREAM:
