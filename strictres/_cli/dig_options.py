@@ -8,7 +8,7 @@ from .._config.system_servers import parse_servers
 from .._config.values import nearest
 from .._errors import InputError
 from .._input.questions import host_of, is_plainly_a_name, quoted
-from .._input.servers import Server
+from .._input.servers import Server, split_scheme
 from .._protocol.addresses import DNS_PORT
 from .._protocol.codes import IN
 from .layout import Layout
@@ -16,17 +16,17 @@ from .terminal import warn
 
 _TLS_PORT = 853
 _CLASSES = {"IN": IN, "CH": 3, "CHAOS": 3, "HS": 4, "HESIOD": 4, "CLASS1": IN, "CLASS3": 3, "CLASS4": 4}
-_SECONDS, _TRIES, _LONGEST_WAIT = 5, 3, 3600  # the first two are dig's defaults
+_SECONDS, _TRIES, _SPLIT, _LONGEST_WAIT = 5, 3, 56, 3600  # the first three are dig's defaults
 
 _PARTS = ("question", "comments", "stats", "answer", "authority", "additional")  # what +all sets
-_ANYWHERE = "short trace tcp dnssec cdflag timeout tries retry all ttlid class"
+_ANYWHERE = "short trace tcp dnssec cdflag timeout tries retry all ttlid class split"
 _FOR_A_SERVER = (
     "recurse adflag aaflag raflag tcflag zflag coflag ignore edns bufsize nsid cookie expire keepalive padding "
     "ednsopt ednsflags qid identify"
 )
 _ONLY_FOR_A_SERVER = "subnet tls tls-ca tls-hostname"  # without one, the answer would mislead
 _HARMLESS = (
-    "cmd multiline rrcomments crypto split ttlunits expandaaaa onesoa idn idnin idnout besteffort fail keepopen "
+    "cmd multiline rrcomments crypto ttlunits expandaaaa onesoa idn idnin idnout besteffort fail keepopen "
     "badcookie showbadcookie showbadvers ednsnegotiation"
 )
 # The "no" form of each option in these two tables is what strictres does anyway.
@@ -54,9 +54,10 @@ _NAMES = (
 )
 # An abbreviation that fits several options means the common one.
 _COMMON = ("short", "tcp", "dnssec", "adflag", "aaflag", "ttlid", "edns", "trace", "recurse", "answer", "question")
-_NUMBERS = dict.fromkeys(("timeout", "tries", "retry", "bufsize", "padding", "ednsflags", "qid"), 65535) | {"edns": 255}
+_NUMBERS = dict.fromkeys(("timeout", "tries", "retry", "bufsize", "padding", "ednsflags", "qid", "split"), 65535)
+_NUMBERS["edns"] = 255
 _NEED_A_VALUE = ("timeout", "tries", "retry", "padding", "qid", "subnet", "ednsopt", "tls-hostname")
-_MAY_HAVE_A_VALUE = (*_NUMBERS, *_NEED_A_VALUE, "cookie", "tls-ca", "split", "ndots")
+_MAY_HAVE_A_VALUE = (*_NUMBERS, *_NEED_A_VALUE, "cookie", "tls-ca", "ndots")
 
 
 class DigOptions(NamedTuple):
@@ -103,8 +104,10 @@ class DigOptions(NamedTuple):
 
     @property
     def layout(self) -> Layout:
-        shown = {option: on for option, on in self.switches.items() if option in Layout._fields}
-        return Layout(**shown, rdclass=self.is_on("class", True))
+        shown = {option: on for option, on in self.switches.items() if option in (*_PARTS, "ttlid", "identify")}
+        # As in dig, a piece is a multiple of four characters, so that each is base64 in itself.
+        split = (self.number("split", _SPLIT) + 3) // 4 * 4 * self.is_on("split") if "split" in self.switches else None
+        return Layout(**shown, rdclass=self.is_on("class", True), split=split)
 
 
 def split_dig_options(
@@ -121,14 +124,15 @@ def split_dig_options(
         raise InputError("-p is the port of @SERVER, so give both, as in `strictres @127.0.0.1 -p 5300 example.com`")
     others = [*map(_marked_as_name, names), *(word for word in words if not word.startswith(("@", "+")))]
     others, class_number = _split_class(others, rdclass)
-    dig = _read_options([word for word in words if word.startswith("+")], class_number)
+    plain_server, implied = split_scheme(servers[0]) if servers else ("", [])
+    dig = _read_options([*implied, *(word for word in words if word.startswith("+"))], class_number)
     if not servers or dig.trace:
         where = "and cannot go with +trace" if dig.trace else "such as @system"
         if class_number != IN:
             raise InputError(f"only the class IN can be looked up from the root; another needs @SERVER, {where}")
         if option := next(filter(dig.is_on, _ONLY_FOR_A_SERVER.split()), None):
             raise InputError(f"+{option} needs @SERVER, {where}")
-    server = parse_servers(servers[0], port, _TLS_PORT if dig.tls else DNS_PORT) if servers else []
+    server = parse_servers(plain_server, port, _TLS_PORT if dig.tls else DNS_PORT) if servers else []
     return others, dig._replace(server=server)
 
 

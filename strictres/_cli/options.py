@@ -27,7 +27,9 @@ column_option = click.option(
 )
 
 words_argument = click.argument("words", nargs=-1, metavar="NAME [TYPE]")
-reverse_option = click.option("-x", "reverse", metavar="ADDRESS", help="Look up the name of this IP address (PTR).")
+reverse_option = click.option(
+    "-x", "reverse", metavar="ADDRESS", multiple=True, help="Look up the name of this IP address (PTR). Repeatable."
+)
 
 
 def setting_options(*kinds: type[Any], filtering: bool = False) -> Decorator:
@@ -117,29 +119,31 @@ def _option(setting: Definition) -> Decorator:
     )
 
 
-def question_from(words: Sequence[str], reverse: str | None) -> Question:
-    """The question on the command line, for a command that takes just one."""
-    if reverse is not None and words:
+def question_or_addresses(words: Sequence[str], reverse: Sequence[str], record: str | None = None) -> list[Question]:
+    """For a command that takes just one name. Only -x can give it more questions."""
+    if record is not None and len(reverse) > 1:
+        raise InputError("a recording holds one look-up, so --record takes one -x")
+    if reverse and words:
         raise InputError("give NAME or -x ADDRESS, not both")
-    if reverse is None and not words:
+    if not reverse and not words:
         raise InputError("give a name to look up, as in `strictres example.com`; --help tells more")
-    return parse_words(_hosts(words)) if reverse is None else (reverse_name(reverse), PTR)
+    return [(reverse_name(address), PTR) for address in reverse] or [parse_words(_hosts(words))]
 
 
 def questions_from(
-    words: Sequence[str], types: Sequence[str], reverse: str | None, *, at_a_server: bool
+    words: Sequence[str], types: Sequence[str], reverse: Sequence[str], *, at_a_server: bool
 ) -> list[Question]:
-    if reverse is not None:
-        name = reverse_name(reverse)
-        questions = parse_questions([reverse, *words], types)
-        if any(asked != name for asked, _ in questions):
+    if reverse:
+        names = set(map(reverse_name, reverse))
+        questions = parse_questions([*reverse, *words], types)
+        if any(asked not in names for asked, _ in questions):
             raise InputError("give NAME or -x ADDRESS, not both; among names, an address needs no -x")
         return questions
     if words:
         return parse_questions(_hosts(words), types)
     if at_a_server:  # as dig does
         return parse_questions(["."], types) if types else [(ROOT, NS)]
-    return [question_from(words, reverse)]
+    return question_or_addresses(words, reverse)
 
 
 def _hosts(words: Sequence[str]) -> list[str]:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Awaitable, Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -39,6 +39,9 @@ from .runner import run_in_order
 from .survey import SurveyOptions, run_survey, survey_options
 from .terminal import warn
 
+if TYPE_CHECKING:
+    from .._survey.job import Job
+
 _NAMES_AT_ONCE = 64
 
 
@@ -74,7 +77,7 @@ def command(
     words: Sequence[str],
     types: Sequence[str],
     port: int | None,
-    reverse: str | None,
+    reverse: Sequence[str],
     names: Sequence[str],
     rdclass: str | None,
     path: str | None,
@@ -104,8 +107,8 @@ def command(
     given = given_settings(flags) | dig.settings
 
     if path is not None:
-        if dig.trace or dig.server:
-            raise InputError(f"give {'+trace' if dig.trace else '@SERVER'} or -f FILE, not both")
+        if dig.trace:
+            raise InputError("give +trace or -f FILE, not both")
         if words or reverse:
             raise InputError("give a name or -f FILE, not both; for a type, use -t TYPE")
         settings = load_settings(config, given)[0]
@@ -120,7 +123,7 @@ def command(
     if dig.server:
         from .at_server.asking import ask_server  # imported here, so that a plain look-up starts sooner
 
-        return ask_server(dig.server, questions, dig, settings, output)
+        return ask_server(questions, dig, settings, output)
     look_up = _resolver(settings, dig, output)
     return run_in_order(questions, look_up, output.show, checked_concurrency(None, _NAMES_AT_ONCE))
 
@@ -150,21 +153,32 @@ def _resolve_list(
     types: Sequence[str],
     form: str,
 ) -> Status:
-    from .._survey.resolving import Resolving  # imported here, so that a single look-up starts sooner
+    rdtypes = tuple(dict.fromkeys(map(parse_type, types))) or (A,)
+    policy = checked_policy(settings)
+    job: Job
+    # The jobs are imported here, so that a single look-up starts sooner.
+    if dig.server:
+        from .at_server.asking import find_target
+        from .at_server.listing import Asking
 
-    warn_of_ignored_options(dig, short=output.short)
-    rdtypes, policy = tuple(dict.fromkeys(map(parse_type, types))) or (A,), checked_policy(settings)
-    job = Resolving(
-        policy.settings,
-        policy.data,
-        form,
-        output,
-        rdtypes,
-        tcp=dig.tcp,
-        validate=not dig.checking_disabled,
-        status_of=status_of,
-        bad_line_status=Status.BAD_INPUT,
-    )
+        if not (target := find_target(dig, settings, output)):
+            return Status.FAILED
+        job = Asking(policy.settings, policy.data, form, output, rdtypes, dig, target, bad_line_status=Status.BAD_INPUT)
+    else:
+        from .._survey.resolving import Resolving
+
+        warn_of_ignored_options(dig, short=output.short)
+        job = Resolving(
+            policy.settings,
+            policy.data,
+            form,
+            output,
+            rdtypes,
+            tcp=dig.tcp,
+            validate=not dig.checking_disabled,
+            status_of=status_of,
+            bad_line_status=Status.BAD_INPUT,
+        )
     return run_survey(job, path, column, survey, activity="Resolving", concurrency=_NAMES_AT_ONCE)[0]
 
 
@@ -174,5 +188,7 @@ def _trace_each(questions: Sequence[Question], settings: Settings, dig: DigOptio
 
     warn_of_ignored_options(dig, short=output.short)
     policy, form = timed_policy(settings), "json" if output.as_json else "text"
-    run = functools.partial(trace, form=form, verbose=output.proof, unfolding_flag="trace -v")
+    run = functools.partial(
+        trace, form=form, verbose=output.proof, unfolding_flag="trace -v", split=output.layout.split
+    )
     return max(_timers.run(run, build_engine(policy, tcp_only=dig.tcp), question) for question in questions)

@@ -16,7 +16,15 @@ class Output(NamedTuple):
     as_json: bool
     layout: Layout = Layout()
 
+    @property
+    def is_terse(self) -> bool:
+        return self.short or not self.layout.comments
+
+    def as_shown(self, report: Report) -> Report:
+        return self.layout.split_report(report)
+
     def show(self, report: Report) -> Status:
+        report = self.as_shown(report)
         if self.as_json:
             print_json(report.to_dict())
             return status_of(report)

@@ -16,11 +16,12 @@ from .._resolver import Engine, Question
 from .._trace.report import Report
 from . import Status, recordings
 from .help import Command, epilog
+from .layout import Layout
 from .options import (
     chosen_form,
     given_settings,
     json_option,
-    question_from,
+    question_or_addresses,
     reverse_option,
     setting_options,
     timed_policy,
@@ -52,7 +53,7 @@ from .terminal import Terminal, print_json, print_page
 @setting_options(Settings)
 def command(
     words: Sequence[str],
-    reverse: str | None,
+    reverse: Sequence[str],
     form: str | None,
     as_json: bool,
     verbose: bool,
@@ -65,25 +66,30 @@ def command(
 
     The exit status is the same as for `resolve`.
     """
-    form, given = chosen_form(form, as_json), given_settings(flags)
+    form, given = chosen_form(form, as_json, several=len(reverse) > 1), given_settings(flags)
     if replay is not None:
         has_other_input = any((words, reverse, record, config))
         recording = recordings.open_recording(replay, "trace", given, has_other_input=has_other_input)
         question = (recording.name, recording.type)
         return recordings.run_replay(recording, lambda engine: trace(engine, question, form, verbose))
-    question, policy = question_from(words, reverse), timed_policy(load_settings(config, given)[0])
-    with recordings.recorded_engine(policy, question, record, "trace") as engine:
-        return _timers.run(trace, engine, question, form, verbose)
+    questions, policy = question_or_addresses(words, reverse, record), timed_policy(load_settings(config, given)[0])
+    status = Status.OK
+    for question in questions:
+        with recordings.recorded_engine(policy, question, record, "trace") as engine:
+            status = max(status, _timers.run(trace, engine, question, form, verbose))
+    return status
 
 
-async def trace(engine: Engine, question: Question, form: str, verbose: bool, unfolding_flag: str = "-v") -> Status:
+async def trace(
+    engine: Engine, question: Question, form: str, verbose: bool, unfolding_flag: str = "-v", split: int | None = None
+) -> Status:
     events: list[Event] = []
     terminal = Terminal()
     branches = trace_text.UNICODE if terminal.has_unicode else trace_text.ASCII
     drawing = trace_text.Tree(terminal.write, terminal.width, branches, verbose=verbose)
     # Priming serves later questions and there are none, so the trace shows every query that is sent.
     outcome = await engine.resolve(*question, drawing.observe if form == "text" else events.append, prime=False)
-    report = Report.of(outcome, engine)
+    report = Layout(split=split).split_report(Report.of(outcome, engine))
     if form == "text":
         drawing.finish(report, unfolding_flag)
     elif form == "json":

@@ -19,7 +19,7 @@ from .._errors import InputError
 from .._input.questions import parse_words
 from .._protocol.text import name_text
 from .._replay.recording import Recording
-from .._resolver import Engine
+from .._resolver import Engine, Question
 from . import Status, recordings
 from .audits import ds_option, format_option, ns_option, show
 from .help import Command, epilog
@@ -29,7 +29,7 @@ from .options import (
     column_option,
     given_settings,
     json_option,
-    question_from,
+    question_or_addresses,
     require_list,
     reverse_option,
     setting_options,
@@ -72,7 +72,7 @@ def command(
     port: int | None,
     ns: Sequence[str],
     ds: Sequence[str],
-    reverse: str | None,
+    reverse: Sequence[str],
     path: str | None,
     column: str | None,
     form: str | None,
@@ -92,7 +92,7 @@ def command(
     Exit status: 0 if it found no errors, 1 if it found some or a server lacks an expected value, 2 for bad input, and
     3 if it cannot tell from this host.
     """
-    form, given = chosen_form(form, as_json, several=path is not None), given_settings(flags)
+    form, given = chosen_form(form, as_json, several=path is not None or len(reverse) > 1), given_settings(flags)
     require_list(path, column=column)
     resolvers = [word for word in words if word.startswith("@")]
     words = [word for word in words if word not in resolvers]
@@ -113,17 +113,22 @@ def command(
             parse_servers(word, port)
         why = Why(build_engine(timed_policy(load_settings(config, given, filtering=True)[0])))
         return _explain_list(why, compare, path, column, form)
-    question, policy = question_from(words, reverse), timed_policy(load_settings(config, given, filtering=True)[0])
+    questions = question_or_addresses(words, reverse, record)
+    policy = timed_policy(load_settings(config, given, filtering=True)[0])
     if ds and not policy.settings.dnssec:
         raise InputError("--ds needs DNSSEC, which is turned off")
-    comparisons, change = compare(question[1]), PlannedChange.parse(question, ns, ds)
-    typed = comparisons.as_typed() | ({"ns": list(ns), "ds": list(ds)} if change else {})
-    with recordings.recorded_engine(policy, question, record, "why", **typed) as engine:
-        why = Why(engine)
-        with spinner(f"Following {name_text(question[0])}") as say:
-            why.checker.prober.on_probe = lambda zone: say(f"Asking the servers of {name_text(zone)}")
-            report = _timers.run(why.why, *question, comparisons, change)
-        return show(report, form)
+
+    def explain(question: Question) -> Status:
+        comparisons, change = compare(question[1]), PlannedChange.parse(question, ns, ds)
+        typed = comparisons.as_typed() | ({"ns": list(ns), "ds": list(ds)} if change else {})
+        with recordings.recorded_engine(policy, question, record, "why", **typed) as engine:
+            why = Why(engine)
+            with spinner(f"Following {name_text(question[0])}") as say:
+                why.checker.prober.on_probe = lambda zone: say(f"Asking the servers of {name_text(zone)}")
+                report = _timers.run(why.why, *question, comparisons, change)
+            return show(report, form)
+
+    return max(map(explain, questions))
 
 
 def _explain_list(why: Why, compare: Callable[[int], Comparisons], path: str, column: str | None, form: str) -> Status:

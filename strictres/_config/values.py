@@ -205,7 +205,10 @@ def split_server(value: str) -> tuple[str, int, str | None]:
     """The address, the port and, for tls://ADDRESS[:PORT]#HOSTNAME, the name that the certificate must have."""
     if not value.lower().startswith(TLS_SCHEME):
         if "://" in value:
-            raise InputError(f"{value!r}: expected ADDRESS[:PORT], or tls://ADDRESS[:PORT]#HOSTNAME for a forwarder")
+            raise InputError(
+                f"{value!r}: {value.partition('://')[0]}:// is not supported; "
+                "expected ADDRESS[:PORT], or tls://ADDRESS[:PORT]#HOSTNAME for a forwarder"
+            )
         return *split_endpoint(value), None
     server, _, hostname = value[len(TLS_SCHEME) :].partition("#")
     hostname = hostname.lower().removesuffix(".")
@@ -223,15 +226,17 @@ def split_server(value: str) -> tuple[str, int, str | None]:
 def forwarder(value: object) -> str:
     if text(value).lower() == SYSTEM:
         return SYSTEM
-    host, port, hostname = split_server(_in_our_spelling(text(value)))
+    host, port, hostname = split_server(_in_our_spelling(re.sub("(?i)^(udp|dns)://", "", text(value))))
     address = join_endpoint(host, port)
     return f"{TLS_SCHEME}{address}#{hostname}" if hostname else address
 
 
 def route(value: object) -> str:
-    name, equals, server = text(value).rpartition("=")
+    before, slashes, rest = text(value).partition("://")  # a URL may hold an equals sign of its own
+    name, equals, server = before.rpartition("=")
+    server += slashes + rest
     if not equals:
-        raise InputError(f"expected ZONE=ADDRESS[:PORT], not {value!r}")
+        raise InputError(f"expected ZONE=ADDRESS[:PORT], not {value!r}; the zone '.' stands for all names")
     return f"{zone(name)}={EXEMPT if server.strip().lower() == EXEMPT else forwarder(server)}"
 
 

@@ -131,6 +131,8 @@ def parse_question(name: str, rdtype: str | int | None = None) -> tuple[Name, in
 
 def parse_words(words: Sequence[str]) -> tuple[Name, int]:
     """NAME [TYPE], or TYPE NAME as dig allows. The class IN may stand between or after."""
+    if len(words) == 2 and words[0] == "-x":  # as in dig's batch files
+        return reverse_name(words[1]), PTR
     for word in words:
         if word.startswith(("@", "+")):
             _reject_lookalikes(word)

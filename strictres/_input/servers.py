@@ -1,4 +1,4 @@
-"""A server as dig takes it: @ADDRESS or @NAME, perhaps with a port."""
+"""A server as dig takes it: @ADDRESS or @NAME, perhaps with a port. Other tools write it as a URL."""
 
 import ipaddress
 import re
@@ -10,14 +10,39 @@ from .._protocol.names import Name
 from .._protocol.text import name_text
 from .questions import parse_name, quoted
 
+_OPTIONS_OF_SCHEMES = {"udp": [], "dns": [], "tcp": ["+tcp"], "tls": ["+tls"]}
+
 
 class Server(NamedTuple):
     host: str | Name  # an address, or a name to look up
     port: int
 
 
+def split_scheme(word: str) -> tuple[str, list[str]]:
+    """Turn @tls://HOST:PORT#HOSTNAME and its kin into what dig would take: a plain @SERVER, and +options."""
+    url = re.fullmatch(r"@([\w+.-]+)://(.*)", word, re.S)
+    scheme, rest = (url[1].lower(), url[2]) if url else (None, word[1:])
+    server, _, fragment = rest.partition("#")
+    if scheme and scheme not in _OPTIONS_OF_SCHEMES:
+        host = re.match(r"\[[\w:.%]+\]|[\w.-]+", server) if scheme in ("https", "http", "h3", "quic") else None
+        advice = f"; if this server has DNS over TLS too, give @tls://{host[0]}" if host else ""
+        raise InputError(f"{scheme}:// is not supported: strictres asks over udp://, tcp:// or tls://{advice}")
+    if scheme and "/" in (server := server.removesuffix("/")):
+        raise InputError(f"{quoted(word)} has a path; write @{scheme}://HOST[:PORT]")
+    # Unbound and systemd-resolved write the name in the certificate like this, with no scheme.
+    if (scheme == "tls" and fragment and not fragment.isdecimal()) or (not scheme and "." in fragment):
+        return f"@{server}", ["+tls", f"+tls-hostname={fragment}"]
+    return f"@{server}" + f"#{fragment}" * bool(fragment), _OPTIONS_OF_SCHEMES[scheme or "udp"]
+
+
 def parse_server(word: str, port: int | None, usual_port: int = DNS_PORT) -> Server:
     """The port may also follow as in the settings, or after a '#' as dig prints it."""
+    typed, (word, options) = word, split_scheme(word)
+    if options:
+        raise InputError(
+            f"why asks a resolver over UDP, as clients do; to ask over {options[0][1:].upper()}, "
+            f"run `strictres {typed} NAME`"
+        )
     parts = re.fullmatch(r"@\[(.+)\](?:[:#](.*))?|@([^:#]*):([^:]*)|@(.*)#(.*)|@(.*)", word, re.S)
     assert parts  # the last form takes anything
     host, written = parts[1] or parts[3] or parts[5] or parts[7], parts[2] or parts[4] or parts[6]

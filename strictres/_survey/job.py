@@ -22,6 +22,7 @@ from .._policy import Policy
 from .._protocol.addresses import Address
 from .._protocol.text import counted
 from .._resolver import Engine
+from .._transport import Transport
 from .._transport.pacing import Pacer
 from .console import Warn
 from .outages import Outages
@@ -93,6 +94,9 @@ class Job(ABC):
     def tcp_only(self) -> bool:
         return False
 
+    def transport(self) -> Transport:
+        return transport_for(self.settings)
+
     def digest(self) -> str:
         """It changes with any setting, and with the contents of any file that one names."""
         data = self.data
@@ -109,7 +113,7 @@ class RunningJob:
 
     def __init__(self, job: Job, label: str, rate_limit: float, warn: Warn) -> None:
         self._job, self._label, self._warn = job, label, warn
-        transport = transport_for(job.settings)
+        transport = job.transport()
         self.pacer = pacer = Pacer(transport, rate_limit, self._tell_of_slowing) if rate_limit else None
         self.clock = pacer.clock if pacer else None
         self._engine = build_engine(Policy(job.settings, job.data), None, pacer or transport, tcp_only=job.tcp_only)

@@ -24,6 +24,8 @@ class LookupText(Protocol):
     def proof(self) -> bool:
         """Whether the report must hold signatures and the records of a denial."""
 
+    def as_shown(self, report: Report) -> Report: ...
+
     def text(self, report: Report) -> str: ...
 
     def warnings(self, report: Report) -> list[str]: ...
@@ -52,7 +54,7 @@ class Resolving(Job):
                 outcome = await source.resolve(*question, validate=self.validate)
                 row = self._row(Report.of(outcome, engine, proof=self.output.proof), entry.number)
                 rows.append(row._replace(link=Link.of(outcome.findings)) if outcome.findings else row)
-            return rows[0] if len(rows) == 1 else _joined(rows)
+            return rows[0] if len(rows) == 1 else joined(rows)
 
         return resolve
 
@@ -63,6 +65,7 @@ class Resolving(Job):
         return totals("question", counts)
 
     def _row(self, report: Report, line: int) -> Row:
+        report = self.output.as_shown(report)
         counted = [("status", report.status_or_nodata), *(("finding", code) for code in report.codes)]
         if self.form == "csv":
             return Row(self.status_of(report), counted, csv_line(lookup_cells(report, line)))
@@ -77,7 +80,7 @@ def questions_on_line(words: list[str], types: tuple[int, ...]) -> list[Question
     return [(name, each) for each in (types if is_bare_name else (rdtype,))]
 
 
-def _joined(rows: list[Row]) -> Row:
+def joined(rows: list[Row]) -> Row:
     return Row(
         max(row.status for row in rows),
         [key for row in rows for key in row.counted],

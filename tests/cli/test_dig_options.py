@@ -52,7 +52,7 @@ def test_each_name_is_asked_for_each_type(words, types, expected):
         ("a.test +short=1", "takes no value"),
         ("a.test +short --json", "not both"),
         ("+trace -f names", "not both"),
-        ("@192.0.2.1 -f names", "not both"),
+        ("@192.0.2.1 -f names a.test", "not both"),
         ("a.test -p 53", "@SERVER"),
         ("a.test @", "needs the address"),
         ("a.test @192.0.2.1 @192.0.2.3", "one @SERVER"),

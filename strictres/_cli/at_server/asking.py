@@ -1,6 +1,7 @@
 """`strictres @SERVER`: put the questions to that server alone, and judge the glue in its referrals."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ... import _timers
 from ..._assemble import build_engine, transport_for
@@ -24,6 +25,7 @@ from ..._trace.report import Report
 from ..._transport import Transport
 from .. import Status
 from ..dig_options import DigOptions
+from ..layout import Layout
 from ..options import checked_policy
 from ..results import Output
 from ..runner import run_in_order
@@ -36,37 +38,47 @@ _MOST_ADDRESSES = 4  # of a server's name; each may take the whole timeout
 _ADDRESS_TYPES = {"any": (A, AAAA), "ipv4": (A,), "ipv6": (AAAA,)}
 
 
-def ask_server(
-    servers: Sequence[Server], questions: Sequence[Question], dig: DigOptions, settings: Settings, output: Output
-) -> Status:
-    short, as_json = output.short, output.as_json
+class Target(NamedTuple):
+    """Whom to ask and how, in a form that can be sent to a worker."""
+
+    host: Name  # empty where the server was given by address
+    candidates: list[Address]
+    options: QueryOptions
+    layout: Layout
+
+
+def find_target(dig: DigOptions, settings: Settings, output: Output) -> Target | None:
+    """If the server's name has no address, the reason has been printed."""
     if settings.demo and (dig.tls or dig.rdclass != IN):
         raise InputError("the servers of --demo have no TLS, and no class but IN")
     options = query_options(dig, settings.timeout, dnssec_ok=output.proof)
-    transport = transport_for(settings)
-    host = servers[0].host if isinstance(servers[0].host, bytes) else b""
-    candidates = _addresses_of(servers, settings, transport)
+    host = dig.server[0].host if isinstance(dig.server[0].host, bytes) else b""
+    candidates = _addresses_of(dig.server, settings, transport_for(settings))
     if not candidates:
+        return None
+    return Target(host, _over_tls(host, candidates, dig, settings) if dig.tls else candidates, options, output.layout)
+
+
+def ask_server(questions: Sequence[Question], dig: DigOptions, settings: Settings, output: Output) -> Status:
+    if not (target := find_target(dig, settings, output)):
         return Status.FAILED
-    if dig.tls:
-        transport, candidates = _over_tls(transport, host, candidates, dig, settings)
-    client = _Client(transport, host, candidates, options)
-    gap, is_terse = "", short or not output.layout.comments
+    gap = ""
 
     def show(reply: ServerReply) -> Status:
         nonlocal gap
-        if as_json:
+        if output.as_json:
             print_json(reply.to_dict())
-        elif lines := reply.short_lines(output.layout) if short else reply.lines(output.layout):
-            print(gap + "\n".join(lines), flush=True)
-            gap = "" if is_terse else "\n"
-        for warning in () if as_json else reply.warnings(short=is_terse):
+            return status_of(reply)
+        if text := reply.text(short=output.short):
+            print(gap + text, end="", flush=True)
+            gap = "" if output.is_terse else "\n"
+        for warning in reply.warnings(short=output.is_terse):
             warn(warning)
-        if settings.demo and reply.response.message is None and not as_json:
+        if settings.demo and reply.response.message is None:
             warn("--demo reaches only its own servers, such as the root at @198.51.100.1")
-        return _status_of(reply)
+        return status_of(reply)
 
-    return run_in_order(questions, client.reply_to, show, _AT_ONCE)
+    return run_in_order(questions, Client(server_transport(dig, settings), target).reply_to, show, _AT_ONCE)
 
 
 def _addresses_of(servers: Sequence[Server], settings: Settings, transport: Transport) -> list[Address]:
@@ -82,32 +94,45 @@ def _addresses_of(servers: Sequence[Server], settings: Settings, transport: Tran
     return found
 
 
-def _over_tls(
-    plain: Transport, host: Name, candidates: list[Address], dig: DigOptions, settings: Settings
-) -> tuple[Transport, list[Address]]:
-    """As in dig, the certificate is checked only on request."""
+def server_transport(dig: DigOptions, settings: Settings) -> Transport:
+    if not dig.tls:
+        return transport_for(settings)
     import ssl
 
     from ..._transport.tls import TlsTransport
-    from ..._transport.tls_trust import load_trust
+    from ..._transport.tls_trust import loaded_trust
 
-    if dig.is_on("tls-ca") or dig.is_on("tls-hostname") or settings.tls_ca:
-        context = load_trust(dig.values.get("tls-ca", settings.tls_ca))
+    if _checks_the_certificate(dig, settings):
+        context = loaded_trust(dig.values.get("tls-ca", settings.tls_ca))
     else:
-        warn("the server's certificate is not checked; to check it, add +tls-ca or +tls-hostname=NAME")
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
         context.set_alpn_protocols(["dot"])
+    return TlsTransport(transport_for(settings), context)
+
+
+def _checks_the_certificate(dig: DigOptions, settings: Settings) -> bool:
+    """As in dig, it is checked only on request."""
+    return dig.is_on("tls-ca") or dig.is_on("tls-hostname") or bool(settings.tls_ca)
+
+
+def _over_tls(host: Name, candidates: list[Address], dig: DigOptions, settings: Settings) -> list[Address]:
+    from ..._transport.tls_trust import load_trust
+
+    if _checks_the_certificate(dig, settings):
+        load_trust(dig.values.get("tls-ca", settings.tls_ca))  # a bad file is reported before any worker starts
+    else:
+        warn("the server's certificate is not checked; to check it, add +tls-ca or +tls-hostname=NAME")
     if dig.is_on("tls-hostname"):
         host = parse_name(dig.values["tls-hostname"])
     hostname = name_text(host).removesuffix(".") if host else ""
-    return TlsTransport(plain, context), [
+    return [
         addresses.with_tls(address, port, hostname or address.partition("%")[0])
         for address, port in map(addresses.split_port, candidates)
     ]
 
 
-def _status_of(reply: ServerReply) -> Status:
+def status_of(reply: ServerReply) -> Status:
     if reply.response.truncated and not reply.response.problem:  # +ignore asked for just that
         return Status.OK
     if reply.kind is None or reply.kind in USELESS or reply.response.problem:
@@ -137,13 +162,14 @@ async def _look_up(host: Name, settings: Settings, transport: Transport) -> list
     return usable
 
 
-class _Client:
-    def __init__(self, transport: Transport, host: Name, candidates: list[Address], options: QueryOptions) -> None:
-        self._transport, self._host, self._candidates, self._options = transport, host, candidates, options
+class Client:
+    def __init__(self, transport: Transport, target: Target) -> None:
+        self._transport = transport
+        self._host, self._candidates, self._options, self._layout = target
 
     async def reply_to(self, question: Question) -> ServerReply:
         response = await self._ask_any_address(question)
-        reply = ServerReply(question, self._host, response, self._options.rdclass)
+        reply = ServerReply(question, self._host, response, self._options.rdclass, self._layout)
         message = response.message
         if message is None or response.truncated:
             return reply

@@ -18,7 +18,7 @@ from ..._protocol.scanner import Message, Section
 from ..._protocol.text import flags_text, name_text, printable, question_text, rcode_text, type_text
 from ..._render.text import wrap
 from ..._resolver import Question
-from ..._trace.report import Record, records_of
+from ..._trace.report import Record, Report, records_of
 from ..layout import Layout
 
 _WIDTH = 80
@@ -49,13 +49,17 @@ class ServerReply(NamedTuple):
     host: Name  # empty where the server was given by address
     response: Response
     rdclass: int
+    layout: Layout
     kind: ReplyKind | None = None  # None where no whole reply came
     referral: Referral | None = None
     findings: tuple[Finding, ...] = ()
 
-    def lines(self, layout: Layout) -> list[str]:
+    def text(self, *, short: bool) -> str:
+        return "".join(line + "\n" for line in (self._short_lines() if short else self._lines()))
+
+    def _lines(self) -> list[str]:
         """The reply laid out as dig does it, with everything but the records as comments."""
-        response, message = self.response, self.response.message
+        response, message, layout = self.response, self.response.message, self.layout
         if message is None:
             return []
         edns = "no EDNS"
@@ -71,7 +75,7 @@ class ServerReply(NamedTuple):
         ]
         lines = [f";; {row}" for text in head if text for row in wrap(text, _WIDTH - len(";; "), 2)]
         marks = self._marks() if layout.comments else {}
-        for title, records in _sections(message).items():
+        for title, records in self._sections().items():
             if not getattr(layout, title):
                 continue
             if records and layout.comments:
@@ -81,11 +85,17 @@ class ServerReply(NamedTuple):
                 lines.append(layout.line(record, self._class_text) + (f"  ; {mark}" if mark else ""))
         return lines
 
-    def short_lines(self, layout: Layout) -> list[str]:
-        message = self.response.message
-        source = f" from server {self.response.address} in {self._milliseconds}." * layout.identify
-        answer = message.answer if message and not self.response.problem else {}
-        return [record.data + source for record in _records(answer)]
+    def _short_lines(self) -> list[str]:
+        source = f" from server {self.response.address} in {self._milliseconds}." * self.layout.identify
+        return [record.data + source for record in self.report().answers]
+
+    def report(self) -> Report:
+        """In the form of a look-up from the root, which is what a list's CSV and summary are made from."""
+        message, problem = self.response.message, self.response.problem
+        status = "NOREPLY" if problem or not message else "REFERRAL" if self.referral else rcode_text(message.rcode)
+        name, rdtype = name_text(self.question[0]), type_text(self.question[1])
+        answers = [] if problem else self._sections()["answer"]
+        return Report(name, rdtype, status, problem, "off", answers, self.findings, self.kind is not ReplyKind.NODATA)
 
     def warnings(self, *, short: bool) -> Iterator[str]:
         """For standard error: what is wrong, and what the short form would hide."""
@@ -105,8 +115,7 @@ class ServerReply(NamedTuple):
 
     def to_dict(self) -> dict[str, Any]:
         response, message = self.response, self.response.message
-        sections = _sections(message) if message else {title: [] for title in _SECTIONS}
-        answers, authority, additional = ([record._asdict() for record in records] for records in sections.values())
+        answers, authority, additional = ([each._asdict() for each in records] for records in self._sections().values())
         edns = message.edns if message else None
         return {
             "name": name_text(self.question[0]),
@@ -145,6 +154,11 @@ class ServerReply(NamedTuple):
     def _subject(self) -> str:
         return f"{question_text(*self.question)} at {label(self.response.address, self.host)}"
 
+    def _sections(self) -> dict[str, list[Record]]:
+        message = self.response.message
+        sections = {title: _records(getattr(message, title)) if message else [] for title in _SECTIONS}
+        return {title: self.layout.split_records(records) for title, records in sections.items()}
+
     def _summary(self, message: Message) -> str:
         meaning = f"a referral to {name_text(self.referral.zone)}" if self.referral else _MEANINGS.get(self.kind)
         return rcode_text(message.rcode) + (f", {meaning}" if meaning else "")
@@ -165,10 +179,6 @@ class ServerReply(NamedTuple):
 def _referral_dict(referral: Referral) -> dict[str, Any]:
     servers = [{"name": name_text(name), "kind": kind, "glue": list(glue)} for name, kind, glue in referral.servers]
     return {"zone": name_text(referral.zone), "servers": servers}
-
-
-def _sections(message: Message) -> dict[str, list[Record]]:
-    return dict(zip(_SECTIONS, map(_records, (message.answer, message.authority, message.additional)), strict=True))
 
 
 def _records(section: Section) -> list[Record]:
