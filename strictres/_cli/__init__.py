@@ -1,7 +1,8 @@
 """The command line. `main` finds the command, and each command has a module of its name. They share these:
 
 options       flags and arguments; `dig_options` reads dig's @SERVER and +OPTION
-help          the layout of --help
+help          the layout of --help, from which scripts/make-man also makes the man pages
+completion    what the shell offers for names, types and +options
 runner        works through many names at once, and prints the results in order
 survey        the flags of `resolve -f` and `check -f`, and their call to `_survey`
 results       prints the result of a look-up; `audits` prints that of `why` or `check`

@@ -16,7 +16,7 @@ from .._input.zonefile import BadLines
 from .._protocol.text import counted
 from .._render.text import write_group
 from . import Status
-from .help import epilog
+from .help import Command, epilog
 from .options import FILE, json_option
 from .terminal import Terminal, print_json, progress_bar, warn
 
@@ -26,6 +26,7 @@ _FEW = 3
 
 @click.command(
     "check-zone",
+    cls=Command,
     epilog=epilog("check-zone --origin example.com db.example", "check-zone --json com.zone.gz", demo=False),
 )
 @click.argument("path", type=FILE, metavar="FILE")

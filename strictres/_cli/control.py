@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.shell_completion import CompletionItem
 
 from .._config.file import load_settings
 from .._config.values import nearest
@@ -21,8 +22,8 @@ from .._render.recent import cause_of, outcome_of, typable
 from .._render.text import SEVERITY_TONES, wrap
 from .._server.control.messages import COMMANDS, TAKE_A_NAME, TAKE_A_QUESTION, parse_minutes, write_line
 from .._server.observe.recent import parse_subject
-from . import Status
-from .help import epilog
+from . import Status, completion
+from .help import Command, epilog
 from .options import FILE, json_option
 from .terminal import Terminal, print_json, warn
 
@@ -39,8 +40,16 @@ Result = dict[str, Any]
 Line = tuple[int, str, str]  # its indent, its text and its tone
 
 
+def _complete(context: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
+    if not (words := completion.plain_words(context)):
+        return completion.fitting(typed, COMMANDS)
+    return completion.types(context, parameter, typed) if words[0] in TAKE_A_QUESTION and len(words) == 2 else []
+
+
 @click.command(
     "control",
+    cls=Command,
+    common="--control",
     epilog=epilog(
         "control status",
         "control recent 192.168.1.23",
@@ -49,7 +58,7 @@ Line = tuple[int, str, str]  # its indent, its text and its tone
         demo=False,
     ),
 )
-@click.argument("words", nargs=-1, metavar="COMMAND [NAME [TYPE]]")
+@click.argument("words", nargs=-1, metavar="COMMAND [NAME [TYPE]]", shell_complete=_complete)
 @click.option("--control", "path", type=FILE, metavar="PATH", help=f"The server's socket. [default: {_USUAL_PATH}]")
 @click.option("--config", type=FILE, metavar="FILE", help="Take the socket's path from this configuration file.")
 @click.option("-v", "--verbose", is_flag=True, help="Show every step of a trace.")

@@ -59,6 +59,29 @@ _NUMBERS["edns"] = 255
 _NEED_A_VALUE = ("timeout", "tries", "retry", "padding", "qid", "subnet", "ednsopt", "tls-hostname")
 _MAY_HAVE_A_VALUE = (*_NUMBERS, *_NEED_A_VALUE, "cookie", "tls-ca", "ndots")
 
+# For the shell's completion: those that do something.
+OFFERED = [
+    option + "=" * (option in _NEED_A_VALUE)
+    for option in (*_ANYWHERE.split(), *_PARTS, *_FOR_A_SERVER.split(), *_ONLY_FOR_A_SERVER.split())
+]
+HELP = """\b
+Options of dig:
+  +short             print only the data of the records
+  +trace             show each step from the root
+  +tcp               send queries over TCP
+  +dnssec            also print signatures and proofs
+  +cd                do not validate
+  +noall +answer     print only the answer section
+  +nosplit           print keys and signatures with no spaces
+  +time=T +tries=N   wait T seconds, N times
+  +norec             with @SERVER, ask for no recursion
+  +subnet=RANGE      with @SERVER, send this client subnet
+  +tls               with @SERVER, use TLS; the same as @tls://SERVER
+  +tls-hostname=NAME
+                     use TLS, and check the certificate for this name
+
+"""
+
 
 class DigOptions(NamedTuple):
     server: Sequence[Server]  # what @SERVER stands for; @system may be several

@@ -48,9 +48,13 @@ class _Commands(click.Group):
         return super().parse_args(ctx, _with_command_first(args))
 
     def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
-        default = self.get_command(ctx, "resolve") if incomplete.startswith("-") else None
-        flags = default.shell_complete(click.Context(default), incomplete) if default else []
-        return super().shell_complete(ctx, incomplete) + flags
+        """The first word is a command, or else belongs to the default one."""
+        items = [CompletionItem(name, help=text) for name, text in _COMMANDS.items() if name.startswith(incomplete)]
+        if items or not (default := self.get_command(ctx, "resolve")):
+            return items
+        context = click.Context(default)
+        flags = click.Command.shell_complete(self, ctx, incomplete) + default.shell_complete(context, incomplete)
+        return flags or default.params[0].shell_complete(context, incomplete)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -71,7 +75,7 @@ class _Commands(click.Group):
 
 
 def _show_version(context: click.Context, parameter: click.Parameter, wanted: bool) -> None:
-    if wanted:
+    if wanted and not context.resilient_parsing:
         from importlib.metadata import version
 
         from .._protocol import names

@@ -15,6 +15,7 @@ from .._policy import Policy
 from .._protocol.codes import NS, PTR
 from .._protocol.names import ROOT
 from .._resolver import Question
+from . import completion
 from .terminal import warn
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -26,7 +27,7 @@ column_option = click.option(
     "--column", metavar="NAME|NUMBER", help="The column that holds the names, if the file is CSV."
 )
 
-words_argument = click.argument("words", nargs=-1, metavar="NAME [TYPE]")
+words_argument = click.argument("words", nargs=-1, metavar="NAME [TYPE]", shell_complete=completion.question)
 reverse_option = click.option(
     "-x", "reverse", metavar="ADDRESS", multiple=True, help="Look up the name of this IP address (PTR). Repeatable."
 )
@@ -101,8 +102,7 @@ def _option(setting: Definition) -> Decorator:
     def complete(context: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
         if setting.metavar in ("FILE", "PATH", "DIR"):
             return [CompletionItem(typed, type="file")]
-        choices = setting.metavar.split("|") if "|" in setting.metavar else []
-        return [CompletionItem(choice) for choice in choices if choice.startswith(typed)]
+        return completion.fitting(typed, setting.metavar.split("|") if "|" in setting.metavar else [])
 
     if isinstance(setting.default, bool):
         text = setting.help + (" [default: on]" if setting.default else "")

@@ -1,10 +1,11 @@
 """`strictres resolve`."""
 
 import functools
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.shell_completion import CompletionItem
 
 from .. import _timers
 from .._assemble import build_engine
@@ -17,8 +18,8 @@ from .._resolver import Question
 from .._survey.in_order import checked_concurrency
 from .._trace.report import Report
 from .._wrappers import for_clients
-from . import Status
-from .dig_options import DigOptions, split_dig_options, warn_of_ignored_options
+from . import Status, completion
+from .dig_options import HELP, OFFERED, DigOptions, split_dig_options, warn_of_ignored_options
 from .help import Command, epilog
 from .options import (
     FILE,
@@ -34,7 +35,7 @@ from .options import (
     timed_policy,
 )
 from .other_tools import advice_on_names
-from .results import Output, status_of
+from .results import Output, status_of, suggest_system
 from .runner import run_in_order
 from .survey import SurveyOptions, run_survey, survey_options
 from .terminal import warn
@@ -45,10 +46,19 @@ if TYPE_CHECKING:
 _NAMES_AT_ONCE = 64
 
 
+def _complete(context: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
+    if typed.startswith("+"):
+        negated = [f"+no{option.rstrip('=')}" for option in OFFERED if typed.startswith("+no")]
+        return completion.fitting(typed, [*(f"+{option}" for option in OFFERED), *negated])
+    has_a_name = completion.plain_words(context) or context.params.get("reverse") or context.params.get("names")
+    return completion.types(context, parameter, typed) if has_a_name or typed.isupper() else []
+
+
 @click.command(
     "resolve",
     cls=Command,
-    epilog=epilog(
+    epilog=HELP
+    + epilog(
         "example.com MX",
         "example.com example.org A AAAA +short",
         "@192.0.2.53 example.com +norec",
@@ -56,8 +66,15 @@ _NAMES_AT_ONCE = 64
         "--json -f names.txt",
     ),
 )
-@click.argument("words", nargs=-1, metavar="[@SERVER] NAME... [TYPE...] [+OPTION...]")
-@click.option("-t", "types", metavar="TYPE", multiple=True, help="Ask for this record type, not A. Repeatable.")
+@click.argument("words", nargs=-1, metavar="[@SERVER] NAME... [TYPE...] [+OPTION...]", shell_complete=_complete)
+@click.option(
+    "-t",
+    "types",
+    metavar="TYPE",
+    multiple=True,
+    help="Ask for this record type, not A. Repeatable.",
+    shell_complete=completion.types,
+)
 @click.option("-p", "port", type=click.IntRange(1, 65535), metavar="PORT", help="The port of @SERVER.")
 @reverse_option
 @click.option("-q", "names", metavar="NAME", multiple=True, help="Look up this name, even if it looks like a type.")
@@ -124,23 +141,26 @@ def command(
         from .at_server.asking import ask_server  # imported here, so that a plain look-up starts sooner
 
         return ask_server(questions, dig, settings, output)
-    look_up = _resolver(settings, dig, output)
-    return run_in_order(questions, look_up, output.show, checked_concurrency(None, _NAMES_AT_ONCE))
+    return _resolve_each(questions, settings, dig, output)
 
 
-_LookUp = Callable[[Question], Awaitable[Report]]
-
-
-def _resolver(settings: Settings, dig: DigOptions, output: Output) -> _LookUp:
+def _resolve_each(questions: Sequence[Question], settings: Settings, dig: DigOptions, output: Output) -> Status:
     warn_of_ignored_options(dig, short=output.short)
     engine = build_engine(checked_policy(settings), tcp_only=dig.tcp)
-    source = for_clients(engine)
+    source, reports = for_clients(engine), list[Report]()
 
     async def look_up(question: Question) -> Report:
         outcome = await source.resolve(*question, validate=not dig.checking_disabled)  # a forwarder must see +cd
         return Report.of(outcome, engine, proof=output.proof)
 
-    return look_up
+    def show(report: Report) -> Status:
+        reports.append(report)
+        return output.show(report)
+
+    status = run_in_order(questions, look_up, show, checked_concurrency(None, _NAMES_AT_ONCE))
+    if not output.as_json:
+        suggest_system(reports, engine.policy)
+    return status
 
 
 def _resolve_list(

@@ -1,9 +1,12 @@
 """The result of a look-up as text or JSON, and its exit status."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from .._findings import kinds, traits
 from .._findings.causes import Group, arrange, grouped
+from .._policy import Policy
+from .._render.private_names import advice_on_private_name
 from .._trace.report import Report
 from . import Status
 from .layout import Layout
@@ -40,6 +43,12 @@ class Output(NamedTuple):
         lines = [] if report.has_records else [f"{report.name} {report.type}: {report.summary}"]
         groups = _findings_to_show(report) if report.findings else ()
         return lines + [f"{group.first.severity}: {group.first.code}: {group.sentence}" for group in groups]
+
+
+def suggest_system(reports: Iterable[Report], policy: Policy) -> None:
+    """Once, however many of the names look private."""
+    if advice := next(filter(None, (advice_on_private_name(report, policy) for report in reports)), None):
+        warn(advice)
 
 
 def status_of(report: Report) -> Status:

@@ -16,14 +16,27 @@ from .._server.config import Config
 from .._server.net.certificate import Certificate
 from .._server.upstreams import add_fallback, without_loops
 from . import Status
-from .help import Command, epilog
+from .help import BriefCommand, epilog
 from .options import checked_policy, given_settings, setting_options
 from .terminal import warn
 
 
 @click.command(
     "serve",
-    cls=Command,
+    cls=BriefCommand,
+    brief={
+        "--listen ADDRESS:PORT": "Listen here, not on port 53 of 127.0.0.1 and ::1.",
+        "--allow CIDR": "Answer clients in this network, besides loopback.",
+        "--forward ZONE=ADDRESS": "Send queries for the zone to another resolver.",
+        "--block-list FILE": "Block the names in this file, and their subdomains.",
+        "--hosts-file FILE": "Serve the names and addresses in this hosts file.",
+        "--state-dir DIR": "Keep the cache and the root's keys between runs.",
+        "--control PATH": "Open a Unix socket here for 'strictres control'.",
+        "--log-queries": "Log each query and how it was answered.",
+        "--config FILE": "Read settings from this TOML file.",
+        "--check-config": "Check the settings and their files, then exit.",
+        "--demo": "Use a built-in example DNS tree, with no network.",
+    },
     common="--listen --allow --forward --block-list --config",
     epilog=epilog(
         "serve --demo --listen 127.0.0.1:5300",
@@ -38,6 +51,8 @@ def command(check_config: bool, config: str | None, **flags: Any) -> Status:
 
     SIGHUP reloads the settings and flushes the cache. SIGTERM stops the server once it has answered the queries in
     flight.
+
+    Exit status: 0 after SIGTERM, 2 for bad settings or an address that cannot be bound, and 3 for any other failure.
     """
     if not check_config:
         _require_unix("serve")

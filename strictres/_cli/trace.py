@@ -27,7 +27,7 @@ from .options import (
     timed_policy,
     words_argument,
 )
-from .results import status_of
+from .results import status_of, suggest_system
 from .terminal import Terminal, print_json, print_page
 
 
@@ -92,6 +92,7 @@ async def trace(
     report = Layout(split=split).split_report(Report.of(outcome, engine))
     if form == "text":
         drawing.finish(report, unfolding_flag)
+        suggest_system([report], engine.policy)
     elif form == "json":
         print_json(report.to_dict() | {"events": [event.to_dict() for event in events]})
     elif form == "dot":

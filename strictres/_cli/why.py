@@ -20,7 +20,7 @@ from .._input.questions import parse_words
 from .._protocol.text import name_text
 from .._replay.recording import Recording
 from .._resolver import Engine, Question
-from . import Status, recordings
+from . import Status, completion, recordings
 from .audits import ds_option, format_option, ns_option, show
 from .help import Command, epilog
 from .options import (
@@ -35,6 +35,7 @@ from .options import (
     setting_options,
     timed_policy,
 )
+from .results import suggest_system
 from .runner import run_list
 from .terminal import spinner
 
@@ -53,7 +54,7 @@ _NAMES_AT_ONCE = 4
         "why example.com MX --format html > why.html",
     ),
 )
-@click.argument("words", nargs=-1, metavar="NAME [TYPE] [@RESOLVER]...")
+@click.argument("words", nargs=-1, metavar="NAME [TYPE] [@RESOLVER]...", shell_complete=completion.question)
 @click.option("--expect", multiple=True, metavar="VALUE", help="Say which servers have this value. Repeatable.")
 @click.option("-p", "port", type=click.IntRange(1, 65535), metavar="PORT", help="The port of each @RESOLVER.")
 @ns_option
@@ -126,7 +127,10 @@ def command(
             with spinner(f"Following {name_text(question[0])}") as say:
                 why.checker.prober.on_probe = lambda zone: say(f"Asking the servers of {name_text(zone)}")
                 report = _timers.run(why.why, *question, comparisons, change)
-            return show(report, form)
+            status = show(report, form)
+        if form == "text" and not resolvers:
+            suggest_system([report.result], policy)
+        return status
 
     return max(map(explain, questions))
 

@@ -10,11 +10,14 @@ from .._input.lists.reader import Entry
 from .._input.questions import parse_words
 from .._protocol.codes import A
 from .._render.csv import LOOKUP_COLUMNS, csv_line, lookup_cells
+from .._render.private_names import private_name_in
 from .._resolver import Engine, Question
 from .._trace.report import Report
 from .._transport.pacing import Pacer
 from .._wrappers import for_clients
 from .job import Job, Key, Link, Row, Work, totals
+
+_PRIVATE_NAME: Key = ("private name",)
 
 
 class LookupText(Protocol):
@@ -52,7 +55,10 @@ class Resolving(Job):
             rows = []
             for question in questions_on_line(entry.words, self.types):
                 outcome = await source.resolve(*question, validate=self.validate)
-                row = self._row(Report.of(outcome, engine, proof=self.output.proof), entry.number)
+                report = Report.of(outcome, engine, proof=self.output.proof)
+                row = self._row(report, entry.number)
+                if private_name_in(report, engine.policy):
+                    row = row._replace(counted=[*row.counted, _PRIVATE_NAME])
                 rows.append(row._replace(link=Link.of(outcome.findings)) if outcome.findings else row)
             return rows[0] if len(rows) == 1 else joined(rows)
 
@@ -62,7 +68,8 @@ class Resolving(Job):
         return csv_line(LOOKUP_COLUMNS) if self.form == "csv" else ""
 
     def summary(self, counts: Counter[Key]) -> list[str]:
-        return totals("question", counts)
+        advice = "some of the missing names look private; to ask your own network's resolver, add @system"
+        return totals("question", counts) + [advice] * bool(counts[_PRIVATE_NAME])
 
     def _row(self, report: Report, line: int) -> Row:
         report = self.output.as_shown(report)

@@ -1,0 +1,32 @@
+"""What the shell offers for a word that is no flag. Nothing here sends a query or reads a file."""
+
+from collections.abc import Iterable, Sequence
+
+import click
+import dns.rdatatype
+from click.shell_completion import CompletionItem
+
+from .._protocol.codes import is_resolvable
+
+_COMMON_TYPES = "A AAAA CNAME MX NS TXT SOA SRV PTR CAA HTTPS DS DNSKEY TLSA"
+
+
+def fitting(typed: str, words: Iterable[str]) -> list[CompletionItem]:
+    return [CompletionItem(word) for word in words if word.startswith(typed)]
+
+
+def types(context: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
+    """In the case that was typed. Before the first letter only the common ones are offered, since there are 80."""
+    known = [dns.rdatatype.to_text(rdtype) for rdtype in dns.rdatatype.RdataType if is_resolvable(rdtype)]
+    names = dict.fromkeys(_COMMON_TYPES.split() + known * bool(typed))
+    return fitting(typed, map(str.lower, names)) if typed.islower() else fitting(typed.upper(), names)
+
+
+def question(context: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
+    """For NAME [TYPE]."""
+    return types(context, parameter, typed) if len(plain_words(context)) == 1 else []
+
+
+def plain_words(context: click.Context) -> Sequence[str]:
+    """The arguments so far, less servers and +options."""
+    return [word for word in context.params.get("words") or () if not word.startswith(("@", "+"))]
