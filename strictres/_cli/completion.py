@@ -9,6 +9,7 @@ from click.shell_completion import CompletionItem
 from .._protocol.codes import is_resolvable
 
 _COMMON_TYPES = "A AAAA CNAME MX NS TXT SOA SRV PTR CAA HTTPS DS DNSKEY TLSA"
+_OBSOLETE = ("MB", "MD", "MF", "MG", "MINFO", "MR")  # they would stand in the way of MX
 
 
 def fitting(typed: str, words: Iterable[str]) -> list[CompletionItem]:
@@ -18,13 +19,13 @@ def fitting(typed: str, words: Iterable[str]) -> list[CompletionItem]:
 def types(context: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
     """In the case that was typed. Before the first letter only the common ones are offered, since there are 80."""
     known = [dns.rdatatype.to_text(rdtype) for rdtype in dns.rdatatype.RdataType if is_resolvable(rdtype)]
-    names = dict.fromkeys(_COMMON_TYPES.split() + known * bool(typed))
+    names = dict.fromkeys(_COMMON_TYPES.split() + [name for name in known if typed and name not in _OBSOLETE])
     return fitting(typed, map(str.lower, names)) if typed.islower() else fitting(typed.upper(), names)
 
 
 def question(context: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
-    """For NAME [TYPE]."""
-    return types(context, parameter, typed) if len(plain_words(context)) == 1 else []
+    """For NAME [TYPE]. The words are not counted, since bash splits them at each '@', ':' and '='."""
+    return types(context, parameter, typed) if plain_words(context) else []
 
 
 def plain_words(context: click.Context) -> Sequence[str]:

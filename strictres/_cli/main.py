@@ -18,7 +18,7 @@ from .._errors import InputError
 from . import Status
 from .help import epilog
 
-_COMMANDS = {
+COMMANDS = {
     "resolve": "Look up names, or ask one @SERVER (the default command).",
     "why": "Say why a name fails, and who must fix it.",
     "trace": "Show each step of a look-up.",
@@ -36,10 +36,10 @@ class _Commands(click.Group):
     """Imports a command only when it is used, so that --help is quick."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_COMMANDS)
+        return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _COMMANDS:
+        if cmd_name not in COMMANDS:
             return None
         command: click.Command = importlib.import_module(f".{cmd_name.replace('-', '_')}", __package__).command
         return command
@@ -49,7 +49,7 @@ class _Commands(click.Group):
 
     def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
         """The first word is a command, or else belongs to the default one."""
-        items = [CompletionItem(name, help=text) for name, text in _COMMANDS.items() if name.startswith(incomplete)]
+        items = [CompletionItem(name, help=text) for name, text in COMMANDS.items() if name.startswith(incomplete)]
         if items or not (default := self.get_command(ctx, "resolve")):
             return items
         context = click.Context(default)
@@ -58,7 +58,7 @@ class _Commands(click.Group):
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
-            formatter.write_dl(list(_COMMANDS.items()))
+            formatter.write_dl(list(COMMANDS.items()))
 
     def invoke(self, ctx: click.Context) -> object:
         # Caught here, since click would print an empty line for the one and exit with 1 for the other.
@@ -120,7 +120,7 @@ def _with_command_first(arguments: Sequence[str]) -> list[str]:
     if arguments[0] == "help":  # the top-level domain is "help."
         return [*arguments[1:2], "--help"]
     position = next((at for at, word in enumerate(arguments) if not word.startswith("-")), 0)
-    if arguments[position] in _COMMANDS and not {"-f", "-q"} & set(arguments[:position]):
+    if arguments[position] in COMMANDS and not {"-f", "-q"} & set(arguments[:position]):
         return [arguments[position], *arguments[:position], *arguments[position + 1 :]]
     return ["resolve", *arguments]
 
@@ -181,7 +181,7 @@ def _mistyped_command(arguments: Sequence[str]) -> str:
     word = next((word for word in arguments if not word.startswith("--")), "")
     if word in ("flush", "flush-zone", "lookup"):
         return f" (for a running server, run `strictres control {word} NAME`)"
-    close = difflib.get_close_matches(word, _COMMANDS, 1, 0.7) if word in arguments[:1] and word[:1] != "+" else []
+    close = difflib.get_close_matches(word, COMMANDS, 1, 0.7) if word in arguments[:1] and word[:1] != "+" else []
     return f" (the nearest command is `{close[0]}`)" if close and close[0] != word else ""
 
 

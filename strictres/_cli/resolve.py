@@ -48,8 +48,8 @@ _NAMES_AT_ONCE = 64
 
 def _complete(context: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
     if typed.startswith("+"):
-        negated = [f"+no{option.rstrip('=')}" for option in OFFERED if typed.startswith("+no")]
-        return completion.fitting(typed, [*(f"+{option}" for option in OFFERED), *negated])
+        negated = [f"no{option}" for option in OFFERED if typed.startswith("+no") and "=" not in option]
+        return completion.fitting(typed, [f"+{option}" for option in OFFERED + negated])
     has_a_name = completion.plain_words(context) or context.params.get("reverse") or context.params.get("names")
     return completion.types(context, parameter, typed) if has_a_name or typed.isupper() else []
 
@@ -64,6 +64,7 @@ def _complete(context: click.Context, parameter: click.Parameter, typed: str) ->
         "@192.0.2.53 example.com +norec",
         "--short -x 192.0.2.1",
         "--json -f names.txt",
+        "@system -f names.txt --format csv",
     ),
 )
 @click.argument("words", nargs=-1, metavar="[@SERVER] NAME... [TYPE...] [+OPTION...]", shell_complete=_complete)
@@ -108,8 +109,9 @@ def command(
 ) -> Status:
     """Resolve each NAME, starting at the root. With @SERVER, ask only that server.
 
-    Most options of dig work, such as +short, +trace, +tcp, +dnssec and +noall +answer. @system asks the servers of
-    /etc/resolv.conf. A URL or a mail address stands for its host.
+    Most options of dig work, such as +short, +trace, +tcp, +dnssec and +noall +answer. @system asks this host's own
+    resolvers. SERVER may have a port, and may start with udp://, tcp:// or tls://. Among the names, a URL or a mail
+    address stands for its host.
 
     Exit status: 0 if there are records, 1 if the name or the type does not exist, 2 for bad input, and 3 if the look-up
     failed.

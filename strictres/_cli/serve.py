@@ -52,7 +52,7 @@ def command(check_config: bool, config: str | None, **flags: Any) -> Status:
     SIGHUP reloads the settings and flushes the cache. SIGTERM stops the server once it has answered the queries in
     flight.
 
-    Exit status: 0 after SIGTERM, 2 for bad settings or an address that cannot be bound, and 3 for any other failure.
+    Exit status: 0 after SIGTERM, 2 for bad settings or a port that is in use, and 3 for any other failure.
     """
     if not check_config:
         _require_unix("serve")

@@ -64,7 +64,8 @@ def command(
 ) -> Status:
     """Show each query, referral and check of a look-up, then what is wrong.
 
-    The exit status is the same as for `resolve`.
+    Exit status: 0 if there are records, 1 if the name or the type does not exist, 2 for bad input, and 3 if the look-up
+    failed.
     """
     form, given = chosen_form(form, as_json, several=len(reverse) > 1), given_settings(flags)
     if replay is not None:

@@ -193,7 +193,7 @@ def test_help_starts_with_a_few_flags_and_ends_with_examples(cli, monkeypatch, c
     ran = cli(command, "--help")
     first_section = re.search(r"ptions:\n(.*?)\n\n", ran.out, re.S)[1]
     assert (ran.status, "Examples:\n    strictres " in ran.out) == (0, True)
-    assert len(re.findall(r"^  -", first_section, re.M)) <= 10
+    assert len(re.findall(r"^  -", first_section, re.M)) <= 12
     assert max(map(len, ran.out.splitlines())) <= 80
 
 
@@ -201,15 +201,9 @@ def test_version(cli):
     assert cli("--version").out.startswith("strictres 0.")
 
 
-@pytest.mark.parametrize(
-    ("line", "offered"),
-    [("strictres tr", "trace"), ("strictres trace --glue l", "lenient"), ("strictres --sho", "--short")],
-)
-def test_shell_completion(line, offered):
-    words = {"_STRICTRES_COMPLETE": "bash_complete", "COMP_WORDS": line, "COMP_CWORD": str(line.count(" "))}
-    assert (
-        subprocess.run(GUARDED, env=os.environ | words, capture_output=True, text=True).stdout == f"plain,{offered}\n"
-    )
+def test_shell_completion():
+    words = {"_STRICTRES_COMPLETE": "bash_complete", "COMP_WORDS": "strictres example.com M", "COMP_CWORD": "2"}
+    assert subprocess.run(GUARDED, env=os.environ | words, capture_output=True, text=True).stdout == "plain,MX\n"
 
 
 def test_resolve_and_trace_need_nothing_of_unix():

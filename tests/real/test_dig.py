@@ -18,6 +18,7 @@ def issued(lab, tmp_path):
     settings += ["use-syslog: no", 'module-config: "iterator"', 'local-zone: "lan." static']
     settings += ['local-data: "lan. SOA a. b. 1 1 1 1 1"', 'local-data: "a.lan. A 192.0.2.9"']
     settings += [f'local-data: "big.lan. TXT {letter * 250}"' for letter in "abc"]
+    settings += [f'local-data: "lan. DNSKEY 257 3 8 {"QUJD" * 40}"']
     unbound = lab.start("unbound", "-d", "-c", lab.write("unbound.conf", "\n".join(["server:", *settings, ""])))
     unbound.wait_for_log("start of service")
     return issued
@@ -32,6 +33,9 @@ def test_the_output_is_that_of_dig(lab, issued):
         "a.lan +noall +answer +nottlid +noclass +subnet=192.0.2.0/24 +cookie +padding=128",
         "big.lan TXT +short +bufsize=512 +ignore",
         "big.lan TXT +short +noedns",
+        "lan DNSKEY +short +nosplit",
+        "lan DNSKEY +noall +answer +split=30",
+        "+short -x 127.0.0.1 -x ::1",
     ):
         words = ["@127.0.0.1", *line.split()]
         ours, theirs = lab.strictres(*words).out, lab.run("dig", "-r", *words).stdout
@@ -45,6 +49,13 @@ def test_what_the_reply_says_of_the_options(lab, issued):
     assert "tc" in lab.strictres("@127.0.0.1", "big.lan", "TXT", "+noedns", "+ignore", "--json").json["flags"]
     ran = lab.strictres("@127.0.0.1", "a.lan", f"+tls-ca={issued.cert}", "+tls-hostname=other.test")
     assert (ran.status, "mismatch" in ran.err) == (3, True)
+
+
+def test_a_list_goes_to_a_tls_url(lab, issued):
+    words = ["-f", lab.write("names", "a.lan\n-x 127.0.0.1\n"), f"+tls-ca={issued.cert}", "+short"]
+    assert lab.strictres("@tls://127.0.0.1#dns.test", *words, "--workers", "2").out == "192.0.2.9\nlocalhost.\n"
+    ran = lab.strictres("@tls://127.0.0.1:853#other.test", *words)
+    assert (ran.status, ran.out, "mismatch" in ran.err) == (3, "", True)
 
 
 def test_a_reload_reads_resolv_conf_again(lab, issued):
