@@ -52,9 +52,11 @@ class _Commands(click.Group):
         items = [CompletionItem(name, help=text) for name, text in COMMANDS.items() if name.startswith(incomplete)]
         if items or not (default := self.get_command(ctx, "resolve")):
             return items
-        context = click.Context(default)
+        context = click.Context(default, ctx)
         flags = click.Command.shell_complete(self, ctx, incomplete) + default.shell_complete(context, incomplete)
-        return flags or default.params[0].shell_complete(context, incomplete)
+        return list({flag.value: flag for flag in flags}.values()) or default.params[0].shell_complete(
+            context, incomplete
+        )
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

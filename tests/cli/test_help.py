@@ -52,6 +52,7 @@ def test_a_man_page_has_all_that_the_help_has(cli, command):
         ("tr", "trace"),
         ("help che", "check check-zone"),
         ("--sho", "--short"),
+        ("--hel", "--help"),
         ("--vers", "--version"),
         ("--version tr", "trace"),
         ("trace --glue l", "lenient"),

@@ -26,8 +26,9 @@ def flags_for(defaults):
 
 
 FLAGS = {
-    "resolve": flags_for(SETTINGS) | {"-x": ONE, "-f": ONE, "--short": SWITCH, "--json": SWITCH},
-    "trace": flags_for(SETTINGS) | {"-x": ONE, "--format": ONE, "--json": SWITCH, "--record": ONE, "--replay": ONE},
+    "resolve": flags_for(SETTINGS) | {"-x": REPEATED, "-f": ONE, "--short": SWITCH, "--json": SWITCH},
+    "trace": flags_for(SETTINGS)
+    | {"-x": REPEATED, "--format": ONE, "--json": SWITCH, "--record": ONE, "--replay": ONE},
     "serve": flags_for(SETTINGS | SERVER_SETTINGS) | {"--check-config": SWITCH},
     "check": flags_for(SETTINGS) | {"-f": ONE, "--server": ONE, "--json": SWITCH},
     "check-zone": {"--origin": ONE, "--json": SWITCH},
