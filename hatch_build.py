@@ -13,7 +13,10 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 _SETUP = """
 from mypyc.build import mypycify
 from setuptools import setup
-extensions = mypycify({modules!r}, opt_level="3", debug_level="0", group_name="strictres._compiled")
+# A C file for each module takes half the time and memory of a single one, which matters on a small server.
+extensions = mypycify({modules!r}, opt_level="3", debug_level="0", multi_file=True, group_name="strictres._compiled")
+for extension in extensions:
+    extension.include_dirs.append("build/strictres")  # mypyc puts their headers there, but does not look for them there
 setup(name="strictres", packages=[], ext_modules=extensions)
 """
 
