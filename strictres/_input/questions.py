@@ -3,6 +3,7 @@
 import contextlib
 import ipaddress
 import re
+import struct
 from collections.abc import Sequence
 from urllib.parse import urlsplit
 
@@ -15,6 +16,8 @@ from .._protocol.codes import PTR, A, is_resolvable
 from .._protocol.names import Name, from_plain_text
 from .textfile import require_unicode
 
+# What dnspython raises for text that it cannot read. A number that does not fit its field gives struct.error.
+UNREADABLE = (dns.exception.DNSException, ValueError, OverflowError, struct.error)
 _NAME_FAULTS: dict[type[Exception], str] = {
     dns.name.EmptyLabel: "it has an empty label",
     dns.name.LabelTooLong: "a label is longer than 63 bytes",
@@ -41,7 +44,7 @@ def parse_name(text: str) -> Name:
     _reject_lookalikes(text)
     try:
         return dns.name.from_text(text, idna_codec=dns.name.IDNA_2008_Practical).to_digestable()
-    except (dns.exception.DNSException, ValueError, OverflowError) as error:
+    except UNREADABLE as error:
         raise InputError(f"{quoted(text)} is not a domain name: {name_fault(error)}") from None
 
 
@@ -69,7 +72,7 @@ def _is_address(text: str) -> bool:
 
 
 def name_fault(error: Exception) -> str:
-    return _NAME_FAULTS.get(type(error), str(error))
+    return _NAME_FAULTS.get(dns.name.BadEscape if isinstance(error, struct.error) else type(error), str(error))
 
 
 def _reject_lookalikes(text: str) -> None:

@@ -5,7 +5,6 @@ import re
 import socket
 from collections.abc import Iterable
 
-import dns.exception
 import dns.name
 import dns.rdata
 import dns.rdataclass
@@ -19,12 +18,14 @@ from .._protocol.names import Name
 from .._protocol.records import RRset
 from .._protocol.scanner import Section
 from .._protocol.text import reraise_interrupt
-from .questions import parse_name, parse_type, quoted
+from .questions import UNREADABLE, parse_name, parse_type, quoted
 
 LOCAL_TTL = 300  # short, so that clients soon see a changed configuration
 
 _FAMILIES = {A: socket.AF_INET, AAAA: socket.AF_INET6}
 _RECORD = re.compile(r"(\S+)\s+(?:IN\s+)?(?:([0-9]{1,9})\s+)?(?:IN\s+)?([A-Z]\S*)\s+(.+)", re.IGNORECASE)
+# The types that end in base64, and how many fields come before it.
+_FIELDS_BEFORE_BASE64 = {"DNSKEY": 3, "CDNSKEY": 3, "CERT": 3, "IPSECKEY": 4, "RRSIG": 8, "DHCID": 0, "OPENPGPKEY": 0}
 
 
 def parse_record(line: str, default_ttl: int = LOCAL_TTL) -> RRset:
@@ -52,8 +53,19 @@ def parse_rdata(rdtype: int, text: str, origin: str = ".") -> bytes:
             return socket.inet_pton(_FAMILIES[rdtype], text)
     known_type = dns.rdatatype.RdataType.make(rdtype)
     try:
+        _require_base64(known_type, text)
         rdata = dns.rdata.from_text(dns.rdataclass.IN, known_type, text, dns.name.from_text(origin), relativize=False)
         return rdata.to_wire() or b""
-    except (dns.exception.DNSException, ValueError) as error:
+    except UNREADABLE as error:
         reraise_interrupt(error)
         raise InputError(f"{quoted(text)} is not valid {dns.rdatatype.to_text(known_type)} data: {error}") from None
+
+
+def _require_base64(rdtype: dns.rdatatype.RdataType, text: str) -> None:
+    """Older versions of dnspython skip a stray character, and so would take a damaged key for another key."""
+    before = _FIELDS_BEFORE_BASE64.get(dns.rdatatype.to_text(rdtype))
+    if before is None:
+        return
+    words = re.sub(r";.*|[()]", " ", text).split()
+    if words[:1] != ["\\#"] and (stray := re.search(r"[^A-Za-z0-9+/=]", "".join(words[before:]))):
+        raise ValueError(f"{stray[0]!r} is not a character of base64")

@@ -19,7 +19,7 @@ import dns.ttl
 
 from .._errors import InputError
 from .._protocol.codes import SOA
-from .questions import name_fault, quoted
+from .questions import UNREADABLE, name_fault, quoted
 from .records import parse_rdata
 from .textfile import LONGEST_LINE, TextFile, require_unicode
 
@@ -119,7 +119,7 @@ class ZoneReader:
             parsed = dns.name.from_text(require_unicode(word).encode(), None)
             if not parsed.is_absolute():
                 parsed = parsed.concatenate(dns.name.from_text(self._origin_for(word)))
-        except (dns.exception.DNSException, ValueError) as error:
+        except UNREADABLE as error:
             raise self._located(error, f"{quoted(word)} is not a domain name: {name_fault(error)}") from None
         # With no escaped dot left, every dot in a name ends a label.
         return re.sub(r"\\(.)", lambda m: "\\046" if m[1] == "." else m[0], parsed.canonicalize().to_text())

@@ -39,7 +39,8 @@ def read(tmp_path, text, origin=None):
 
 
 def test_unusual_syntax_reads_as_in_dnspython(tmp_path):
-    zone = dns.zone.from_text(UNUSUAL, "test.", relativize=False)
+    absolute = UNUSUAL.replace("$ORIGIN sub", "$ORIGIN sub.test.")  # dnspython 2.7 misreads a relative one
+    zone = dns.zone.from_text(absolute, "test.", relativize=False)
     expected = {
         (name.to_digestable(), rdata.rdtype, rdata.to_wire().lower()) for name, _, rdata in zone.iterate_rdatas()
     }

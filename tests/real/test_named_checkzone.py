@@ -1,5 +1,7 @@
 """`check-zone` beside BIND's named-checkzone: each rejects what the other does, but for the differences listed here."""
 
+import dns.version
+
 from tests.support.zone_files import APEX_NS, DS, HEALTHY, ORIGIN, SOA, plus
 
 BOTH_REJECT = [
@@ -35,6 +37,9 @@ BOTH_REJECT = [
     plus('x TXT "open'),
     plus('x CAA issue "ca.example"'),
     plus("x TLSA 3 1 1 zz"),
+    plus("x OPENPGPKEY AAEC*AwQF"),
+    plus("x LOC 1 2 3 N 4 5 6 E 99999999999m"),
+    plus(r"x\999 A 192.0.2.1"),
     plus("x HTTPS 1 . port=x"),
     plus("x RRSIG A 13 3 60 soon later 1 firm.test. AAAA"),
     plus("x TYPE999 abc"),
@@ -54,6 +59,7 @@ BOTH_WARN = [
     plus("my_pc A 192.0.2.1"),
 ]
 BOTH_PASS = [
+    plus("x KEY 256 3 15 " + "A" * 43 + "="),
     HEALTHY,
     plus(SOA.upper().strip(), "www CNAME firm.test."),
     plus("x MX 0 .", "_x._tcp SRV 0 0 0 .", "@ MX 20 mx.example."),
@@ -76,7 +82,7 @@ ONLY_WE_REJECT = [
     plus("x CNAME cdn.example.net"),
     plus("x DNAME a.example.", "a.x A 192.0.2.1"),
     plus("sub NS ns.sub"),
-    plus("x TLSA 3 1 1 00"),
+    *[plus("x TLSA 3 1 1 00")] * (dns.version.version >= "2.9"),  # older versions do not check the length
 ]
 ONLY_BIND_REJECTS = [
     plus('x NAPTR 1 1 "u" "E2U+sip" "!unfinished" .'),  # dnspython does not read the expression

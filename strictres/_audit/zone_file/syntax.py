@@ -2,6 +2,8 @@
 
 import re
 
+import dns.rdata
+import dns.rdataclass
 import dns.rdatatype
 
 from ..._errors import InputError
@@ -15,8 +17,12 @@ _KEY_TAG = r"(?:[0-5]?\d{1,4}|6[0-4]\d{3}|65[0-4]\d\d|655[0-2]\d|6553[0-5])"
 _is_usual_ds = re.compile(
     rf"{_KEY_TAG} \d\d? (?:1 [\da-fA-F]{{40}}|2 [\da-fA-F]{{56}} ?[\da-fA-F]{{8}})", re.A
 ).fullmatch
-# BIND reads these as text, and dnspython only in the form of RFC 3597.
-_NOT_IN_DNSPYTHON = {*OLD_TYPES.values(), *map(dns.rdatatype.from_text, ("MB", "MG", "MR", "MINFO", "NXT", "A6", "TA"))}
+# BIND reads these as text. dnspython reads them only in the form of RFC 3597, though newer versions know more of them.
+_NOT_IN_DNSPYTHON = {*OLD_TYPES.values()} | {
+    rdtype
+    for rdtype in map(dns.rdatatype.from_text, ("MB", "MG", "MR", "MINFO", "NXT", "A6", "TA", "KEY", "SIG"))
+    if dns.rdata.get_rdata_class(dns.rdataclass.IN, rdtype) is dns.rdata.GenericRdata
+}
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 
 
