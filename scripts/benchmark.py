@@ -17,6 +17,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 
+from scripts.benchmarks.block_list import block_list
 from scripts.benchmarks.common import LOAD_CORE, RESOLVER_CORE, Figures, Plan, new_lab
 from scripts.benchmarks.lists import cpu_and_memory, microseconds_each
 from scripts.benchmarks.signing import signed_text
@@ -269,6 +270,7 @@ PARTS: dict[str, Callable[[Figures, Plan], None]] = {
     "query-log": query_log,
     "lists": lists,
     "list-memory": list_memory,
+    "block-list": block_list,
 }
 
 

@@ -1,54 +1,49 @@
-"""Load a block list of a million names in a thread: the time, the peak memory, and the longest stall of another."""
+"""A block list of a million names: what it costs a running server to load, and how long a client waits meanwhile."""
 
+import os
 import random
-import subprocess
-import sys
-import tempfile
-import threading
 import time
 from pathlib import Path
 
-from strictres._assemble import load_policy
-from strictres._config.settings import Settings
+from scripts.benchmarks.common import LOAD_CORE, RESOLVER_CORE, Figures, Plan, new_lab
+from tests.support.lab import STRICTRES
 
+NAMES = 1_000_000
 FORMS = {
-    "hosts": "0.0.0.0 {}\n",
-    "plain": "{}\n",
-    "adblock": "||{}^\n",
-    "dnsmasq": "local=/{}/\n",
-    "unbound": 'local-zone: "{}" always_null\n',
-    "rpz": "{} CNAME .\n",
+    "a hosts file": "0.0.0.0 {}\n",
+    "Adblock rules": "||{}^\n",
+    "Unbound's syntax": 'local-zone: "{}" always_null\n',
+    "RPZ": "{} CNAME .\n",
 }
 
 
-def mib(field: str) -> float:
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
+def cpu_and_peak(pid: int) -> tuple[float, float]:
+    """In seconds and MiB."""
+    times = Path(f"/proc/{pid}/stat").read_text().split()[13:15]
+    peak = Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]
+    return sum(map(int, times)) / os.sysconf("SC_CLK_TCK"), int(peak) / 1024
 
 
-def measure(path: str) -> None:
-    load_policy(Settings(demo=True))
-    before, started, cpu, stall = mib("VmRSS"), time.monotonic(), time.process_time(), 0.0
-    thread = threading.Thread(target=load_policy, args=[Settings(demo=True, block_list=[path])])
-    thread.start()
-    while thread.is_alive():
-        asleep = time.process_time()  # the loader's CPU time, so that other processes do not count
-        time.sleep(0.001)
-        stall = max(stall, time.process_time() - asleep)
-    print(
-        f"{Path(path).name}: {time.monotonic() - started:.1f} s ({time.process_time() - cpu:.1f} s of CPU), "
-        f"{mib('VmHWM') - before:.0f} MiB at the peak, longest stall {stall * 1000:.0f} ms"
-    )
-
-
-def main() -> None:
+def block_list(figures: Figures, plan: Plan) -> None:
     rng = random.Random(0)
-    names = [f"ads-{rng.getrandbits(32):x}.tracker{n}.example" for n in range(1_000_000)]
-    with tempfile.TemporaryDirectory() as folder:
-        for form, line in FORMS.items():
-            (path := Path(folder, form)).write_text("".join(map(line.format, names)))
-            subprocess.run([sys.executable, __file__, path], check=True)  # a new process, for a peak of its own
-
-
-if __name__ == "__main__":
-    measure(sys.argv[1]) if sys.argv[1:] else main()
+    names = [f"ads-{rng.getrandbits(32):x}.tracker{n}.example" for n in range(NAMES)]
+    for form, line in FORMS.items():
+        for _ in range(plan.runs):
+            with new_lab() as lab:
+                path, control = lab.write("list", "ads.example\n"), ("--control", "dns.sock")
+                server = lab.serve("--demo", "--block-list", path, *control, core=RESOLVER_CORE)
+                lab.ask("www.bar.test")
+                path.write_text("".join(map(line.format, names)))
+                before, waits = cpu_and_peak(server.pid), []
+                reload = lab.start(*STRICTRES, "control", *control, "reload", core=LOAD_CORE)
+                while reload.poll() is None:
+                    asked = time.monotonic()
+                    lab.ask("www.bar.test")
+                    waits.append((time.monotonic() - asked) * 1000)
+                    time.sleep(0.005)
+                after = cpu_and_peak(server.pid)
+                assert reload.returncode == 0 and not lab.ask(names[-1]).answer and lab.ask(names[-1]).options
+            figures[f"block list as {form}, CPU, s"]["strictres"].append(after[0] - before[0])
+            figures[f"block list as {form}, more memory at the peak, MiB"]["strictres"].append(after[1] - before[1])
+            figures["wait during a reload, mean, ms"]["strictres"].append(sum(waits) / len(waits))
+            figures["longest wait during a reload, ms, worst run"]["strictres"].append(max(waits))
