@@ -22,7 +22,8 @@ _NEARLY_DUE, _BRIEF_SLEEP = 4.0, 0.1
 
 
 class ListeningClock(trio.abc.Clock, trio.abc.Instrument):
-    def __init__(self, real_time: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, real_time: Callable[[], float] = time.perf_counter) -> None:
+        """On Windows before Python 3.13, `time.monotonic` moves in steps of 16 ms, too coarse for round trips."""
         self._real_time = real_time
         self._not_counted, self._stops_at = 0.0, math.inf
 

@@ -24,12 +24,14 @@ from .._dnssec import crypto
 from .._events import Event, Observer
 from .._policy import Policy
 from .._resolver import Engine
+from .._transport.sockets import fitting_at_once
 from .blocking import run_blocking
 
 Value = TypeVar("Value")
 Work = Callable[[Engine, Observer | None], Awaitable[Value]]
 
-_AT_ONCE = 128  # each may hold several sockets, and 1,024 descriptors is a common limit
+_AT_ONCE = 128
+SOCKETS_PER_JOB = 8
 _CLOSED = "the resolver has been closed"
 
 
@@ -163,7 +165,7 @@ class _Loop:
         self.thread = threading.Thread(target=self._main, args=[started.put], name="strictres", daemon=True)
         self.thread.start()
         self._token, self._nursery = started.get().unwrap()
-        self._turns = trio.Semaphore(_AT_ONCE)
+        self._turns = trio.Semaphore(fitting_at_once(_AT_ONCE, SOCKETS_PER_JOB))
 
     def start(self, work: Work[Any], post: Post, *, observed: bool) -> Callable[[], None]:
         """Start the work, and return a function that cancels it."""

@@ -1,6 +1,7 @@
 """Resolve names from trio, from asyncio, or from plain threads."""
 
 import functools
+import sys
 import warnings
 from collections.abc import Callable
 from typing import cast
@@ -12,7 +13,8 @@ from .._assemble import build_engine, load_policy
 from .._config.settings import Settings
 from .._events import AnyEvent, Observer
 from .._policy import Policy
-from .background import Background, Closable, Value, Work
+from .._transport.sockets import fitting_at_once
+from .background import SOCKETS_PER_JOB, Background, Closable, Value, Work
 from .blocking import refuse_inside_trio, run_blocking
 from .hosts import AddressInfo, SocketAddress, address_info, addresses_of, name_info
 from .results import Result, question_from, result_for
@@ -29,6 +31,7 @@ class Resolver(Closable, trio.abc.HostnameResolver):
     def __init__(self, settings: Settings | None = None) -> None:
         policy = checked_policy(settings)
         self._engine, self._background = build_engine(policy), Background(policy)
+        self._turns = trio.Semaphore(fitting_at_once(sys.maxsize, SOCKETS_PER_JOB))
 
     async def resolve(
         self, name: str | dns.name.Name, rdtype: str | int | None = None, *, observer: EventObserver | None = None
@@ -65,7 +68,8 @@ class Resolver(Closable, trio.abc.HostnameResolver):
     async def _do(self, work: Work[Value], observer: EventObserver | None = None) -> Value:
         if trio.lowlevel.in_trio_task():
             self._background.require_open()
-            return await work(self._engine, _of_any_event(observer))
+            async with self._turns:
+                return await work(self._engine, _of_any_event(observer))
         return await self._background.wait(work, _of_any_event(observer))
 
 

@@ -105,7 +105,9 @@ def _parse(path: str, text: str) -> dict[Definition, Any]:
     try:
         table = tomllib.loads(_BOOLEAN.sub(lambda line: line[0].lower(), text))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        is_a_backslash = str(error).startswith(("Unescaped", "Invalid hex"))  # as in "C:\Users"
+        advice = "; put a value that has backslashes in single quotes" if is_a_backslash else ""
+        raise InputError(f"{path} is not valid TOML: {error}{advice}") from None
     given: dict[Definition, Any] = {}
     for written, value in table.items():
         if (definition := _BY_KEY.get(key := written.lower().replace("_", "-"))) is None:

@@ -2,8 +2,10 @@
 
 import functools
 import re
+import shlex
+import sys
 from collections.abc import Iterable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import dns.exception
 import dns.flags
@@ -90,7 +92,18 @@ def record_lines(rrset: RRset) -> list[str]:
 
 
 def date_text(unix_time: float) -> str:
-    return f"{datetime.fromtimestamp(unix_time, UTC):%Y-%m-%d %H:%M} UTC"
+    """A signature's time may lie before 1970, where `fromtimestamp` fails on Windows."""
+    return f"{datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=unix_time):%Y-%m-%d %H:%M} UTC"
+
+
+def command_text(words: Iterable[str]) -> str:
+    """A command that is safe to paste into this system's shell. Its words may hold names from the network."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    # cmd knows only double quotes, and both it and PowerShell act on some signs within them. A name can spell those
+    # as \DDD.
+    spelled = (re.sub(r'\\(\D)|([%!`$"])', lambda sign: f"\\{ord(sign[1] or sign[2]):03}", word) for word in words)
+    return " ".join(word if re.fullmatch(r"[\w.+=:/-]+", word) else f'"{word}"' for word in spelled)
 
 
 def span_text(seconds: float) -> str:

@@ -7,6 +7,7 @@ from .._input.questions import parse_name
 from .._policy import Policy
 from .._protocol.codes import A
 from .._protocol.names import ROOT, closest
+from .._protocol.text import command_text
 from .._trace.report import Report
 
 _PRIVATE = re.compile(
@@ -40,5 +41,5 @@ def advice_on_private_name(report: Report, policy: Policy) -> str | None:
     if not (name := private_name_in(report, policy)):
         return None
     name = name[:-1] if name.count(".") > 1 else name  # a single label keeps its dot, or it might pass for a command
-    command = f"strictres @system {name}" + f" {report.type}" * (report.type != "A")
+    command = command_text(["strictres", "@system", name, *[report.type] * (report.type != "A")])
     return f"your own network's resolver may know this name; to ask it, run `{command}`"

@@ -123,6 +123,16 @@ def _connect(address: Address, kind: int) -> socket.SocketType:
     return sock
 
 
+def fitting_at_once(most: int, sockets_each: int) -> int:
+    """How many jobs fit within the limit on open files. That is 256 on macOS, and a library may not raise it."""
+    try:
+        import resource
+    except ImportError:
+        return most
+    soft, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    return most if soft == resource.RLIM_INFINITY else max(1, min(most, soft // sockets_each))
+
+
 def raise_descriptor_limit(needed: int) -> int:
     """Raise the limit on open files, since each query has a socket. Returns how many of `needed` are now allowed."""
     try:

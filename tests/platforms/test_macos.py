@@ -1,5 +1,6 @@
 """What macOS does in its own way, imitated on Linux."""
 
+import asyncio
 import errno
 import resource
 import socket
@@ -8,7 +9,9 @@ import sys
 import time
 
 import pytest
+import trio
 
+import strictres
 from strictres import _clock
 from strictres._config.settings import ServerSettings
 from strictres._server.net.listeners import bind_all
@@ -79,3 +82,29 @@ def test_the_server_does_without_a_large_receive_buffer(monkeypatch):
     (listeners,) = bind_all(ServerSettings(listen="{}:{}".format(*endpoint))).workers
     with listeners.udp[0] as udp, listeners.tcp[0]:
         assert udp.getsockname() == endpoint
+
+
+@pytest.mark.parametrize("loop", ["asyncio", "trio"])
+def test_the_library_asks_no_more_at_once_than_it_has_descriptors_for(monkeypatch, loop):
+    monkeypatch.setattr(resource, "getrlimit", lambda kind: (32, resource.RLIM_INFINITY))
+    running, counts = set(), []
+
+    async def look_up(name, engine, observer):
+        running.add(name)
+        counts.append(len(running))
+        await trio.sleep(0.01)
+        running.remove(name)
+
+    async def under_asyncio():
+        await asyncio.gather(*map(resolver.addresses, names))
+
+    async def under_trio():
+        async with trio.open_nursery() as nursery:
+            for name in names:
+                nursery.start_soon(resolver.addresses, name)
+
+    monkeypatch.setattr("strictres._api.resolver.addresses_of", look_up)
+    names = [f"n{number}.test" for number in range(20)]
+    with strictres.Resolver(strictres.Settings(demo=True)) as resolver:
+        asyncio.run(under_asyncio()) if loop == "asyncio" else trio.run(under_trio)
+    assert (len(counts), max(counts) <= 4) == (20, True)

@@ -11,6 +11,7 @@ import pytest
 
 from strictres import _clock
 from strictres._config import system_servers
+from strictres._protocol.text import command_text, date_text
 from strictres._survey import output
 from strictres._transport import in_common_words, os_error
 from tests.support.platforms import failing_sockets, pretend
@@ -107,3 +108,27 @@ def test_the_server_says_where_it_runs(cli, monkeypatch, line):
     ran = cli(*line.split())
     assert (ran.status, ran.err.count("\n"), "needs Linux or another Unix" in ran.err) == (2, 1, True)
     assert cli("serve", "--demo", "--check-config").status == 0
+
+
+def test_a_command_in_the_advice_can_be_pasted_into_cmd_or_powershell(monkeypatch):
+    pretend(monkeypatch, "win32")
+    words = ["dig", "+bufsize=512", "@::1", "1 13 2 ab", "a&calc.test.", r"%x%`\$\"\\\032\..test."]
+    expected = r'dig +bufsize=512 "@::1" "1 13 2 ab" "a&calc.test." "\037x\037\096\036\034\092\032\046.test."'
+    assert command_text(words) == expected
+
+
+def test_a_date_before_1970():
+    assert date_text(-300_000_000) == "1960-06-29 18:40 UTC"
+
+
+@pytest.mark.parametrize("path", [r"C:\Users\me\hosts", r"C:\Windows\hosts"])
+def test_a_path_in_double_quotes_gets_advice(cli, tmp_path, path):
+    (tmp_path / "config").write_text(f'hosts-file = "{path}"')
+    assert "in single quotes" in cli("--demo", "--config", "config", "bar.test").err
+    (tmp_path / "config").write_text(f"hosts-file = '{path}'")
+    assert "TOML" not in cli("--demo", "--config", "config", "bar.test").err
+
+
+def test_the_advice_to_ask_the_system_survives_powershell(cli, monkeypatch):
+    pretend(monkeypatch, "win32")
+    assert '`strictres "@system" printer.lan`' in cli("--demo", "printer.lan").err

@@ -1,6 +1,5 @@
 """What an audit learns through the resolver: which zone holds a name, and the addresses of name servers."""
 
-import shlex
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ from ..._protocol.glue import Referral
 from ..._protocol.names import LONGEST_NAME, ROOT, Name, ancestors, parent, steps_down
 from ..._protocol.records import split_rdata
 from ..._protocol.replies import ReplyKind
+from ..._protocol.text import command_text
 from ..._registries import is_registry
 from ..._resolver import Engine, Outcome
 from .prober import AT_ONCE, in_parallel
@@ -33,7 +33,7 @@ class NoParent(Exception):
     def __init__(self, zone: Name, failure: Finding, met: Iterable[Finding]) -> None:
         self.findings = [failure, *(found for found in met if found.zone == failure.zone)]
         if failure.zone != "." and not kinds.LIMIT_EXCEEDED.matches(failure):
-            command = shlex.join(["strictres", "check", failure.zone])
+            command = command_text(["strictres", "check", failure.zone])
             self.findings.append(finding(kinds.UNTESTED_BELOW_FAILURE, zone, above=failure.zone, command=command))
 
 

@@ -14,6 +14,7 @@ from ..._protocol.codes import SOA
 from ..._protocol.names import ROOT, Name
 from ..._resolver import Attempt, Engine, QuerySpec, Question
 from ..._transport.pacing import Pacer
+from ..._transport.sockets import fitting_at_once
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -34,7 +35,7 @@ class Prober:
         self._family_works: dict[int, bool] = {}  # IPv4 or IPv6, once that is known
         self._pacer, self.is_survey = pacer, is_survey
         self._at_once = max(AT_ONCE, int(pacer.limit * _FAR_AWAY)) if pacer else _MOST_AT_ONCE if is_survey else AT_ONCE
-        self._sockets = trio.Semaphore(_MOST_AT_ONCE)
+        self._sockets = trio.Semaphore(fitting_at_once(_MOST_AT_ONCE, sockets_each=4))
         self._testing_a_family = trio.Lock()
         self.on_probe: Callable[[Name], None] = lambda zone: None
 

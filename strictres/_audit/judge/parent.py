@@ -1,6 +1,5 @@
 """Judge the parent's referrals: whether each has all its glue, and whether its servers answer and agree."""
 
-import shlex
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -14,7 +13,7 @@ from ..._protocol.codes import SOA
 from ..._protocol.glue import GlueKind, Referral
 from ..._protocol.names import Name
 from ..._protocol.replies import ReplyKind
-from ..._protocol.text import listing, name_text, rcode_text
+from ..._protocol.text import command_text, listing, name_text, rcode_text
 from ..._registries import is_registry
 from ..._resolver import Attempt, QuerySpec, fault_of
 from ..collect.parent import WAYS, ParentServer, ParentZone, is_usable
@@ -91,7 +90,7 @@ def _advice(parent: ParentZone, query: Attempt) -> str:
     """What to do about a name that this server of the parent does not delegate."""
     name, reply = name_text(parent.child), query.reply
     soa = next((rrset.name for rrset in reply.authority if rrset.type == SOA), None) if reply else None
-    zone, why = name_text(soa or parent.name or names.ROOT), shlex.join(["strictres", "why", name])
+    zone, why = name_text(soa or parent.name or names.ROOT), command_text(["strictres", "why", name])
     if parent.fullest or parent.child_ns(parent.name or parent.child):
         return f"the operator of {name_text(parent.name or names.ROOT)} must put its NS records on all of its servers"
     if dname := parent.dname:  # NS records would hide it, or could not be reached below it (RFC 6672 section 2.4)
@@ -156,4 +155,4 @@ class _DigHint:
         words += ["+nocookie"] if spec.edns_size == limits.PLAIN_UDP_SIZE else []  # a cookie would take up room
         words += [f"@{host}"] if port == DNS_PORT else [f"@{host}", "-p", str(port)]
         words += ["-q"] if name[0] in "-+%" else []  # or dig would take the name for an option
-        return f", as `{shlex.join([*words, name, 'NS'])}` shows"
+        return f", as `{command_text([*words, name, 'NS'])}` shows"

@@ -5,14 +5,13 @@ one. One rule gives every order and every wait: publish a thing, and wait until 
 relies on it; and withdraw it only when nothing that relies on it can be left in a cache.
 """
 
-import shlex
 from collections.abc import Collection, Iterable, Iterator
 
 from ..._dnssec.keys import DIGEST_TYPES, ds_tag, is_ksk, key_tag, make_ds
 from ..._protocol.codes import DNSKEY, DS
 from ..._protocol.glue import GlueKind, NameServer
 from ..._protocol.names import ROOT
-from ..._protocol.text import counted, name_text, rdata_text
+from ..._protocol.text import command_text, counted, name_text, rdata_text
 from ..._registries import registrar_of
 from ..reports import Step
 from .situation import Keys, Situation
@@ -86,7 +85,7 @@ class Steps:
             yield self._set_ds(now.final_ds)
         elif ksks := _union(copy.ksks for copy in now.new_keys):
             flags = [word for key in sorted(ksks) for word in ("--ds", rdata_text(DS, make_ds(self._zone, key)))]
-            command = shlex.join(["strictres", "check", name_text(self._zone), *flags])
+            command = command_text(["strictres", "check", name_text(self._zone), *flags])
             yield Step("the zone's owner", f"To have the zone validated, plan its DS with `{command}`, and no sooner.")
 
     def _hand_over(self, outlasting: str = "") -> Iterator[Step]:
