@@ -18,7 +18,7 @@ from .._errors import InputError
 from .._input.questions import parse_name, quoted
 from .._input.textfile import TextFile
 from .blocking import refuse_inside_trio, run_blocking
-from .resolver import checked_policy
+from .resolver import checked_policy, checked_settings
 from .results import question_from
 
 __all__ = ["CheckReport", "WhyReport", "ZoneReport", "check", "check_zone", "why"]
@@ -63,7 +63,7 @@ def check(
     """
     refuse_inside_trio("check")
     name = parse_name(zone) if isinstance(zone, str) else question_from(zone, None)[0]
-    policy = checked_policy(settings_for_checking(settings or Settings()))
+    policy = checked_policy(settings_for_checking(checked_settings(settings)))
     plan = _strings("ns", ns), _strings("ds", ds), _strings("compare", compare)
     proposal = parse_proposal(name, *plan) if any(plan) else None
     return run_blocking(Checker(build_engine(policy)).check, require_parent(name), proposal)

@@ -11,6 +11,7 @@ import trio
 
 from .._assemble import build_engine, load_policy
 from .._config.settings import Settings
+from .._errors import InputError
 from .._events import AnyEvent, Observer
 from .._policy import Policy
 from .._transport.sockets import fitting_at_once
@@ -114,9 +115,15 @@ def _of_any_event(observer: EventObserver | None) -> Observer | None:
     return cast("Observer | None", observer)
 
 
+def checked_settings(settings: object) -> Settings:
+    if settings is None or isinstance(settings, Settings):
+        return settings or Settings()
+    raise InputError(f"expected Settings(...) or Settings.from_file(path), not {type(settings).__name__}")
+
+
 def checked_policy(settings: Settings | None) -> Policy:
     """Read the files that the settings name. Warnings point at the line that called the library."""
-    policy = load_policy(settings or Settings())
+    policy = load_policy(checked_settings(settings))
     for warning in policy.warnings():
         warnings.warn(warning, stacklevel=3)
     return policy

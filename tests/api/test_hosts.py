@@ -341,3 +341,10 @@ def test_a_bad_file_of_settings(tmp_path, text, words):
         (tmp_path / "c.toml").write_text(text)
     with pytest.raises(strictres.InputError, match=words):
         strictres.Settings.from_file(tmp_path / "c.toml")
+
+
+@pytest.mark.parametrize("settings", ["strictres.toml", {"demo": True}, {}])
+def test_anything_but_settings_is_refused(settings):
+    for use in (strictres.Resolver, strictres.AiohttpResolver, lambda given: strictres.check("a.test", settings=given)):
+        with pytest.raises(strictres.InputError, match="from_file"):
+            use(settings)
