@@ -1,6 +1,6 @@
 """What the shell offers for a word that is no flag. Nothing here sends a query or reads a file."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import click
 import dns.rdatatype
@@ -25,9 +25,18 @@ def types(context: click.Context, parameter: click.Parameter, typed: str) -> lis
 
 def question(context: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
     """For NAME [TYPE]. The words are not counted, since bash splits them at each '@', ':' and '='."""
-    return types(context, parameter, typed) if plain_words(context) else []
+    words = [word for key in ("words", "reverse", "names") for word in context.params.get(key) or ()]
+    has_a_name = any(not word.startswith(("@", "+")) for word in words)
+    return types(context, parameter, typed) if has_a_name and not separator_before(context) else []
 
 
-def plain_words(context: click.Context) -> Sequence[str]:
-    """The arguments so far, less servers and +options."""
-    return [word for word in context.params.get("words") or () if not word.startswith(("@", "+"))]
+def separator_before(context: click.Context) -> str:
+    """In bash, `@dns` arrives as the two words `@` and `dns`, and the second must not be completed to a type."""
+    last: str = (context.params.get("words") or [""])[-1]
+    return "" if last.strip("@:=") else last
+
+
+def question_or_server(context: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
+    if typed.startswith("@") or separator_before(context) == "@":
+        return fitting("@" + typed.removeprefix("@"), ["@system"])
+    return question(context, parameter, typed)

@@ -41,7 +41,7 @@ Line = tuple[int, str, str]  # its indent, its text and its tone
 
 
 def _complete(context: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
-    if not (words := completion.plain_words(context)):
+    if not (words := context.params.get("words")):
         return completion.fitting(typed, COMMANDS)
     return completion.types(context, parameter, typed) if words[0] in TAKE_A_QUESTION and len(words) == 2 else []
 

@@ -49,14 +49,14 @@ class _Commands(click.Group):
 
     def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
         """The first word is a command, or else belongs to the default one."""
-        items = [CompletionItem(name, help=text) for name, text in COMMANDS.items() if name.startswith(incomplete)]
-        if items or not (default := self.get_command(ctx, "resolve")):
-            return items
-        context = click.Context(default, ctx)
-        flags = click.Command.shell_complete(self, ctx, incomplete) + default.shell_complete(context, incomplete)
-        return list({flag.value: flag for flag in flags}.values()) or default.params[0].shell_complete(
-            context, incomplete
-        )
+        if names := [name for name in COMMANDS if name.startswith(incomplete)]:
+            return [CompletionItem(name, help=COMMANDS[name]) for name in names]
+        from .resolve import command, complete_word
+
+        context = click.Context(command, ctx)
+        flags = click.Command.shell_complete(self, ctx, incomplete) + command.shell_complete(context, incomplete)
+        distinct = {flag.value: flag for flag in flags}  # both have --help
+        return list(distinct.values()) or complete_word(context, command.params[0], incomplete)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

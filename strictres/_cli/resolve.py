@@ -46,12 +46,14 @@ if TYPE_CHECKING:
 _NAMES_AT_ONCE = 64
 
 
-def _complete(context: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
+def complete_word(context: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
     if typed.startswith("+"):
         negated = [f"no{option}" for option in OFFERED if typed.startswith("+no") and "=" not in option]
         return completion.fitting(typed, [f"+{option}" for option in OFFERED + negated])
-    has_a_name = completion.plain_words(context) or context.params.get("reverse") or context.params.get("names")
-    return completion.types(context, parameter, typed) if has_a_name or typed.isupper() else []
+    # A type may come before the names, where only its capitals set it apart.
+    if typed.isupper() and not completion.separator_before(context):
+        return completion.types(context, parameter, typed)
+    return completion.question_or_server(context, parameter, typed)
 
 
 @click.command(
@@ -67,7 +69,7 @@ def _complete(context: click.Context, parameter: click.Parameter, typed: str) ->
         "@system -f names.txt --format csv",
     ),
 )
-@click.argument("words", nargs=-1, metavar="[@SERVER] NAME... [TYPE...] [+OPTION...]", shell_complete=_complete)
+@click.argument("words", nargs=-1, metavar="[@SERVER] NAME... [TYPE...] [+OPTION...]", shell_complete=complete_word)
 @click.option(
     "-t",
     "types",
