@@ -50,8 +50,8 @@ except ImportError:
     raise InputError(f"--scheduler needs Dask; install it with `{_command_to_install_dask()}`") from None
 
 _CONNECT_SECONDS, _REPLY_SECONDS = 15, 60
-_LOOK_EVERY = 0.5  # seconds between two looks at which workers there are
-_PATIENCE = 20  # seconds without any worker, which is enough for Dask to restart one
+_POLL_SECONDS = 0.5  # how often the scheduler is asked which workers it has
+_NO_WORKER_SECONDS = 20  # which is enough for Dask to restart one
 _REMEDY = "install strictres there from the same source as here, and restart the worker"
 
 _WORKER = "__import__('importlib').import_module('strictres._survey.worker')"
@@ -67,7 +67,7 @@ class Cluster:
         self._address, self._identifier, self._version, self._warn = address, parcel.identifier, parcel.version, warn
         self._then_resume = f", then finish {output_path} with --resume" if output_path else ""
         self._faults: dict[str, str | None] = {}  # for each worker that is there, why it gets no work
-        self._looking, self._looked_at = threading.Lock(), 0.0
+        self._polling, self._polled_at = threading.Lock(), 0.0
         self._empty_since: float | None = None
         for name in ("distributed", "distributed.client"):  # what matters is raised, and told in one line
             logging.getLogger(name).setLevel(logging.CRITICAL)
@@ -90,7 +90,7 @@ class Cluster:
 
     def run(self, entries: Sequence[Entry], rate_limit: float) -> list[Row]:
         while not (allowed := self._fit_workers()):
-            time.sleep(_LOOK_EVERY)
+            time.sleep(_POLL_SECONDS)
         task = functools.partial(eval, f"{_WORKER}.run_pickled_batch(parcel, batch)")
         arguments = {"parcel": self._parcel, "batch": pickle.dumps((entries, rate_limit))}
         key = f"strictres-batch-{os.urandom(16).hex()}"
@@ -98,10 +98,10 @@ class Cluster:
             future = self._client.submit(task, arguments, key=key, workers=list(allowed))
             while allowed & self._fit_workers():  # without them, Dask would wait for ever
                 with contextlib.suppress(TimeoutError):
-                    rows: list[Row] = pickle.loads(future.result(_REPLY_SECONDS if future.done() else _LOOK_EVERY))
+                    rows: list[Row] = pickle.loads(future.result(_REPLY_SECONDS if future.done() else _POLL_SECONDS))
                     return rows
         except (distributed.KilledWorker, CancelledError):
-            self._looked_at = 0.0  # the next try must see what has happened
+            self._polled_at = 0.0  # the next try must see what has happened
         except ImportError as error:
             raise InputError(f"--scheduler: a worker cannot run strictres: {error}; {_REMEDY}") from None
         raise WorkerLost
@@ -117,28 +117,28 @@ class Cluster:
     def _wait_for_workers(self, least: int) -> None:
         """A fault at the start ends the command, since nothing is lost and somebody is there to mend it."""
         has_warned = False
-        while not (faults := self._look()):
+        while not (faults := self._poll()):
             if (present := len(self._faults)) >= least:
                 return
             if not has_warned:
                 self._warn(f"waiting for workers: {self._address} has {present} of {least}")
                 has_warned = True
-            time.sleep(_LOOK_EVERY)
+            time.sleep(_POLL_SECONDS)
         others = f" ({len(faults)} of {len(self._faults)} workers cannot be used)" if faults[1:] else ""
         raise InputError(f"--scheduler: {faults[0]}{others}; {_REMEDY}")
 
     def _fit_workers(self) -> set[str]:
         """Raises OSError once the job cannot go on."""
-        with self._looking:
-            if time.monotonic() - self._looked_at >= _LOOK_EVERY:
-                for fault in self._look():
+        with self._polling:
+            if time.monotonic() - self._polled_at >= _POLL_SECONDS:
+                for fault in self._poll():
                     self._warn(f"{fault}; it gets no work")
             if fit := self._those_without_fault():
                 self._empty_since = None
             elif self._empty_since is None:
                 self._empty_since = time.monotonic()
-                self._warn(f"the last worker has gone; waiting up to {_PATIENCE} s for another")
-            elif time.monotonic() - self._empty_since > _PATIENCE:
+                self._warn(f"the last worker has gone; waiting up to {_NO_WORKER_SECONDS} s for another")
+            elif time.monotonic() - self._empty_since > _NO_WORKER_SECONDS:
                 raise OSError(
                     f"{self._address} has no worker with strictres {self._version}; start one{self._then_resume}"
                 )
@@ -147,7 +147,7 @@ class Cluster:
     def _those_without_fault(self) -> set[str]:
         return {worker for worker, fault in self._faults.items() if fault is None}
 
-    def _look(self) -> list[str]:
+    def _poll(self) -> list[str]:
         """Find out which workers there are. Returns the faults of the new ones."""
         versions: dict[str, object] = {}
         try:
@@ -162,7 +162,7 @@ class Cluster:
             raise OSError(f"lost the scheduler at {self._address}; start it again{self._then_resume}") from None
         found = {worker: self._fault(worker, version) for worker, version in versions.items()}
         self._faults = {worker: fault for worker, fault in (self._faults | found).items() if worker in present}
-        self._looked_at = time.monotonic()
+        self._polled_at = time.monotonic()
         return [fault for fault in found.values() if fault]
 
     def _fault(self, worker: str, version: object) -> str | None:

@@ -235,7 +235,7 @@ def test_a_dask_cluster_that_goes_wrong_in_every_way_still_gives_the_whole_outpu
 
     names = lab.write("names", lines(f"www.{zone}" for zone in zones))
     command = ["-f", names, *serve_world(lab, world), "--format", "csv", "--output", out, "--resume"]
-    eager = [*EAGER[:2], f"import strictres._survey.cluster as c; c._PATIENCE = 0; {EAGER[2]}", *command]
+    eager = [*EAGER[:2], f"import strictres._survey.cluster as c; c._NO_WORKER_SECONDS = 0; {EAGER[2]}", *command]
     eager += ["--scheduler", scheduler, "--rate-limit", 5]
     boss = dask("scheduler", "--dashboard-address", "127.0.0.1:0", packages=bare)
     lacking = worker(9001, bare)
