@@ -1,7 +1,7 @@
 """Which parts of a reply are printed, and which columns of a record. The fields have the names of dig's options."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from .._trace.report import Proof, Record, Report
 
@@ -11,10 +11,7 @@ _FIELDS_BEFORE_BINARY = {"RRSIG": 8, "SIG": 8, "IPSECKEY": 4, "SSHFP": 2, "DHCID
 )
 
 
-@dataclass(frozen=True)
-class Layout:
-    """Its repr is part of the digest in a resume file."""
-
+class Layout(NamedTuple):
     question: bool = True
     comments: bool = True
     stats: bool = True
@@ -24,7 +21,12 @@ class Layout:
     ttlid: bool = True
     rdclass: bool = True
     identify: bool = False
-    split: int | None = field(default=None, repr=False)  # characters in a piece of binary data; 0 leaves it whole
+    split: int | None = None  # characters in a piece of binary data; 0 leaves it whole
+
+    def __repr__(self) -> str:
+        """It is part of the digest in a resume file, and earlier releases had no `split`."""
+        fields = (f"{name}={value}" for name, value in self._asdict().items() if value is not None)
+        return f"Layout({', '.join(fields)})"
 
     def line(self, record: Record, rdclass: str = "IN") -> str:
         ttl_and_class = f"{record.ttl} " * self.ttlid + f"{rdclass} " * self.rdclass

@@ -16,7 +16,7 @@ from .._config.file import load_settings
 from .._config.settings import Settings
 from .._config.system_servers import parse_servers
 from .._errors import InputError
-from .._input.questions import parse_words
+from .._input.questions import parse_words, without_flags
 from .._protocol.text import name_text
 from .._replay.recording import Recording
 from .._resolver import Engine, Question
@@ -54,7 +54,7 @@ _NAMES_AT_ONCE = 4
         "why example.com MX --format html > why.html",
     ),
 )
-@click.argument("words", nargs=-1, metavar="NAME [TYPE] [@RESOLVER]...", shell_complete=completion.question)
+@click.argument("words", nargs=-1, metavar="NAME [TYPE] [@RESOLVER]...", shell_complete=completion.question_or_server)
 @click.option("--expect", multiple=True, metavar="VALUE", help="Say which servers have this value. Repeatable.")
 @click.option("-p", "port", type=click.IntRange(1, 65535), metavar="PORT", help="The port of each @RESOLVER.")
 @ns_option
@@ -137,7 +137,7 @@ def command(
 
 def _explain_list(why: Why, compare: Callable[[int], Comparisons], path: str, column: str | None, form: str) -> Status:
     async def explain(words: Sequence[str]) -> WhyReport:
-        name, rdtype = parse_words(words)
+        name, rdtype = parse_words(without_flags(words))
         return await why.why(name, rdtype, compare(rdtype))
 
     show_report = functools.partial(show, form=form)

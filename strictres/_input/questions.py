@@ -134,8 +134,6 @@ def parse_question(name: str, rdtype: str | int | None = None) -> tuple[Name, in
 
 def parse_words(words: Sequence[str]) -> tuple[Name, int]:
     """NAME [TYPE], or TYPE NAME as dig allows. The class IN may stand between or after."""
-    if len(words) == 2 and words[0] == "-x":  # as in dig's batch files
-        return reverse_name(words[1]), PTR
     for word in words:
         if word.startswith(("@", "+")):
             _reject_lookalikes(word)
@@ -148,6 +146,42 @@ def parse_words(words: Sequence[str]) -> tuple[Name, int]:
     first, second = words
     type_first = not _is_type(second) and (_is_type(first) or ("." in second and "." not in first))
     return parse_question(second, first) if type_first else parse_question(first, second)
+
+
+def without_flags(words: Sequence[str]) -> Sequence[str]:
+    """A line of a list as `parse_words` takes it. As in dig's batch files, it may have -x, -q, -t and -c IN."""
+    if len(words) == 1:
+        return words
+    names, types, rest = [], [], iter(words)
+    for word in rest:
+        if word.startswith(("@", "+")) or re.fullmatch("-[46bkpy]", word):
+            raise _not_on_a_line(word)
+        if word not in ("-x", "-q", "-t", "-c"):
+            names.append(word)
+        elif not (value := next(rest, None)):
+            raise InputError(f"{word} needs a value")
+        elif word == "-x":
+            reverse_name(value)  # which refuses anything but an address
+            names.append(value)
+        elif word == "-q":
+            names.append(value if is_plainly_a_name(value) else f"{value}.")
+        elif word == "-t":
+            parse_type(value)
+            types.append(value)
+        elif value.upper() != "IN":
+            raise _not_on_a_line(f"-c {value}")
+    if not names:
+        raise InputError(f"{quoted(' '.join(words))} has no name")
+    # In `ch NS`, the word is Switzerland's domain, and so a class is looked for only beside a name and a type.
+    if len(names + types) > 2 and any(map(is_plainly_a_name, names)):
+        for word in names:
+            if word.upper() in ("CH", "CHAOS", "HS", "HESIOD"):
+                raise _not_on_a_line(f"-c {word}")
+    return names + types
+
+
+def _not_on_a_line(option: str) -> InputError:
+    return InputError(f"a line holds only a name and a type; give {quoted(option)} on the command line, for all lines")
 
 
 def parse_questions(words: Sequence[str], types: Sequence[str] = ()) -> list[tuple[Name, int]]:

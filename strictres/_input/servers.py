@@ -11,6 +11,8 @@ from .._protocol.text import name_text
 from .questions import parse_name, quoted
 
 _OPTIONS_OF_SCHEMES = {"udp": [], "dns": [], "tcp": ["+tcp"], "tls": ["+tls"]}
+_URL = re.compile(r"@([\w+.-]+)://(.*)", re.S)
+_URL_WITHOUT_SLASHES = re.compile(r"@(udp|tcp|tls|https?|quic):(?!\d*$)/?(.*)", re.S | re.I)  # but @tls:53 is a host
 
 
 class Server(NamedTuple):
@@ -20,7 +22,7 @@ class Server(NamedTuple):
 
 def split_scheme(word: str) -> tuple[str, list[str]]:
     """Turn @tls://HOST:PORT#HOSTNAME and its kin into what dig would take: a plain @SERVER, and +options."""
-    url = re.fullmatch(r"@([\w+.-]+)://(.*)", word, re.S)
+    url = _URL.fullmatch(word) or _URL_WITHOUT_SLASHES.fullmatch(word)
     scheme, rest = (url[1].lower(), url[2]) if url else (None, word[1:])
     server, _, fragment = rest.partition("#")
     if scheme and scheme not in _OPTIONS_OF_SCHEMES:

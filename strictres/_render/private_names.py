@@ -14,7 +14,8 @@ _PRIVATE = re.compile(
     r"""[\w-]+ \.                                                     # a host's name with no domain
     | (\w[\w-]*\.)* (
         lan | local | localdomain | localnet | home | homelab | corp | internal | intranet | private | domain | router
-        | consul | docker | home\.arpa | fritz\.box | mshome\.net | ts\.net
+        | intra | lab | office | priv | workgroup | consul | docker | incus | lxd
+        | home\.arpa | fritz\.box | mshome\.net | ts\.net
         | (10 | (1[6-9]|2\d|3[01])\.172 | 168\.192 | 254\.169) \.in-addr\.arpa    # RFC 1918 and link-local
         | (6[4-9]|[7-9]\d|1[01]\d|12[0-7])\.100 \.in-addr\.arpa                   # RFC 6598, which VPNs use
         | (d\.f | [89ab]\.e\.f) \.ip6\.arpa                                       # unique local and link-local

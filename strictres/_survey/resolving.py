@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from .._input.lists.reader import Entry
-from .._input.questions import parse_words
+from .._input.questions import parse_words, without_flags
 from .._protocol.codes import A
 from .._render.csv import LOOKUP_COLUMNS, csv_line, lookup_cells
 from .._render.private_names import private_name_in
@@ -81,8 +81,8 @@ class Resolving(Job):
         return Row(self.status_of(report), counted, self.output.text(report), self.output.warnings(report))
 
 
-def questions_on_line(words: list[str], types: tuple[int, ...]) -> list[Question]:
-    name, rdtype = parse_words(words)
+def questions_on_line(line: list[str], types: tuple[int, ...]) -> list[Question]:
+    name, rdtype = parse_words(words := without_flags(line))
     is_bare_name = rdtype == A and all(word.upper() == "IN" for word in words[1:])  # an address keeps its PTR
     return [(name, each) for each in (types if is_bare_name else (rdtype,))]
 

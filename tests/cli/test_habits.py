@@ -53,6 +53,9 @@ def test_one_line_says_what_is_wrong(cli, line, status, words):
         ("@udp://192.0.2.1", "192.0.2.1", "", None),
         ("@TCP://[2001:db8::1]:5300/", "2001:db8::1#5300", "tcp", None),
         ("@tls://2001:db8::1", "2001:db8::1#853", "tls", None),
+        ("@tls:192.0.2.1", "192.0.2.1#853", "tls", None),
+        ("@tcp:/dns.example:54", "dns.example.#54", "tcp", None),
+        ("@tls:54", "tls.#54", "", None),
         ("@tls://dns.example", "dns.example.#853", "tls", None),
         ("@tls://192.0.2.1#8853", "192.0.2.1#8853", "tls", None),
         ("@tls://[::1]:8853#dns.example", "::1#8853", "tls tls-hostname", "dns.example"),
@@ -129,6 +132,43 @@ def test_a_list_for_a_server_as_csv(cli, line, statuses):
     assert (ran.status, [row["status"] for row in rows], "5 questions" in ran.err) == (3, statuses.split(), True)
 
 
+@pytest.mark.parametrize("command", ["resolve", "why", "@198.51.100.53"])
+def test_a_line_may_have_the_flags_of_dig(cli, command):
+    Path("names").write_text("bar.test -t MX\n-t a -c IN -q mx\n-x 127.0.0.1 IN\n-t NS -x ::1\nch IN NS\n")
+    results = cli(command, "--demo", "--json", "-f", "names").objects
+    asked = [f"{each['name'][:8]} {each['type']}" for each in results]
+    assert asked == ["bar.test MX", "mx. A", "1.0.0.12 PTR", "1.0.0.0. NS", "ch. NS"]
+
+
+def test_a_line_that_is_more_than_a_question_is_told_what_to_do(cli):
+    problems = {
+        "@192.0.2.1 bar.test": "give '@192.0.2.1' on the command line",
+        "bar.test MX +short": "give '+short' on the command line",
+        "bar.test -p 5300": "give '-p' on the command line",
+        "version.bind CH TXT": "give '-c CH' on the command line",
+        "-c hs bar.test": "give '-c hs' on the command line",
+        "-x bar.test": "is not an IP address",
+        "-t bar.test MX": "is not a record type",
+        "bar.test -t": "-t needs a value",
+        "-t MX": "has no name",
+    }
+    Path("names").write_text("\n".join(problems))
+    ran = cli("--demo", "-f", "names")
+    told = zip(problems.values(), ran.err.splitlines(), strict=True)
+    assert (ran.status, [line for words, line in told if words not in line]) == (2, [])
+
+
+def test_a_type_on_a_line_wins_over_that_of_the_command(cli):
+    Path("names").write_text("www.bar.test -t A\n-q www.bar.test\n")
+    assert cli("--demo", "-f", "names", "-t", "AAAA", "+short").out == "203.0.113.80\n2001:db8::80\n"
+
+
+def test_a_list_is_resumed_only_with_the_same_split(cli):
+    Path("names").write_bytes(b"signed.example DNSKEY\n")
+    words = ["--demo", "-f", "names", "--output", "out", "--resume"]
+    assert [cli(*words, option).status for option in ("+nosplit", "+split=0", "+split=8", "+all")] == [0, 0, 2, 2]
+
+
 def test_a_list_is_resumed_only_at_the_same_server(cli):
     Path("names").write_bytes(b"www.bar.test\n")
     words = ["--demo", "-f", "names", "--output", "out", "--resume", "+cookie", "+short"]
@@ -147,6 +187,7 @@ def test_a_list_is_resumed_only_at_the_same_server(cli):
         ("fd00::1", f"1{'.0' * 29}.d.f.ip6.arpa. PTR"),
         ("a.test --local-record 'a.test CNAME db.internal'", "db.internal. A"),
         ("trace printer.local", "printer.local. A"),
+        ("nas.office", "nas.office. A"),
         ("why printer.corp", "printer.corp. A"),
     ],
 )

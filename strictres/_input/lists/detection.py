@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from ..._errors import InputError
 from ..._protocol.text import listing
-from ..questions import parse_words, quoted, words_of
+from ..questions import parse_words, quoted, without_flags, words_of
 from .cells import (
     HOSTS,
     LINKS,
@@ -55,7 +55,7 @@ def is_question(text: str) -> bool:
     if any(map(_CELL_BOUNDARY.search, words)):  # a URL or a mail address would swallow the cells beside it
         return False
     try:
-        parse_words([host_in(word) for word in words])
+        parse_words(without_flags([host_in(word) for word in words]))
     except InputError:
         return False
     return True
