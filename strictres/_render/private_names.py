@@ -10,9 +10,9 @@ from .._protocol.names import ROOT, closest
 from .._protocol.text import command_text
 from .._trace.report import Report
 
+_BARE_HOST = re.compile(r"\w[\w-]*\.")
 _PRIVATE = re.compile(
-    r"""[\w-]+ \.                                                     # a host's name with no domain
-    | (\w[\w-]*\.)* (
+    r"""(\w[\w-]*\.)* (
         lan | local | localdomain | localnet | home | homelab | corp | internal | intranet | private | domain | router
         | intra | lab | office | priv | workgroup | consul | docker | incus | lxd
         | home\.arpa | fritz\.box | mshome\.net | ts\.net
@@ -29,7 +29,9 @@ def private_name_in(report: Report, policy: Policy) -> str | None:
     if report.status != "NXDOMAIN" or kinds.BLOCKED.among(report.findings):
         return None
     text = next((record.data.lower() for record in reversed(report.answers) if record.type == "CNAME"), report.name)
-    if not _PRIVATE.fullmatch(text) or text.startswith("-"):
+    # With any other type, a single label is meant as a top-level domain.
+    is_a_host = report.type in ("A", "AAAA") and _BARE_HOST.fullmatch(text)
+    if not (is_a_host or _PRIVATE.fullmatch(text)):
         return None
     name = parse_name(text)
     route = closest(name, policy.routes)
