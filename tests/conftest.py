@@ -105,13 +105,10 @@ def pytest_runtest_makereport(item, call):
 @pytest.fixture
 def lab(tmp_path):
     """A network namespace with no way out."""
-    from tests.support.lab import Lab, Unavailable
+    from tests.support.lab import Lab
 
-    try:
-        with Lab(tmp_path, missing=pytest.skip) as lab:
-            yield lab
-    except Unavailable as error:
-        pytest.skip(str(error))
+    with Lab(tmp_path, missing=pytest.skip) as lab:
+        yield lab
 
 
 @pytest.fixture

@@ -142,9 +142,11 @@ async def test_the_families_are_asked_for_at_once_and_a_silent_one_does_not_hold
 )
 @pytest.mark.parametrize(("port", "kind"), [(443, 0), ("http", SOCK_STREAM), (b"53", SOCK_DGRAM)])
 async def test_getaddrinfo_gives_what_the_system_gives_for_each_address(host, family, flags, expected, port, kind):
-    entries = [
-        entry for address in expected for entry in socket.getaddrinfo(address, port, 0, kind, 0, socket.AI_NUMERICHOST)
-    ]
+    try:
+        like_each = [socket.getaddrinfo(address, port, 0, kind, 0, socket.AI_NUMERICHOST) for address in expected]
+    except socket.gaierror:
+        pytest.skip("this system has no list of services, which on Debian is in netbase")
+    entries = [entry for each in like_each for entry in each]
     trio.socket.set_custom_hostname_resolver(resolver := strictres.Resolver(DEMO))
     for getaddrinfo in (trio.socket.getaddrinfo, resolver.getaddrinfo):
         assert await getaddrinfo(host, port, family, kind, 0, flags) == entries

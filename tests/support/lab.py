@@ -35,10 +35,6 @@ while request := channel.recv(2):
 """
 
 
-class Unavailable(Exception):
-    pass
-
-
 def wait_for(condition, what, seconds=PATIENCE, pause=0.03):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
@@ -96,7 +92,7 @@ class Lab(contextlib.ExitStack):
 
     def __enter__(self):
         if not all(shutil.which(tool, path=PATH) for tool in ("unshare", "nsenter", "ip")):
-            raise Unavailable("needs Linux with unshare, nsenter and ip")
+            self._missing("needs Linux with unshare, nsenter and ip")
         self._channel, theirs = socket.socketpair()
         with theirs:
             command = ["unshare", "-n" if self._has_all_users else "-rn", sys.executable, "-S", "-c", _HOLDER]
@@ -105,7 +101,7 @@ class Lab(contextlib.ExitStack):
         self.enter_context(self._channel)
         if not self._channel.recv(1):
             self.close()
-            raise Unavailable("`unshare -rn` is not permitted here")
+            self._missing("`unshare -rn` is not permitted here")
         return self
 
     def _inside(self, command):
