@@ -3,12 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from .._protocol.text import FIELDS_BEFORE_BINARY
 from .._trace.report import Proof, Record, Report
-
-# For the types whose data ends in base64 or hexadecimal, how many fields come before that.
-_FIELDS_BEFORE_BINARY = {"RRSIG": 8, "SIG": 8, "IPSECKEY": 4, "SSHFP": 2, "DHCID": 0, "OPENPGPKEY": 0} | dict.fromkeys(
-    ("DNSKEY", "CDNSKEY", "KEY", "DS", "CDS", "DLV", "TLSA", "SMIMEA", "CERT", "ZONEMD"), 3
-)
 
 
 class Layout(NamedTuple):
@@ -43,7 +39,7 @@ class Layout(NamedTuple):
 
     def _split_data(self, record: Record) -> str:
         is_generic = record.data.startswith("\\# ")  # RFC 3597 section 5
-        before = 2 if is_generic else _FIELDS_BEFORE_BINARY.get(record.type)
+        before = 2 if is_generic else FIELDS_BEFORE_BINARY.get(record.type)
         if self.split is None or before is None:
             return record.data
         fields = record.data.split(" ")

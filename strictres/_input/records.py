@@ -17,15 +17,13 @@ from .._protocol.codes import AAAA, ANY, A
 from .._protocol.names import Name
 from .._protocol.records import RRset
 from .._protocol.scanner import Section
-from .._protocol.text import reraise_interrupt
+from .._protocol.text import FIELDS_BEFORE_BINARY, reraise_interrupt
 from .questions import UNREADABLE, parse_name, parse_type, quoted
 
 LOCAL_TTL = 300  # short, so that clients soon see a changed configuration
 
 _FAMILIES = {A: socket.AF_INET, AAAA: socket.AF_INET6}
 _RECORD = re.compile(r"(\S+)\s+(?:IN\s+)?(?:([0-9]{1,9})\s+)?(?:IN\s+)?([A-Z]\S*)\s+(.+)", re.IGNORECASE)
-# The types that end in base64, and how many fields come before it.
-_FIELDS_BEFORE_BASE64 = {"DNSKEY": 3, "CDNSKEY": 3, "CERT": 3, "IPSECKEY": 4, "RRSIG": 8, "DHCID": 0, "OPENPGPKEY": 0}
 
 
 def parse_record(line: str, default_ttl: int = LOCAL_TTL) -> RRset:
@@ -53,7 +51,7 @@ def parse_rdata(rdtype: int, text: str, origin: str = ".") -> bytes:
             return socket.inet_pton(_FAMILIES[rdtype], text)
     known_type = dns.rdatatype.RdataType.make(rdtype)
     try:
-        _require_base64(known_type, text)
+        _refuse_stray_characters(known_type, text)
         rdata = dns.rdata.from_text(dns.rdataclass.IN, known_type, text, dns.name.from_text(origin), relativize=False)
         return rdata.to_wire() or b""
     except UNREADABLE as error:
@@ -61,11 +59,11 @@ def parse_rdata(rdtype: int, text: str, origin: str = ".") -> bytes:
         raise InputError(f"{quoted(text)} is not valid {dns.rdatatype.to_text(known_type)} data: {error}") from None
 
 
-def _require_base64(rdtype: dns.rdatatype.RdataType, text: str) -> None:
-    """Older versions of dnspython skip a stray character, and so would take a damaged key for another key."""
-    before = _FIELDS_BEFORE_BASE64.get(dns.rdatatype.to_text(rdtype))
+def _refuse_stray_characters(rdtype: dns.rdatatype.RdataType, text: str) -> None:
+    """Older versions of dnspython skip one in base64, and so would take a damaged key for another key."""
+    before = FIELDS_BEFORE_BINARY.get(dns.rdatatype.to_text(rdtype))
     if before is None:
         return
     words = re.sub(r";.*|[()]", " ", text).split()
     if words[:1] != ["\\#"] and (stray := re.search(r"[^A-Za-z0-9+/=]", "".join(words[before:]))):
-        raise ValueError(f"{stray[0]!r} is not a character of base64")
+        raise ValueError(f"{stray[0]!r} belongs neither to base64 nor to hexadecimal")

@@ -21,6 +21,11 @@ from .codes import A
 from .names import Name, from_plain_text, labels
 from .records import RRset
 
+# For the types whose data ends in base64 or hexadecimal, how many fields come before that.
+FIELDS_BEFORE_BINARY = {"RRSIG": 8, "SIG": 8, "IPSECKEY": 4, "SSHFP": 2, "DHCID": 0, "OPENPGPKEY": 0} | dict.fromkeys(
+    ("DNSKEY", "CDNSKEY", "KEY", "DS", "CDS", "DLV", "TLSA", "SMIMEA", "CERT", "ZONEMD"), 3
+)
+
 _NEEDS_NO_ESCAPES = re.compile(rb"[-\w]+")
 
 
