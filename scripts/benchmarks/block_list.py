@@ -1,12 +1,11 @@
 """A block list of a million names: what it costs a running server to load, and how long a client waits meanwhile."""
 
-import os
 import random
 import time
 from pathlib import Path
 
 from scripts.benchmarks.common import LOAD_CORE, RESOLVER_CORE, Figures, Plan, new_lab
-from tests.support.lab import STRICTRES
+from tests.support.lab import STRICTRES, Process
 
 NAMES = 1_000_000
 FORMS = {
@@ -17,11 +16,10 @@ FORMS = {
 }
 
 
-def cpu_and_peak(pid: int) -> tuple[float, float]:
+def cpu_and_peak(server: Process) -> tuple[float, float]:
     """In seconds and MiB."""
-    times = Path(f"/proc/{pid}/stat").read_text().split()[13:15]
-    peak = Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]
-    return sum(map(int, times)) / os.sysconf("SC_CLK_TCK"), int(peak) / 1024
+    peak = Path(f"/proc/{server.pid}/status").read_text().partition("VmHWM:")[2].split()[0]
+    return server.cpu_seconds(), int(peak) / 1024
 
 
 def block_list(figures: Figures, plan: Plan) -> None:
@@ -34,14 +32,14 @@ def block_list(figures: Figures, plan: Plan) -> None:
                 server = lab.serve("--demo", "--block-list", path, *control, core=RESOLVER_CORE)
                 lab.ask("www.bar.test")
                 path.write_text("".join(map(line.format, names)))
-                before, waits = cpu_and_peak(server.pid), []
+                before, waits = cpu_and_peak(server), []
                 reload = lab.start(*STRICTRES, "control", *control, "reload", core=LOAD_CORE)
                 while reload.poll() is None:
                     asked = time.monotonic()
                     lab.ask("www.bar.test")
                     waits.append((time.monotonic() - asked) * 1000)
                     time.sleep(0.005)
-                after = cpu_and_peak(server.pid)
+                after = cpu_and_peak(server)
                 assert reload.returncode == 0 and not lab.ask(names[-1]).answer and lab.ask(names[-1]).options
             figures[f"block list as {form}, CPU, s"]["strictres"].append(after[0] - before[0])
             figures[f"block list as {form}, more memory at the peak, MiB"]["strictres"].append(after[1] - before[1])
